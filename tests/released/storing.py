@@ -6,6 +6,7 @@ beside the answers that it gave. Add a file for each release, and never change a
 
 import json
 import os
+import pickle
 import signal
 import sqlite3
 import subprocess
@@ -14,6 +15,7 @@ import tempfile
 import time
 import zipfile
 from contextlib import closing
+from functools import wraps
 from itertools import count
 from pathlib import Path
 
@@ -29,6 +31,18 @@ FORMS = {
     "screen_select_paired": {"procedure": "screen_select", "crn": True},
 }
 CUT_AT = 400  # replications, which is after any first stage
+LIMITED = {"objective": "gain", "subject_to": [{"output": "load", "at_most": 0.9, "margin": 0.05}]}
+TRADE_OFF = [{"output": "gain", "goal": "max", "delta": 0.2}, {"output": "load", "goal": "min", "delta": 0.2}]
+# Asked of `with_outputs`, from the release with database schema 2 on.
+QUESTIONS = {
+    "limits": LIMITED,
+    "limits_paired": LIMITED | {"crn": True},
+    "top": {"objective": "gain", "top": 2},
+    "pareto": {"procedure": "pareto", "objectives": TRADE_OFF, "goal": None, "delta": None},
+    "baseline": {"objective": "gain", "baseline": 0},
+    "batches": {"objective": "gain", "batch_means": 4, "procedure": "kn"},
+    "dropping": {"objective": "gain", "on_error": "drop", "model_params": {"broken": 1}},
+}
 
 # The user's files. Nothing of them is left but what the stored jobs carry.
 HELPER = """
@@ -70,15 +84,55 @@ def model(system, rng):
     return 0.2 * system["x"] + luck[6] + luck[system["x"]]
 
 
-def interrupted_at(call):
+def with_outputs(system, rng, replication, broken=None):
+    if system["x"] == broken and replication >= 3:
+        raise ValueError("broken")
+    return {"gain": model(system, rng), "load": 0.2 * system["x"] + 0.5 * rng.normal()}
+
+
+def interrupted_at(call, function=model):
     calls = count(1)
 
-    def stopping(system, rng):
+    @wraps(function)
+    def stopping(*args, **keywords):
         if next(calls) == call:
             signal.raise_signal(signal.SIGINT)
-        return model(system, rng)
+        return function(*args, **keywords)
 
     return stopping
+
+
+def ask(question, function=with_outputs, **more):
+    options = {name: value for name, value in (COMMON | QUESTIONS[question] | more).items() if value is not None}
+    return shortlist.select(function, GRID, workers=0, **options)
+
+
+def write_questions(folder):
+    answers = {}
+    for question in QUESTIONS:
+        answers[f"{question}-finished"] = ask(question, checkpoint=folder / f"{question}-finished")
+        answers[f"{question}-cut_short"] = ask(question, budget=600, checkpoint=folder / f"{question}-cut_short")
+        stopping = interrupted_at(CUT_AT, with_outputs)
+        answers[f"{question}-mid_run"] = ask(question, stopping, checkpoint=folder / f"{question}-mid_run")
+    stopping = interrupted_at(answers["baseline-finished"].replications - 10, with_outputs)
+    answers["baseline-confirming"] = ask("baseline", stopping, checkpoint=folder / "baseline-confirming")
+    ask("top", top=1, delta=0.5, checkpoint=folder / "top-extending")
+    answers["top-extending"] = ask("top", interrupted_at(CUT_AT, with_outputs), checkpoint=folder / "top-extending")
+    return {name: result.to_dict() for name, result in answers.items()}
+
+
+def write_pickles(folder):
+    """Of what the calls return."""
+    found = {
+        "result": shortlist.select("normal", delta=1, baseline=0, seed=1, workers=0),
+        "own_model": ask("limits"),
+        "screened": shortlist.screen({"a": [1.4, 0.2, 3.1], "b": [8.3, 7.1, 9.5]}, goal="max"),
+        "estimate": shortlist.estimate("normal", delta=1, seed=1, workers=0),
+    }
+    folder.mkdir()
+    for name, each in found.items():
+        (folder / name).write_bytes(pickle.dumps(each))
+    return {f"pickle-{name}": each.to_dict() for name, each in found.items()}
 
 
 def write_checkpoints(folder):
@@ -128,6 +182,8 @@ def write_data_folder(data, home):
     service, client = serve(data)
     ended = submit_all(client, home, "finished") | submit_all(client, home, "cut_short")
     answers = {label: job.result().to_dict() for label, job in ended.items()}
+    extended = ended["closure-finished"].extend(delta=0.08, baseline=0, label="closure-extended")
+    answers["closure-extended"] = extended.result().to_dict()
     service.terminate()
     service.wait()
     service, client = serve(data, HANG_AFTER=str(CUT_AT))
@@ -149,6 +205,7 @@ def main(target):
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryDirectory() as home:
         root = Path(scratch)
         answers = write_checkpoints(root / "checkpoints") | write_data_folder(root / "data", Path(home))
+        answers |= write_questions(root / "checkpoints") | write_pickles(root / "pickles")
         python = "{}.{}".format(*sys.version_info)
         (root / "written.json").write_text(json.dumps({"python": python, "answers": answers}))
         with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as stored:

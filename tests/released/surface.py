@@ -6,8 +6,8 @@
 
 import inspect
 import json
-import pkgutil
 import sys
+from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
@@ -21,7 +21,12 @@ from shortlist.service.schemas import JobSpec
 from shortlist.service.settings import Settings
 
 # Users get these from the exported names, or subclass them.
-HANDED_OUT = ["shortlist.client:Job", "shortlist.async_client:AsyncJob", "shortlist.models.systems:SystemTable"]
+HANDED_OUT = [
+    "shortlist.client:Job",
+    "shortlist.async_client:AsyncJob",
+    "shortlist.models.systems:SystemTable",
+    "shortlist.results.estimates:Estimate",
+]
 LITERAL = (type(None), bool, int, float, str)
 
 
@@ -57,14 +62,11 @@ def exported():
 
 
 def definitions():
-    """Every module, with the public functions and classes that it defines."""
-    found = {}
-    for info in pkgutil.walk_packages(shortlist.__path__, "shortlist."):
-        if not info.name.endswith(("__main__", "workbook_process")):
-            module = import_module(info.name)
-            own = [name for name, value in vars(module).items() if getattr(value, "__module__", None) == info.name]
-            found[info.name] = sorted(name for name in own if name[0] != "_" and callable(getattr(module, name)))
-    return found
+    """Where each public function and class is defined, since a program or a pickle may name it by that path."""
+    found = defaultdict(list)
+    for value in map(find, exported()):
+        found[value.__module__].append(value.__name__)
+    return {module: sorted(set(names)) for module, names in found.items()}
 
 
 def fields(schema):
