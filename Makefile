@@ -33,11 +33,11 @@ test-containers: $(VENV)/.installed-dev
 test-oldest test-newest: test-%: $(VENV)/.installed-dev
 	.ci/versions $* $(VENV)
 
-# mypy and import-linter need the five folders laid out as the one package that they install as.
+# mypy and import-linter need the folders laid out as the one package that they install as.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(TREE) && mkdir -p $(TREE) && cp -R sdk/. models procedures service tables $(TREE)
+	rm -rf $(TREE) && mkdir -p $(TREE) && cp -R sdk/. engine models procedures reports service tables $(TREE)
 	MYPYPATH=build/tree $(BIN)/mypy -p shortlist
 	PYTHONPATH=build/tree $(BIN)/lint-imports --no-cache
 

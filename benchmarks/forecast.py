@@ -13,9 +13,7 @@ RUNS = 10
 def trials(job, runs):
     """For each seed, whether the range held the cost, and the ratio of its ends."""
     for seed in range(runs):
-        with patch(
-            "shortlist.service.engine.forecast.estimation.MULTIPLES", ()
-        ):  # the table would take most of the time
+        with patch("shortlist.engine.forecast.estimation.MULTIPLES", ()):  # the table would take most of the time
             low, high = shortlist.estimate(**job, seed=seed, workers=0).replications
         yield low <= shortlist.select(**job, seed=seed, workers=0).replications <= high, high / low
 

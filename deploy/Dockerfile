@@ -4,8 +4,10 @@
 FROM python:3.11-slim AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md ./
+COPY engine engine
 COPY models models
 COPY procedures procedures
+COPY reports reports
 COPY sdk sdk
 COPY service service
 COPY tables tables

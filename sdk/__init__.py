@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shortlist.checking import check
     from shortlist.client.asynchronous import AsyncClient
     from shortlist.client.blocking import Client
+    from shortlist.engine.workers.virtual import VirtualClock
     from shortlist.estimating import estimate
     from shortlist.models.adapters.vector import vectorized
     from shortlist.procedures.statistics.allocation import glynn_juneja
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from shortlist.results.result import Result
     from shortlist.screening import screen
     from shortlist.selection import select
-    from shortlist.service.engine.virtual import VirtualClock
     from shortlist.studies.running import study
     from shortlist.studies.study_result import Study
     from shortlist.tables.system_files import read_systems
@@ -33,7 +33,7 @@ _HOMES = {
     "Client": "client",
     "Result": "results",
     "Study": "studies",
-    "VirtualClock": "service.engine.virtual",
+    "VirtualClock": "engine.workers.virtual",
     "check": "checking",
     "estimate": "estimating",
     "glynn_juneja": "procedures.statistics.allocation",

@@ -11,17 +11,17 @@ import numpy as np
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft
 from shortlist.drafting.trying import draft_or_read
+from shortlist.engine.answer import failure_error
+from shortlist.engine.job.plan import Plan, systems_of
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.model_checks import spread_out, weighed
+from shortlist.engine.work import keys_of
+from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.models.checks.findings import Finding
 from shortlist.models.checks.watch import Checked
 from shortlist.models.expressions import Expression
 from shortlist.procedures import Request, catalogue
 from shortlist.procedures.protocol.moments import Moments
-from shortlist.service.engine.answer import failure_error
-from shortlist.service.engine.model_checks import spread_out, weighed
-from shortlist.service.engine.simulator import Recipe, Simulator, Task
-from shortlist.service.engine.work import keys_of
-from shortlist.service.plan import Plan, systems_of
-from shortlist.service.schemas import JobSpec
 
 SAMPLE_SECONDS = 2.0  # a model that is quicker gets more replications, which show rarer faults
 MOST_REPLICATIONS = 256  # of each system tried

@@ -8,11 +8,11 @@ from typing import Any
 from shortlist.base.errors import JobError
 from shortlist.drafting.draft import Draft
 from shortlist.drafting.trying import draft_or_read
+from shortlist.engine.job.plan import for_estimate
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.local_jobs import answer_of
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, showing
-from shortlist.service.engine.virtual import VirtualClock
-from shortlist.service.plan import for_estimate
 
 
 def estimate(model: Any, systems: Any = None, **options: Any) -> Estimate:

@@ -11,22 +11,22 @@ from pathlib import Path
 from tokenize import TokenError
 from typing import Any
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError
 from shortlist.drafting.changes import read_changes
 from shortlist.drafting.draft import Draft
+from shortlist.engine import answer
+from shortlist.engine.checkpoints import Checkpoints
+from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.kept import recomputation
+from shortlist.engine.kept.replications import Runs, checked_indices
+from shortlist.engine.run import check_same_model, checkpoints, forecasts, in_process, reports
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.result import Result
 from shortlist.service.cluster import runtime
 from shortlist.service.cluster.supervisor import Supervisor
-from shortlist.service.engine import answer
-from shortlist.service.engine.kept import recomputation
-from shortlist.service.engine.kept.replications import Runs, checked_indices
-from shortlist.service.engine.run import check_same_model, checkpoints, forecasts, in_process, reports
-from shortlist.service.engine.virtual import VirtualClock
-from shortlist.service.plan import Plan
-from shortlist.service.schemas import JobSpec
-from shortlist.service.store import archive
-from shortlist.service.store.checkpoints import Checkpoints
 from shortlist.tables.run_table import RunTable
 
 CHECKPOINT_SECONDS = 2.0

@@ -12,10 +12,10 @@ import numpy as np
 from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
+from shortlist.engine import screening
+from shortlist.engine.kept.replications import checked_indices
 from shortlist.models.systems import SystemTable
 from shortlist.results.result import Result
-from shortlist.service import screening
-from shortlist.service.engine.kept.replications import checked_indices
 from shortlist.tables.run_table import RunTable
 
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from shortlist.drafting.draft import draft
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.local_jobs import run_draft
 from shortlist.results.progress import Progress
 from shortlist.results.result import Result
-from shortlist.service.engine.virtual import VirtualClock
 
 
 def select(

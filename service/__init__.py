@@ -1,1 +1,1 @@
-"""The service: job schemas, the engine, the Ray cluster, the store and the HTTP API."""
+"""The service: the Ray cluster, the scheduler, the database, the HTTP API and the page."""

@@ -10,15 +10,15 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from shortlist.base import archive
 from shortlist.base.errors import JobError, ShortlistError, StorageError
 from shortlist.base.inputs import validate
+from shortlist.engine.job.plan import Plan, prepare
+from shortlist.engine.job.schemas import JobSpec
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.cluster.supervisor import Supervisor
-from shortlist.service.plan import Plan, prepare
-from shortlist.service.schemas import JobSpec
 from shortlist.service.settings import Settings
-from shortlist.service.store import archive
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.tokens import SERVICE
 

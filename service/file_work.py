@@ -17,21 +17,22 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError, StorageError
+from shortlist.engine import screening
 from shortlist.models.systems import SystemTable, check_json
-from shortlist.service import screening
-from shortlist.service.reports.pictures import pictures
-from shortlist.service.store import archive
+from shortlist.reports import exports, listing
+from shortlist.reports.charts.pictures import pictures
+from shortlist.reports.charts.views import overview
+from shortlist.reports.words import runners_up
+from shortlist.reports.words.question import Question
+from shortlist.reports.words.story import tell
 from shortlist.service.store.uploads import Tables
-from shortlist.service.views import overview
-from shortlist.tables import export, listing, samples
+from shortlist.tables import samples
 from shortlist.tables.options import SampleOptions, TableOptions
 from shortlist.tables.readings import preview
 from shortlist.tables.readings.refusal import UnclearTable
 from shortlist.tables.system_files import read_table
-from shortlist.tables.telling import runners_up
-from shortlist.tables.telling.question import Question
-from shortlist.tables.telling.story import tell
 
 PREVIEW_ROWS = 5
 MANY_TEXTS = 2_000_000
@@ -77,9 +78,9 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     query = ScreenQuery(**options)
     table, answer = screening.screen(body, query)
     if query.format == "csv":
-        return export.csv_chunks(table, answer.systems)
+        return exports.csv_chunks(table, answer.systems)
     if query.format == "xlsx":
-        return [export.xlsx_bytes(table, answer.systems, answer.result)]
+        return [exports.xlsx_bytes(table, answer.systems, answer.result)]
     if query.limit:
         order = listing.order(table, answer.systems, "-mean" if query.goal == "max" else "mean")
         answer.result["systems"] = listing.page(table, answer.systems, order[: query.limit])

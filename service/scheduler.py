@@ -11,15 +11,15 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from shortlist.base import archive
 from shortlist.base.errors import ServiceError, ShortlistError, StorageError
 from shortlist.base.inputs import validate
+from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.schemas import JobSpec
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.execution import Active, Execution, plan_for
-from shortlist.service.plan import Plan
-from shortlist.service.schemas import JobSpec
 from shortlist.service.settings import Settings
-from shortlist.service.store import archive
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.tokens import SERVICE, Caller
 

@@ -12,27 +12,13 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError
-from shortlist.models.systems import SystemTable, describe
-from shortlist.tables.listing import columns, page
-from shortlist.tables.telling.story import Story, tell
+from shortlist.models.systems import SystemTable
 
 BLOCK = 20_000
 SHEET_ROWS = 1_048_575  # below the header
 CELL_CHARACTERS = 32_767
 
 Columns = Callable[[slice], dict[str, Any]]  # gives some rows of a table
-
-
-def _listed(table: SystemTable, systems: dict[str, Any]) -> Columns:
-    def part(rows: slice) -> dict[str, Any]:
-        found = columns(table, systems, np.arange(*rows.indices(len(table))))
-        return found | {"eliminated_at": np.ma.masked_equal(found["eliminated_at"], -1)}
-
-    return part
-
-
-def csv_chunks(table: SystemTable, systems: dict[str, Any]) -> Iterator[bytes]:
-    return csv_of(_listed(table, systems), len(table), table)
 
 
 def csv_of(part: Columns, size: int, table: SystemTable) -> Iterator[bytes]:
@@ -43,16 +29,6 @@ def csv_of(part: Columns, size: int, table: SystemTable) -> Iterator[bytes]:
     yield (b"" if plain else codecs.BOM_UTF8) + _csv([map(_inert, header)])
     for block in _blocks(part, size):
         yield _csv(zip(*(list(map(_inert, cells)) if text else cells for cells, text in block), strict=True))
-
-
-def xlsx_bytes(
-    table: SystemTable, systems: dict[str, Any], result: dict[str, Any], job: dict[str, Any] | None = None
-) -> bytes:
-    """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
-    story = tell(result, table, systems, job)
-    return xlsx_of(
-        _listed(table, systems), len(table), "Systems", lambda book, bold: _write_story(book, story, result, bold)
-    )
 
 
 def xlsx_of(part: Columns, size: int, title: str, add_more: Callable[[Any, Any], None] | None = None) -> bytes:
@@ -68,20 +44,11 @@ def xlsx_of(part: Columns, size: int, title: str, add_more: Callable[[Any, Any],
                 sheet = book.add_worksheet(f"{title} {number + 1}" if number else title)
                 sheet.freeze_panes(1, 0)
                 sheet.set_column(0, len(header) - 1, 14)
-                _write_row(sheet, 0, header, bold)
-            _write_row(sheet, place + 1, row)
+                write_row(sheet, 0, header, bold)
+            write_row(sheet, place + 1, row)
         if add_more:
             add_more(book, bold)
     return file.getvalue()
-
-
-def json_chunks(table: SystemTable, systems: dict[str, Any], result: dict[str, Any]) -> Iterator[bytes]:
-    """The result, with one object per system under `systems`."""
-    yield f'{json.dumps(result)[:-1]}, "systems": [\n'.encode()
-    for start in range(0, len(table), BLOCK):
-        rows = page(table, systems, np.arange(start, min(start + BLOCK, len(table))))
-        yield ((",\n" if start else "") + ",\n".join(map(json.dumps, rows))).encode()
-    yield b"\n]}\n"
 
 
 def _blocks(part: Columns, size: int) -> Iterator[list[tuple[list[Any], bool]]]:
@@ -113,7 +80,7 @@ def _csv(rows: Any) -> bytes:
     return text.getvalue().encode(errors="backslashreplace")
 
 
-def _write_row(sheet: Any, place: int, cells: Any, style: Any = None) -> None:
+def write_row(sheet: Any, place: int, cells: Any, style: Any = None) -> None:
     for j, cell in enumerate(cells):
         if isinstance(cell, bool):
             sheet.write_boolean(place, j, cell)
@@ -127,28 +94,3 @@ def _write_row(sheet: Any, place: int, cells: Any, style: Any = None) -> None:
                 sheet.write_rich_string(place, j, text[:1], text[1:2], text[2:])
             else:
                 sheet.write_string(place, j, text, style)
-
-
-def _write_story(book: Any, story: Story, result: dict[str, Any], bold: Any) -> None:
-    sheet = book.add_worksheet("Summary")
-    sheet.set_column(0, 0, 16, book.add_format({"bold": True, "valign": "top"}))
-    sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "align": "left", "valign": "top"}))
-    told = [(name.lower(), text[:CELL_CHARACTERS]) for name, text in story.lines()]
-    for place, fact in enumerate([*told, *_figures(result)]):
-        _write_row(sheet, place, fact)
-    for each in story.tables:
-        sheet = book.add_worksheet(each.title)
-        sheet.set_column(0, len(each.header) - 1, 26)
-        for place, row in enumerate([each.header, *each.rows, [], [each.caption]]):
-            _write_row(sheet, place, [cell[:CELL_CHARACTERS] for cell in row], None if place else bold)
-
-
-def _figures(result: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """What a formula or a program reads, under the result's own keys."""
-    if best := result["best"]:
-        yield "best", describe(best["system"])[:CELL_CHARACTERS]
-        yield from ((f"best {key}", best[key]) for key in ("index", "n", "mean", "std_error"))
-    if selection := result.get("details", {}).get("selection"):
-        yield "selection", selection["statement"]
-    for key in ("procedure", "goal", "k", "survivor_count", "replications", "stopped_by", "seed"):
-        yield key, result.get(key)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from shortlist.drafting.draft import draft
+from shortlist.engine.claims.notes import UNCHECKED_SKEW
 from shortlist.procedures import catalogue
-from shortlist.service.engine.claims.notes import UNCHECKED_SKEW
 from shortlist.studies.running import Runner
 from shortlist.studies.scoring import Judge, summarise
 from validation.cells import Cell

@@ -136,8 +136,8 @@ def runs(
     server: Server = None,
 ) -> None:
     """Every replication that a finished job used, in a form that `screen` reads."""
+    from shortlist.base import archive
     from shortlist.results.result import runs_format
-    from shortlist.service.store import archive
 
     format = "csv" if output is None else runs_format(output)
     chunks = _client(context, server).job(job_id).run_table(system or None).chunks(format)

@@ -22,7 +22,7 @@ def report(
     """Write one HTML file with the answer, its assumptions, the plots and the job that reproduces it."""
     from shortlist.client.blocking import Client
     from shortlist.drafting.draft import read_job
-    from shortlist.service.reports.style import require_matplotlib
+    from shortlist.reports.charts.style import require_matplotlib
 
     source = Path(job)
     output = output or Path(f"{source.stem}.html")

@@ -17,18 +17,18 @@ import httpx
 import numpy as np
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError, JobError, ServiceError, ShortlistError
 from shortlist.base.inputs import validate
 from shortlist.drafting.changes import read_changes
 from shortlist.drafting.draft import Draft, plain
 from shortlist.drafting.system_forms import split_objects
+from shortlist.engine.job.plan import systems_of
+from shortlist.engine.job.schemas import JobSpec
 from shortlist.models.shipping.loading import WithObjects
 from shortlist.models.systems import SystemTable
 from shortlist.results.records import Record, record
-from shortlist.service.plan import systems_of
-from shortlist.service.schemas import JobSpec
 from shortlist.service.settings import default_data_dir, is_loopback
-from shortlist.service.store import archive
 from shortlist.tables.run_table import RunTable
 
 DEFAULT_URL = "http://127.0.0.1:8000"

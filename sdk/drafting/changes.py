@@ -10,10 +10,10 @@ from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.drafting import system_forms
 from shortlist.drafting.draft import Draft, plain
+from shortlist.engine.job import extension
 from shortlist.models.shipping.loading import WithObjects
 from shortlist.models.spec import CodeSpec
 from shortlist.models.systems import SystemTable
-from shortlist.service import extension
 
 JOB_KEYS = ("objective", "goal", "subject_to", "baseline", "confirm", "workers", "label")
 

@@ -14,6 +14,8 @@ from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.drafting import system_forms
 from shortlist.drafting.job_files import read_document
+from shortlist.engine.job.plan import Plan, prepare
+from shortlist.engine.job.schemas import SystemsSpec
 from shortlist.models.frameworks.pyprs import is_pyprs
 from shortlist.models.frameworks.simopt import is_simopt
 from shortlist.models.shipping import named_code
@@ -22,8 +24,6 @@ from shortlist.models.shipping.packing import pack_object, pack_state
 from shortlist.models.shipping.unpacking import PYPRS_FUNCTION
 from shortlist.models.spec import CodeSpec
 from shortlist.models.systems import SystemTable, is_json
-from shortlist.service.plan import Plan, prepare
-from shortlist.service.schemas import SystemsSpec
 from shortlist.tables.system_files import from_file
 
 QUESTION_KEYS = ("subject_to", "baseline", "confirm")  # keywords that are the job's, not the procedure's

@@ -89,6 +89,6 @@ class ResultData:
         """One row per system: its parameters, then the arrays of `systems`."""
         import pandas as pd
 
-        from shortlist.tables.listing import columns
+        from shortlist.reports.listing import columns
 
         return pd.DataFrame(columns(self.table, self.systems)).set_index("index")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.errors import InputError, StorageError, unknown
-from shortlist.service.reports.style import STYLE, require_matplotlib
+from shortlist.reports.charts.style import STYLE, require_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,7 +28,7 @@ def plot_result(
     path: also save the figure there, in the format of its suffix.
     """
     matplotlib = require_matplotlib()
-    from shortlist.service.reports.panels import VIEWS, Picture
+    from shortlist.reports.charts.panels import VIEWS, Picture
 
     picture = Picture.of(result)
     names = picture.views() if views is None else [views] if isinstance(views, str) else list(views)

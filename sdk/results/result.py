@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from shortlist.base.errors import InputError, ShortlistError
+from shortlist.reports.words.markup import as_html, as_text
+from shortlist.reports.words.story import USUAL_ROWS, Story, tell
 from shortlist.results.contents import ResultData
-from shortlist.tables.telling.markup import as_html, as_text
-from shortlist.tables.telling.story import USUAL_ROWS, Story, tell
 
 TERMINAL_ROWS = 6
 
@@ -27,19 +27,19 @@ class Result(ResultData):
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """The rows of `to_pandas`. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        from shortlist.tables.export import csv_chunks
+        from shortlist.reports.exports import csv_chunks
 
         _write(path, b"".join(csv_chunks(*self._detail)))
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """A sheet with the rows of `to_pandas`, and others that tell the result."""
-        from shortlist.tables.export import xlsx_bytes
+        from shortlist.reports.exports import xlsx_bytes
 
         _write(path, xlsx_bytes(*self._detail, self._data, self.job))
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
         """`to_dict()`, with one object per system under `systems`."""
-        from shortlist.tables.export import json_chunks
+        from shortlist.reports.exports import json_chunks
 
         _write(path, b"".join(json_chunks(*self._detail, self._data)))
 
@@ -65,7 +65,7 @@ class Result(ResultData):
 
     def report(self, path: str | os.PathLike[str]) -> Any:
         """Write a report that opens in a browser."""
-        from shortlist.service.reports.report import write_report
+        from shortlist.reports.report import write_report
 
         return write_report(self, path)
 
@@ -97,6 +97,6 @@ def runs_format(path: Path) -> str:
 
 
 def _write(path: str | os.PathLike[str], data: bytes) -> None:
-    from shortlist.service.store import archive
+    from shortlist.base import archive
 
     archive.write(Path(path).expanduser(), data)

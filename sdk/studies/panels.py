@@ -9,7 +9,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from shortlist.service.reports.style import LEADER, MAIN, MUTED, short
+from shortlist.reports.charts.style import LEADER, MAIN, MUTED, short
 
 FAILED = "#b92a25"
 

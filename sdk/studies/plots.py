@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from shortlist.reports.charts.style import STYLE, require_matplotlib
 from shortlist.results.plots import FilePath, finished, new_figure
-from shortlist.service.reports.style import STYLE, require_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

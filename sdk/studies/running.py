@@ -15,6 +15,11 @@ from pydantic import Field
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft, plain
+from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.model_checks import ModelChecks
+from shortlist.engine.run import in_process
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models import builtin
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.shipping.unpacking import load_object
@@ -23,11 +28,6 @@ from shortlist.models.watched import known_values
 from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.arrays import Floats
 from shortlist.results.progress import Progress
-from shortlist.service.engine.model_checks import ModelChecks
-from shortlist.service.engine.run import in_process
-from shortlist.service.engine.virtual import VirtualClock
-from shortlist.service.plan import Plan
-from shortlist.service.schemas import JobSpec
 from shortlist.studies import process_pool
 from shortlist.studies.scoring import Judge, Score, summarise
 from shortlist.studies.study_result import Study

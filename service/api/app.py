@@ -11,12 +11,12 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
+from shortlist.engine.job.schemas import JobSpec
 from shortlist.service.api import problem_details
 from shortlist.service.api.metrics import Metrics, Timing
 from shortlist.service.api.routes import data, estimates, events, handover, jobs, operations, results, run_tables
 from shortlist.service.api.security import Guard
 from shortlist.service.scheduler import Scheduler
-from shortlist.service.schemas import JobSpec
 from shortlist.service.web import pages
 from shortlist.service.web.credentials import Credentials
 

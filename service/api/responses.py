@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from shortlist.engine.job.schemas import BudgetSpec
 from shortlist.procedures.protocol.guarantees import Guarantee
-from shortlist.service.schemas import BudgetSpec
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -41,7 +41,7 @@ class SimulatorActor:
     """
 
     def prepare(self) -> None:
-        __import__("shortlist.service.engine.simulator")
+        __import__("shortlist.engine.workers.simulator")
         __import__("shortlist.service.cluster.printing")
 
     def load(self, recipe: bytes, job: dict[str, Any]) -> dict[str, Any] | None:
@@ -53,8 +53,8 @@ class SimulatorActor:
         if here != job["version"]:
             return {"version": here}
         from shortlist.base.errors import ShortlistError
+        from shortlist.engine.workers.simulator import Simulator
         from shortlist.service.cluster import printing
-        from shortlist.service.engine.simulator import Simulator
 
         actors = import_module(__name__)  # naming its functions would make Ray import it before the check above
 

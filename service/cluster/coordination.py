@@ -8,11 +8,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from shortlist.service.engine import answer
-from shortlist.service.engine.executor import Executor
-from shortlist.service.engine.run import Periodic, Run, checkpoints, forecasts, reports
-from shortlist.service.store import archive
-from shortlist.service.views import overview
+from shortlist.base import archive
+from shortlist.engine import answer
+from shortlist.engine.run import Periodic, Run, checkpoints, forecasts, reports
+from shortlist.engine.workers.executor import Executor
+from shortlist.reports.charts.views import overview
 
 LARGE_K = 100_000  # systems from which a job frees enough memory to be worth returning
 

@@ -19,8 +19,8 @@ from shortlist.base.errors import JobError
 from shortlist.service.cluster.actors import adopt, as_job_error, other_version
 
 if TYPE_CHECKING:
+    from shortlist.engine.workers.executor import Executor
     from shortlist.service.cluster.printing import Capture
-    from shortlist.service.engine.executor import Executor
 
 PART_BYTES = 1 << 20
 UNSENT_CHARACTERS = 1 << 20  # of what was printed: a job's log holds no more
@@ -127,6 +127,6 @@ class Coordinator:
         make_pool = partial(RayPool, job, orders, self._post)
         if job["opens_on"] != "coordinator":
             return OnBorrowedSimulator(job, orders, self._post) if job["simulator"] else make_pool()
-        from shortlist.service.engine.simulator import Simulator
+        from shortlist.engine.workers.simulator import Simulator
 
         return InTheCoordinator(Simulator(pickle.loads(job["recipe"])), make_pool)

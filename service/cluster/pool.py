@@ -22,14 +22,14 @@ import ray
 from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError, RuntimeEnvSetupError
 
 from shortlist.base.errors import JobError
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
 from shortlist.service.cluster import capacity
 from shortlist.service.cluster.actors import SimulatorActor, other_version
 from shortlist.service.cluster.node_health import NodeHealth
 from shortlist.service.cluster.worker_command import WorkerCommand
-from shortlist.service.engine.executor import Demand, Event, Executor, Joined, Left, Returned
 
 if TYPE_CHECKING:
-    from shortlist.service.engine.simulator import Task
+    from shortlist.engine.workers.simulator import Task
 
 NODE_SECONDS = 10.0
 IDLE_SECONDS = 5.0

@@ -12,9 +12,9 @@ from typing import Any
 
 from shortlist.base.errors import JobError, ServiceError
 from shortlist.base.version import __version__
+from shortlist.engine.job.plan import Plan
 from shortlist.service.cluster.link import Inbox, Link
 from shortlist.service.cluster.runtime import Runtime
-from shortlist.service.plan import Plan
 
 log = logging.getLogger(__name__)
 

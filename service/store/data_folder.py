@@ -10,9 +10,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from shortlist.base import archive
 from shortlist.base.errors import StorageError
-from shortlist.service.store import archive
-from shortlist.service.store.checkpoints import Checkpoints
+from shortlist.engine.checkpoints import Checkpoints
 from shortlist.service.store.database import DATABASE, Database, timestamp
 from shortlist.service.store.job_log import JobLog
 from shortlist.service.store.tokens import SERVICE, Tokens

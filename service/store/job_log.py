@@ -5,8 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from pathlib import Path
 
+from shortlist.base import archive
 from shortlist.base.errors import StorageError
-from shortlist.service.store import archive
 
 MAX_BYTES = 1 << 20
 DROPPED = "[earlier output was dropped]\n"

@@ -7,9 +7,9 @@ import time
 from collections.abc import Container
 from pathlib import Path
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError
 from shortlist.models.systems import SystemTable
-from shortlist.service.store import archive
 
 UNUSED_DAYS = 7
 

@@ -9,9 +9,9 @@ from scipy import stats
 
 import shortlist
 from shortlist.drafting.draft import draft
+from shortlist.engine.answer import progress
+from shortlist.engine.run import in_process
 from shortlist.results.progress import summary
-from shortlist.service.engine.answer import progress
-from shortlist.service.engine.run import in_process
 
 LIMIT = {"output": "wait", "at_most": 5, "margin": 1}
 
@@ -44,7 +44,7 @@ KINDS = [
 
 @pytest.fixture
 def no_table(monkeypatch):
-    monkeypatch.setattr("shortlist.service.engine.forecast.estimation.MULTIPLES", ())
+    monkeypatch.setattr("shortlist.engine.forecast.estimation.MULTIPLES", ())
 
 
 def assert_calibrated(trials):
@@ -140,7 +140,7 @@ def test_a_job_too_long_to_rehearse_is_extrapolated(no_table):
 
 def test_a_huge_field_is_sampled(no_table, monkeypatch):
     for module in ("rehearsal", "first_stage"):
-        monkeypatch.setattr(f"shortlist.service.engine.forecast.{module}.MOST_SYSTEMS", 2000)
+        monkeypatch.setattr(f"shortlist.engine.forecast.{module}.MOST_SYSTEMS", 2000)
     job = normal(np.random.default_rng(0).normal(0, 3, 30_000), seed=1)
     found = shortlist.estimate(**job)
     cost = shortlist.select(**job).replications

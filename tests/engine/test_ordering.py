@@ -12,12 +12,12 @@ from support.results import answer
 
 import shortlist
 from shortlist import VirtualClock
+from shortlist.base import archive
 from shortlist.drafting.draft import draft
+from shortlist.engine.engine import Engine, ModelFailed
+from shortlist.engine.run import Periodic
+from shortlist.engine.workers.simulator import Simulator
 from shortlist.procedures import Procedure, Request
-from shortlist.service.engine.engine import Engine, ModelFailed
-from shortlist.service.engine.run import Periodic
-from shortlist.service.engine.simulator import Simulator
-from shortlist.service.store import archive
 
 JOBS = {
     "race": {"delta": 0.5},
@@ -189,7 +189,7 @@ def test_a_checkpoint_continues_with_more_budget_and_refuses_another_job(tmp_pat
 
 def test_one_slow_report_or_checkpoint_does_not_put_off_the_next_but_two_do(monkeypatch):
     clock, costs, called_at = [0.0], iter([1.0, 0.0, 1.0, 1.0, 0.0]), []
-    monkeypatch.setattr("shortlist.service.engine.run.time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr("shortlist.engine.run.time", SimpleNamespace(perf_counter=lambda: clock[0]))
 
     def action(run):
         called_at.append(clock[0])

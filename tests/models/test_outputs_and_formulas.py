@@ -10,9 +10,9 @@ import pytest
 import shortlist
 from shortlist import InputError, JobError
 from shortlist.drafting.draft import draft
+from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.expressions import Expression
 from shortlist.models.streams import pack
-from shortlist.service.engine.simulator import Simulator, Task
 
 STAFF = {"staff": [1, 2, 4]}
 

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from support.driving import Drive, Outputs, drive
 
 import shortlist
+from shortlist.base import archive
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
+from shortlist.engine.job.plan import prepare
+from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.streams import pack
 from shortlist.procedures import Problem, catalogue
-from shortlist.service.engine.simulator import Simulator, Task
-from shortlist.service.plan import prepare
-from shortlist.service.store import archive
 
 DELTA = {"delta": 0.5}
 KNOWN = {"delta": 0.5, "variance": 1.0}
@@ -411,8 +411,8 @@ def test_a_variance_that_the_data_contradict_voids_the_claim(form):
 
 @every_form
 def test_it_can_be_forecast_and_run_again_on_its_kept_replications(form, monkeypatch):
-    monkeypatch.setattr("shortlist.service.engine.forecast.estimation.MULTIPLES", (2,))
-    monkeypatch.setattr("shortlist.service.engine.forecast.estimation.STEPS", 0)
+    monkeypatch.setattr("shortlist.engine.forecast.estimation.MULTIPLES", (2,))
+    monkeypatch.setattr("shortlist.engine.forecast.estimation.STEPS", 0)
     result = select(form)
     assert np.bincount(result.runs()["index"], minlength=len(MEANS)).tolist() == result.systems.n.tolist()
     again = result.extend()

@@ -9,8 +9,8 @@ from support.results import answer
 from support.serving import SHORTLIST
 
 import shortlist
+from shortlist.base import archive
 from shortlist.procedures import Procedure
-from shortlist.service.store import archive
 
 SOURCE = """
 def day(system, rng):

@@ -20,7 +20,7 @@ from itertools import count
 from pathlib import Path
 
 import shortlist
-from shortlist.service.store import archive
+from shortlist.base import archive
 
 GRID = {"x": range(6)}  # the last is the best, by twice delta
 COMMON = {"goal": "max", "delta": 0.1, "seed": 1}

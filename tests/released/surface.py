@@ -15,9 +15,9 @@ import typer.main
 
 import shortlist
 from shortlist import cli, procedures
+from shortlist.engine.job.schemas import JobSpec
 from shortlist.models import builtin
 from shortlist.procedures import catalogue
-from shortlist.service.schemas import JobSpec
 from shortlist.service.settings import Settings
 
 # Users get these from the exported names, or subclass them.

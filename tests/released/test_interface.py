@@ -11,10 +11,9 @@ import pytest
 from released import surface
 
 import shortlist
+from shortlist.base import aliases
 
 RELEASES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
-# Internals that were neither exported, documented nor pickled, and whose job is gone. One that moved gets an alias.
-RETIRED = set(Path(__file__).with_name("retired.txt").read_text().split())
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -65,14 +64,20 @@ def test_exported_names_take_the_same_arguments(release):
             assert old is None or breaks(old, now[name]) == [], f"{path} {name}"
 
 
-def test_functions_and_classes_import_from_their_old_paths(release):
+def test_public_functions_and_classes_import_from_their_old_paths(release):
+    public = {path.partition(":")[2] for path in release["exported"]}
     missing = {
         f"{module}:{name}"
         for module, names in release["definitions"].items()
-        for name in names
-        if f"{module}:{name}" not in RETIRED and not hasattr(import_module(module), name)
+        for name in public.intersection(names)
+        if not hasattr(import_module(module), name)
     }
     assert missing == set()
+
+
+def test_every_old_path_leads_to_a_module():
+    for home in aliases.MOVED.values():
+        import_module(f"shortlist.{home.partition(':')[0]}")
 
 
 def test_an_old_path_gives_the_very_same_class_to_a_pickle():

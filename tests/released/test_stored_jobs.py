@@ -11,7 +11,7 @@ from released.storing import COMMON, CUT_AT, FORMS, GRID, model
 from support.serving import Service
 
 import shortlist
-from shortlist.service.store import archive
+from shortlist.base import archive
 
 RELEASES = sorted(Path(__file__).with_name("stored").glob("*.zip"))
 BEST = 5

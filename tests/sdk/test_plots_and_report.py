@@ -16,9 +16,9 @@ from support.serving import SHORTLIST
 
 import shortlist
 from shortlist.drafting.draft import read_job
+from shortlist.reports.charts.panels import Picture
+from shortlist.reports.reproduction import without_folders
 from shortlist.selection import run_draft
-from shortlist.service.reports.panels import Picture
-from shortlist.service.reports.reproduction import without_folders
 
 NAMES = ["<img src=x onerror=alert(1)>", r"$\nosuch$ to $6", "plain"]
 SOURCE = "def simulate(system, rng):\n    return rng.normal(system['x'] - system['y'] ** 2)"

@@ -9,12 +9,12 @@ import pytest
 
 import shortlist
 from shortlist.models.systems import SystemTable
-from shortlist.service.reports.pictures import pictures
-from shortlist.tables.telling.digits import span, with_error
-from shortlist.tables.telling.labels import labels, shortened
-from shortlist.tables.telling.question import Question
-from shortlist.tables.telling.runners_up import Field
-from shortlist.tables.telling.story import tell
+from shortlist.reports.charts.pictures import pictures
+from shortlist.reports.words.digits import span, with_error
+from shortlist.reports.words.labels import labels, shortened
+from shortlist.reports.words.question import Question
+from shortlist.reports.words.runners_up import Field
+from shortlist.reports.words.story import tell
 
 LIMIT = {"output": "wait", "at_most": 5, "margin": 0.5}
 

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from shortlist import StorageError
-from shortlist.service.store import archive, database
-from shortlist.service.store.checkpoints import Checkpoints
+from shortlist.base import archive
+from shortlist.engine.checkpoints import Checkpoints
+from shortlist.service.store import database
 from shortlist.service.store.data_folder import Store
 
 

@@ -4,9 +4,9 @@ from collections import deque
 
 import numpy as np
 
+from shortlist.base import archive
 from shortlist.base.inputs import validate
 from shortlist.procedures import Problem, catalogue
-from shortlist.service.store import archive
 
 COLUMNS = 256
 

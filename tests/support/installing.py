@@ -6,7 +6,9 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-FOLDERS = {"sdk": ""} | {name: f"{name}/" for name in ("models", "procedures", "service", "tables")}
+FOLDERS = {"sdk": ""} | {
+    name: f"{name}/" for name in ("engine", "models", "procedures", "reports", "service", "tables")
+}
 
 
 def install(folder, source):

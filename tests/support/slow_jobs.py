@@ -4,7 +4,7 @@ from contextlib import suppress
 from functools import cache
 
 import shortlist
-from shortlist.service.store import archive
+from shortlist.base import archive
 from support.results import answer
 from support.serving import until
 

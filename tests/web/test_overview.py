@@ -8,7 +8,7 @@ from scipy import stats
 
 import shortlist
 from shortlist.models.systems import SystemTable
-from shortlist.service.views import overview
+from shortlist.reports.charts.views import overview
 
 
 def made_up(mean, survivor=None):

@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
+from shortlist.base import archive
 from shortlist.service import file_work
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
 from shortlist.service.api.file_requests import answer_file
 from shortlist.service.api.routes.results import XLSX
 from shortlist.service.file_work import PreviewQuery, ScreenQuery
-from shortlist.service.store import archive
 from shortlist.tables.options import TableOptions
 
 router = APIRouter(prefix="/v1", tags=["data"])

@@ -11,12 +11,12 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from shortlist.base.errors import ServiceError
+from shortlist.engine.job.plan import for_estimate
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.routes.jobs import Key
 from shortlist.service.execution import plan_for
-from shortlist.service.plan import for_estimate
 from shortlist.service.scheduler import Scheduler, Start
 from shortlist.service.store.tokens import Caller
 

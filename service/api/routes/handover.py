@@ -10,16 +10,16 @@ import numpy as np
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 
-from shortlist.service.aftermath import kept_runs
+from shortlist.reports.charts.pictures import pictures
+from shortlist.reports.report import report_html
+from shortlist.reports.reproduction import with_systems
+from shortlist.reports.words.question import Question
+from shortlist.reports.words.runners_up import Field
+from shortlist.reports.words.story import tell
 from shortlist.service.api.dependencies import Service
 from shortlist.service.api.routes.results import detail, require_result
-from shortlist.service.reports.pictures import pictures
-from shortlist.service.reports.report import report_html
-from shortlist.service.reports.reproduction import with_systems
+from shortlist.service.ended_jobs import kept_runs
 from shortlist.service.scheduler import Scheduler
-from shortlist.tables.telling.question import Question
-from shortlist.tables.telling.runners_up import Field
-from shortlist.tables.telling.story import tell
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 

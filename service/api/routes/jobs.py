@@ -8,12 +8,12 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, PlainTextResponse
 
-from shortlist.service import aftermath
+from shortlist.engine.job.extension import Continuation as Continuation
+from shortlist.service import ended_jobs as aftermath
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
-from shortlist.service.extension import Continuation as Continuation
-from shortlist.service.reports.outcomes import matches, with_outcome
+from shortlist.service.outcomes import matches, with_outcome
 from shortlist.service.scheduler import Scheduler
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])

@@ -9,19 +9,19 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
+from shortlist.base import archive
 from shortlist.base.errors import ServiceError
+from shortlist.engine.job.plan import Plan
+from shortlist.reports import exports, listing
+from shortlist.reports.charts.views import final_overview
+from shortlist.reports.words.question import Question
+from shortlist.reports.words.runners_up import Field
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.execution import plan_for
-from shortlist.service.plan import Plan
 from shortlist.service.scheduler import Scheduler
-from shortlist.service.store import archive
 from shortlist.service.store.data_folder import Store
-from shortlist.service.views import final_overview
-from shortlist.tables import export, listing
-from shortlist.tables.telling.question import Question
-from shortlist.tables.telling.runners_up import Field
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
 
@@ -70,10 +70,10 @@ def get_systems(
     format = "csv" if format == "json" and accept.startswith("text/csv") else format
     download = {"Content-Disposition": f'attachment; filename="shortlist-{job_id}.{format}"'}
     if format == "csv":
-        return StreamingResponse(export.csv_chunks(table, systems), headers=download, media_type="text/csv")
+        return StreamingResponse(exports.csv_chunks(table, systems), headers=download, media_type="text/csv")
     if format == "xlsx":
         result = json.loads(service.store.result(job_id) or "{}")
-        book = export.xlsx_bytes(table, systems, result, plan.spec.to_dict())
+        book = exports.xlsx_bytes(table, systems, result, plan.spec.to_dict())
         return Response(book, headers=download, media_type=XLSX)
     if format == "arrays":
         return Response(archive.encode({"table": table.save(), "systems": systems}), media_type=archive.MEDIA_TYPE)

@@ -10,16 +10,16 @@ from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, StreamingResponse
 
+from shortlist.base import archive
 from shortlist.base.errors import ServiceError
-from shortlist.service import aftermath
+from shortlist.engine.kept.recomputation import recomputed
+from shortlist.engine.kept.replications import Runs, checked_indices
+from shortlist.service import ended_jobs as aftermath
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.api.routes.results import XLSX, detail, require_result
-from shortlist.service.engine.kept.recomputation import recomputed
-from shortlist.service.engine.kept.replications import Runs, checked_indices
 from shortlist.service.scheduler import Scheduler
-from shortlist.service.store import archive
 from shortlist.tables.run_table import RunTable
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])

@@ -10,11 +10,11 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
 from shortlist.service.cluster.pool import RayPool
-from shortlist.service.engine.executor import Demand, Event, Executor, Joined, Left, Returned
 
 if TYPE_CHECKING:
-    from shortlist.service.engine.simulator import Simulator, Task
+    from shortlist.engine.workers.simulator import Simulator, Task
 
 OPENING_SECONDS = 0.3
 LOADING_SECONDS = 3.0  # a model that takes longer to load is not part of a small job

@@ -1,0 +1,113 @@
+"""The cost of a whole job, for its own delta and for others, once its first stage has been simulated."""
+
+from __future__ import annotations
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shortlist.base.errors import InputError
+from shortlist.engine.forecast.belief import Belief
+from shortlist.engine.forecast.first_stage import FirstStage
+from shortlist.engine.forecast.rehearsal import LEVEL, Range, Stage, afresh, range_of, rehearse, within_limits
+from shortlist.engine.job.plan import Plan
+from shortlist.engine.workers.dispatch import Dispatcher
+
+MULTIPLES = (4, 2, 1, 0.5, 0.25)  # of delta, in the table
+REHEARSALS, FOR_THE_TABLE, FEWEST = 19, 7, 4
+STEPS, VALUES_A_STEP = 6000, 2000  # the work after which one delta has had rehearsals enough
+CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this factor, and a pool is at least this busy
+
+
+@np.errstate(all="ignore")
+def estimate(plan: Plan, dispatcher: Dispatcher, has_delta: bool, warnings: list[str]) -> dict[str, Any]:
+    """The JSON of an estimate. Unless it `has_delta`, the plan's only stands in for one that is yet to be chosen."""
+    engine, m = dispatcher.engine, plan.common.batch_means
+    workers = plan.spec.workers.max or dispatcher.executor.places or len(dispatcher.workers) or 1
+    costing = _Costing(plan, dispatcher, workers)
+    delta = plan.delta if has_delta else None
+    own = costing.of(plan, REHEARSALS) if has_delta else {"replications": None, "seconds": None}
+    table = []
+    if "delta" in plan.resolve()[0].Parameters.model_fields:
+        middle = delta or _telling_delta(costing.stage)
+        for each in [middle * multiple for multiple in MULTIPLES if middle] + [0.0] * (delta == 0):
+            procedure = plan.spec.procedure.model_copy(update={"delta": each})
+            other = replace(plan, spec=plan.spec.model_copy(update={"procedure": procedure}))
+            try:
+                table.append({"delta": each} | (own if each == delta else costing.of(other, FOR_THE_TABLE)))
+            except InputError:  # the procedure does not take that delta
+                continue
+    columns = engine.keeper and engine.keeper.ledger.columns
+    return {
+        "delta": delta,
+        **own,
+        "level": LEVEL,
+        "table": table,
+        "first_stage": engine.told * m,
+        "seconds_per_replication": dispatcher.steady_cost / m,
+        "workers": workers,
+        "k": len(plan.table),
+        "seed": plan.seed,
+        "outputs": [*filter(None, [columns.objective]), *columns.others] if columns else [],
+        "warnings": warnings,
+    }
+
+
+class _Costing:
+    def __init__(self, plan: Plan, dispatcher: Dispatcher, workers: int) -> None:
+        engine = dispatcher.engine
+        assert isinstance(engine.procedure, FirstStage)
+        self.stage = Stage(engine, np.random.default_rng(plan.seed), engine.procedure.sample)
+        self.real = engine.procedure.values
+        self.m, self.workers, self.cpus = plan.common.batch_means, workers, plan.spec.workers.cpus
+        self.seconds = dispatcher.steady_cost / self.m
+
+    def of(self, plan: Plan, count: int) -> dict[str, Any]:
+        replications, own_seconds = self._rehearsed(plan, count)
+        budget, each = plan.spec.budget, self.seconds / self.workers
+        busy = BUSY_SHARE if self.workers > 1 else 1.0
+        by_cpu = (budget.cpu_seconds or math.inf) / (self.seconds * self.cpus)
+        return within_limits(
+            replications,
+            (each / CLOCK_NOISE, (each / busy + own_seconds) * CLOCK_NOISE),
+            min(budget.replications or math.inf, by_cpu),
+            budget.seconds or math.inf,
+        )
+
+    def _rehearsed(self, plan: Plan, count: int) -> tuple[Range, float]:
+        """The replications, and the seconds that the procedure itself takes over each."""
+        stage, create, costs = self.stage, plan.factory(), list[float]()
+        start, work, values = time.thread_time(), 0.0, 1
+        while len(costs) < count and (work < STEPS or len(costs) < FEWEST):
+            procedure = afresh(create(len(stage.indices), stage.indices), stage)
+            outputs = stage.draw(np.random.default_rng([plan.seed, len(costs)]))
+            steps = rehearse(
+                procedure, [replace(each, real=real) for each, real in zip(outputs, self.real, strict=True)]
+            )
+            try:
+                while True:
+                    next(steps)
+                    work += 1
+            except StopIteration as end:
+                costs.append(float(end.value @ stage.weights))
+            work, values = work + procedure.told / VALUES_A_STEP, values + procedure.told
+        least = min(procedure.first_stage(procedure.params, procedure.problem) * stage.weights[0], *costs)
+        low, high = (self.m * (end + plan.confirmation.most) for end in range_of(costs, least))
+        return (low, high), (time.thread_time() - start) / values / self.m
+
+
+def _telling_delta(stage: Stage) -> float:
+    """A round number near the precision that the first stage has reached. 0 for an objective with no noise."""
+    if not isinstance(belief := stage.beliefs[0], Belief):
+        return 0.0
+    best = np.argsort(-belief.mean)[:5]
+    variance = belief.m2[best] / (belief.n[best] - 1)
+    if belief.noise is not None and len(best) > 1:
+        variance = ((belief.noise[best[1:]] - belief.noise[best[0]]) ** 2).sum(axis=1)
+    if not (error := math.sqrt(variance.mean() / belief.n[best[0]])):
+        return 0.0
+    power = math.floor(math.log10(error))
+    return min((float(f"{digit}e{power}") for digit in (1, 2, 4, 10)), key=lambda each: abs(math.log(each / error)))

@@ -1,0 +1,68 @@
+"""The replications that an estimate rests on: the job's first stage, shared evenly among its systems."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shortlist.engine.engine import Factory
+from shortlist.engine.forecast.rehearsal import MOST_SYSTEMS
+from shortlist.engine.job.plan import Plan
+from shortlist.procedures import Parameters, Problem, Procedure, Request
+from shortlist.procedures.protocol.guarantees import Guarantee, no_claim
+from shortlist.procedures.protocol.request import store
+from shortlist.procedures.statistics.arrays import Floats, Ints
+
+FEWEST, MOST = 5, 50  # values of each system, whatever the procedure opens with
+
+
+class FirstStage(Procedure):
+    """Of a field too large to rehearse whole, it simulates only the sample that will be."""
+
+    name = "estimate"
+
+    def __init__(self, params: Parameters, problem: Problem, count: int, indices: Ints) -> None:
+        super().__init__(params, problem)
+        draws = np.random.default_rng(problem.seed).random(indices[-1] + 1)[indices]  # so that a drop changes little
+        self.sample: Ints = np.sort(draws.argsort()[:MOST_SYSTEMS])
+        self._target = np.zeros(problem.k, dtype=np.int64)
+        self._target[self.sample] = count
+        self.values: Floats = np.zeros((1 + len(problem.watched), len(self.sample), count))  # the objective's first
+
+    def ask(self) -> Request | None:
+        self.finished = self.reached(self._target)
+        return None if self.finished else self.top_up(self._target)
+
+    def update(self, request: Request, values: Floats) -> None:
+        store(self.values[0], self._in_sample(request), values)
+
+    def tell_outputs(self, request: Request, values: Floats) -> None:
+        for table, column in zip(self.values[1:], values.T, strict=True):
+            store(table, self._in_sample(request), column)
+
+    def _in_sample(self, request: Request) -> Request:
+        return request._replace(system=self.sample.searchsorted(request.system))
+
+    def _checked(self, guarantee: Guarantee) -> tuple[Guarantee, list[str]]:
+        return (guarantee, []) if "" in self.problem.known else super()._checked(guarantee)
+
+    def guarantee(self) -> Guarantee:
+        return no_claim("this was only an estimate of the cost")
+
+
+def factory(plan: Plan) -> Factory:
+    real, params = plan.resolve()
+    traits = {name: getattr(real, name) for name in ("accepts_crn", "assumes_normal", "_guards_tails")}
+    kind = type("FirstStage", (FirstStage,), traits)  # so that it has the job's warnings
+
+    def create(k: int, kept: Ints | None = None, wasted: int = 0, state: dict[str, Any] | None = None) -> Procedure:
+        problem = plan.checked_problem(real, params, k, kept)
+        count = int(np.clip(real.first_stage(params, problem) // k, FEWEST, MOST))
+        unlimited = replace(problem, budget=None)
+        procedure: Procedure = kind(plan.common, unlimited, count, np.arange(k) if kept is None else kept)
+        procedure.load(state or {})
+        return procedure
+
+    return create

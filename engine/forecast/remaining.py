@@ -1,0 +1,117 @@
+"""What a running job has left, from rehearsals that go on from its present state in a small share of the time."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+
+from shortlist.engine.forecast.rehearsal import Stage, afresh, range_of, rehearse, within_limits
+from shortlist.engine.job.plan import Plan
+from shortlist.engine.workers.dispatch import Dispatcher
+
+log = logging.getLogger(__name__)
+
+KEPT = 12  # the latest rehearsals, which make the range
+FIRST_SHARE, FIRST_FEW, LATER_SHARE = 0.05, 3, 0.015  # of the real time, until there are a few and from then on
+SHORTEST_TURN, LONGEST_TURN = 0.005, 0.1  # seconds
+PACE_NOISE = 1.25
+NOTHING = {"replications": [0, 0], "seconds": [0.0, 0.0]}
+
+
+class Forecaster:
+    """A user's own procedure is not rehearsed, since its code may count on being run once: only a budget bounds it."""
+
+    def __init__(self, plan: Plan, dispatcher: Dispatcher) -> None:
+        self.plan, self.dispatcher, self.engine = plan, dispatcher, dispatcher.engine
+        self.totals: deque[tuple[int, float]] = deque(maxlen=KEPT)  # the values told then, and at the imagined end
+        self._rng = np.random.default_rng(plan.seed)
+        self._rehearsing: Generator[None, None, None] | None = None
+        self._able = plan.spec.procedure.code is None
+        self._credit, self._last = 0.0, time.perf_counter()
+        self._marks: deque[tuple[float, int]] = deque()  # the job's seconds, and the values that it had simulated
+
+    @np.errstate(all="ignore")
+    def work(self, wall_s: float) -> None:
+        """Rehearse for the CPU time that has been earned since the last call."""
+        now = time.perf_counter()
+        share = FIRST_SHARE if len(self.totals) < FIRST_FEW else LATER_SHARE
+        self._credit, self._last = min(self._credit + share * (now - self._last), LONGEST_TURN), now
+        if self._credit < SHORTEST_TURN:
+            return
+        self._mark(wall_s)
+        start = time.thread_time()
+        try:
+            while time.thread_time() < start + self._credit and (self._rehearsing or self._is_due()):
+                self._rehearsing = self._rehearsing or self._rehearsal()
+                if next(self._rehearsing, True):
+                    self._rehearsing = None
+        except Exception:  # a forecast is never worth the job
+            log.debug("the forecast was given up", exc_info=True)
+            self._able, self._rehearsing = False, None
+        self._credit -= max(time.thread_time() - start, SHORTEST_TURN)
+
+    def _is_due(self) -> bool:
+        engine, procedure = self.engine, self.engine.procedure
+        if not self._able or engine.halted or (len(self.totals) == KEPT and self.totals[0][0] == engine.told):
+            return False
+        if procedure.problem.crn and not (engine.keeper and engine.keeper.ledger.is_open):
+            return False  # the covariance is not known
+        opened = engine.told >= procedure.first_stage(procedure.params, procedure.problem)
+        return opened and bool(procedure.moments.n.max() > 1)
+
+    def _rehearsal(self) -> Generator[None, None, None]:
+        engine, told, create = self.engine, self.engine.told, self.plan.factory()
+        stage = Stage(engine, self._rng)
+        outputs, k = stage.draw(self._rng), len(stage.systems)
+        if stage.whole:
+            procedure = create(k, engine.kept, engine.exclusions.wasted, engine.procedure.save())
+            counts = yield from rehearse(procedure, outputs, [slot.request for slot in engine.slots])
+        else:
+            counts = yield from rehearse(afresh(create(k, stage.indices), stage), outputs)
+        counted = stage.weights > 0
+        self.totals.append((told, told + float(np.maximum(counts - stage.n, 0)[counted] @ stage.weights[counted])))
+
+    def _mark(self, wall_s: float) -> None:
+        marks = self._marks
+        if not marks or wall_s > 1.1 * marks[-1][0]:
+            marks.append((wall_s, self.engine.received - self.engine.memo.served))
+        while len(marks) > 1 and marks[1][0] < wall_s / 2:
+            marks.popleft()
+
+    def _pace(self, wall_s: float) -> float:
+        """Seconds a value, over the later half of the job."""
+        then, had = self._marks[0] if self._marks else (wall_s, 0)
+        if wall_s > then and (values := self.engine.received - self.engine.memo.served - had) > 0:
+            return (wall_s - then) / values
+        return self.dispatcher.steady_cost / max(len(self.dispatcher.workers), 1)
+
+    def now(self, wall_s: float, cpu_s: float, spare: int) -> dict[str, Any] | None:
+        """`spare` are an earlier job's replications, which may save as many."""
+        engine, budget, m = self.engine, self.plan.spec.budget, self.engine.procedure.params.batch_means
+        if not (pace := self._pace(wall_s) / m):
+            return None
+        totals = [total - engine.received for _, total in self.totals if total >= engine.received]
+        if engine.halted:
+            low = high = float(engine.open)
+        elif totals:
+            low, high = (end + engine.confirmation.most for end in range_of(totals, engine.open))
+        elif self.totals:  # the job has outrun them all
+            low, high = engine.open, engine.open + engine.received + engine.confirmation.most
+        else:
+            low, high = engine.open, math.inf
+        seconds = (budget.seconds or math.inf) - wall_s
+        if budget.cpu_seconds and cpu_s:
+            seconds = min(seconds, (budget.cpu_seconds - cpu_s) * wall_s / cpu_s)
+        found = within_limits(
+            (max(low * m - spare, engine.open * m), high * m),
+            (pace / PACE_NOISE, pace * PACE_NOISE),
+            max((budget.replications or math.inf) - engine.received * m, 0),
+            math.inf if engine.halted else max(seconds, 0),
+        )
+        return found if found["replications"] else None

@@ -1,0 +1,1 @@
+"""A job: as users write it, checked and ready to run, and changed into another."""

@@ -1,0 +1,180 @@
+"""Screens replications that were run elsewhere, and says how many more a selection would take."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from shortlist.base.errors import InputError
+from shortlist.engine.answer import Answer, Standing
+from shortlist.engine.work import keys_of
+from shortlist.models.systems import SystemTable
+from shortlist.procedures import Problem, Procedure, Request, catalogue
+from shortlist.procedures.protocol.guarantees import claim
+from shortlist.procedures.protocol.moments import Skew
+from shortlist.procedures.screening.sttb import MOST_PAIRED
+from shortlist.procedures.statistics.arrays import Floats, Ints
+from shortlist.procedures.statistics.constancy import without_rounding
+from shortlist.procedures.statistics.constants import each_of, rinott_h, t_quantile
+from shortlist.procedures.statistics.differences import Differences
+from shortlist.tables.options import SampleOptions
+from shortlist.tables.run_table import RunTable
+from shortlist.tables.samples import Samples, read_samples
+
+ALL_PAIRS = 2000
+MOST_REPLICATIONS = 1e15
+
+
+class ScreenOptions(SampleOptions):
+    goal: Literal["min", "max"] = Field(description="Whether the output should be small ('min') or large ('max').")
+    alpha: float = Field(0.05, ge=1e-6, lt=0.5, description="The error probability; the level is 1 - alpha.")
+    delta: float = Field(
+        0.0,
+        ge=0,
+        le=1e150,
+        description="The smallest difference that matters. Systems this close to the best are kept too, and the "
+        "result says how many more replications a selection needs.",
+    )
+    crn: bool = Field(False, description="The replications are paired: run j of every system shares its seed.")
+    procedure: Literal["sttb", "dsttb"] = Field("sttb", description="The screening rule.")
+    setwise: bool = Field(False, description="With dsttb: keep all the good systems at once.")
+
+
+@dataclass
+class Screened(Answer):
+    """`values` are the data, system after system. Summaries have none."""
+
+    values: Floats | None = None
+
+    def run_table(self, table: SystemTable, wanted: Ints | None) -> RunTable:
+        """Each system's replications are numbered from 0, in the order that they were read."""
+        if self.values is None:
+            raise InputError("", "the data were summaries, which do not hold the replications")
+        n = self.systems["n"]
+        chosen = np.ones(len(n), dtype=bool) if wanted is None else np.isin(np.arange(len(n)), wanted)
+        keys = keys_of(Request(np.flatnonzero(chosen), np.zeros_like(n[chosen]), n[chosen]), None)
+        return RunTable(table, keys, self.values[chosen.repeat(n), None], ())
+
+
+def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
+    """`source` is a file's bytes, or a table in memory."""
+    start = time.perf_counter()
+    samples = read_samples(source, options, options.crn)
+    parameters = {name: values for name, values in samples.parameters.items() if name != "name"}
+    table = SystemTable({"name": samples.names} | parameters)
+    procedure = _informed(samples, options)
+    procedure.eliminate(np.flatnonzero(~procedure.keep()))
+    procedure.finished = True
+    report = procedure.report()
+    report.warnings += samples.notes
+    report.details |= {"layout": samples.layout, "paired": options.crn}
+    timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
+    standing = Standing(procedure, table, report, procedure.moments)
+    answer = standing.answer("procedure", procedure.told, 0, timing)
+    answer.result |= {"seed": None, "reading": samples.reading}
+    standing.add_notes(answer)
+    if options.delta and report.guarantee.kind != "none":
+        _add_second_stage(answer, procedure, report.survivors, options)
+    return table, Screened(answer.result, answer.systems, values=samples.values)
+
+
+def _informed(samples: Samples, options: ScreenOptions) -> Any:
+    """The screening procedure, in the state it would have after simulating these replications itself."""
+    if options.setwise and options.procedure != "dsttb":
+        raise InputError("setwise", "needs the procedure dsttb")
+    k, sign = len(samples.n), 1.0 if options.goal == "max" else -1.0
+    values = _paired(samples, options) if options.crn else samples.values
+    rule = catalogue.find(options.procedure)
+    given = {"alpha": options.alpha, "delta": options.delta} | ({"setwise": True} if options.setwise else {})
+    procedure: Any = rule(rule.Parameters(**given), Problem(k, sign))
+    procedure.skew = Skew(options.crn)
+    procedure.told = int(samples.n.sum())
+    moments = procedure.moments
+    if values is None:
+        assert samples.mean is not None and samples.variance is not None
+        moments.n, moments.mean = samples.n, sign * samples.mean
+        moments.m2 = without_rounding(samples.variance * (samples.n - 1), samples.n, np.abs(samples.mean))
+    else:
+        request = Request(np.arange(k), np.zeros(k, dtype=np.int64), samples.n)
+        procedure.observed_output.add(request, sign * values)
+        if options.crn:
+            procedure.values = sign * values.reshape(k, -1)
+    if not np.isfinite(moments.m2.sum()):
+        raise InputError("", "the outputs vary too widely to compute with; rescale them")
+    return procedure
+
+
+def _paired(samples: Samples, options: ScreenOptions) -> Floats:
+    """The values with every system's runs in one order."""
+    k = len(samples.n)
+    if samples.values is None or samples.runs is None:
+        raise InputError("crn", "summaries do not show how replications are paired; give the values, or unset `crn`")
+    if options.procedure != "sttb" or k > MOST_PAIRED:
+        raise InputError("crn", f"paired data need the procedure sttb and at most {MOST_PAIRED:,} systems")
+    order = np.lexsort((samples.runs, np.arange(k).repeat(samples.n)))
+    odd = samples.n != samples.n[0]
+    if not odd.any():
+        runs = samples.runs[order].reshape(k, -1)
+        odd = (runs != runs[0]).any(axis=1)
+    if odd.any():
+        i = odd.argmax()
+        raise InputError(
+            "crn",
+            f"paired systems need the same runs, but the {samples.n[i]:,} of {samples.names[i]!r:.60} are not the "
+            f"{samples.n[0]:,} of {samples.names[0]!r:.60}. Complete them, or unset `crn`",
+        )
+    return samples.values[order]
+
+
+def _add_second_stage(answer: Answer, procedure: Procedure, survivors: Ints, options: ScreenOptions) -> None:
+    """The screen loses the best with probability at most alpha, and a second stage sized for all k systems lets one
+    that is worse by delta beat it with probability at most alpha. So the two together have the level 1 - 2 alpha.
+    """
+    n = procedure.moments.n
+    more = np.zeros(len(n), dtype=np.int64)
+    if len(survivors) > 1:
+        with np.errstate(over="ignore"):
+            total = np.ceil(_precision(procedure, options)[survivors] / options.delta / options.delta)
+        if not total.sum() < MOST_REPLICATIONS:
+            raise InputError("delta", f"is so small that a selection takes over {MOST_REPLICATIONS:g} replications")
+        more[survivors] = np.maximum(total - n[survivors], 0)
+    level = 1 - 2 * options.alpha
+    then = claim("pgs", level, options.delta, answer.result["guarantee"]["basis"], procedure.problem.sign).statement
+    best = "highest" if options.goal == "max" else "lowest"
+    first = f"Run {more.sum():,} more replications{', paired as before' if options.crn else ''}, then select"
+    if not more.any():
+        first = "No more replications are needed: select"
+    answer.result["more_replications"] = more[survivors].tolist()
+    answer.result["details"]["selection"] = {
+        "level": level,
+        "delta": options.delta,
+        "replications": int(more.sum()),
+        "statement": f"{first} the survivor with the {best} mean over all its replications. {then}",
+    }
+    answer.systems["more_replications"] = more
+
+
+def _precision(procedure: Any, options: ScreenOptions) -> Floats:
+    """Each system's total count, times delta squared.
+
+    Independent systems take Rinott's h^2 S^2. With unequal first stages h is that of two systems at the level
+    (1-alpha)^(1/(k-1)) and the smallest count (Boesel, Nelson and Kim 2003). Paired ones all take t^2 times the
+    largest variance of a difference (Clark and Yang 1986), or for many systems a bound on it.
+    """
+    moments, alpha = procedure.moments, options.alpha
+    k, least = len(moments.n), int(moments.n.min())
+    if not options.crn:
+        equal = least == moments.n.max()
+        h = rinott_h(k, 1 - alpha, least) if equal else rinott_h(2, 1 - each_of(alpha, k - 1), least)
+        return h**2 * moments.safe_variance()
+    differences, everyone = Differences(procedure.values), np.arange(k)
+    if k <= ALL_PAIRS:
+        widest = (differences.between(everyone, everyone) * (everyone[:, None] != everyone)).max()
+    else:
+        in_step = 2 * differences.variance[differences.in_step()].max(initial=0)
+        widest = max(np.sqrt(np.sort(differences.square)[-2:]).sum() ** 2, in_step)
+    return np.full(k, t_quantile(alpha / (k - 1), [least - 1])[0] ** 2 * widest)

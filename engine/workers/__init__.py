@@ -1,0 +1,1 @@
+"""Where replications are simulated, and how work is shared among workers."""

@@ -1,0 +1,204 @@
+"""Keeps workers supplied: how large a chunk is, who gets it, and what happens when a worker is slow or gone."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+
+from shortlist.engine.engine import Engine
+from shortlist.engine.work import Chunk
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
+from shortlist.models.checks.examination import CHECK_TIMEOUTS
+
+CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.1, 10.0
+LARGEST_CHUNK = 1 << 17
+COORDINATOR_SECONDS = 0.001  # about what one chunk costs the coordinator
+STRAGGLER_SECONDS, STRAGGLER_FACTOR = 2.0, 5.0
+TIMEOUT_GRACE = 2.0
+TRUSTED_SECONDS = 2.0
+AHEAD_SECONDS = 0.04  # a chunk simulated ahead that is shorter costs a tenth of itself to send
+KILLED = "killed its worker process each time it ran (a crash, an exit or too much memory)"
+HUNG = "ran past its time-out and could not be interrupted"
+
+
+@dataclass(slots=True)
+class Worker:
+    chunks: deque[Chunk] = field(default_factory=deque)
+    since: float = 0.0  # when it began its oldest chunk
+    leaving: bool = False
+    warm: bool = False  # its first chunk, which may have imported or compiled, is behind it
+
+
+class Dispatcher:
+    """`timeout` is the seconds one value may take. `chunk_seconds` fixes what would follow the pool's size."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        executor: Executor,
+        timeout: float | None = None,
+        chunk_seconds: float | None = None,
+        duplicate_stragglers: bool = True,
+    ) -> None:
+        self.engine, self.executor = engine, executor
+        self.timeout, self.chunk_seconds, self.duplicate_stragglers = timeout, chunk_seconds, duplicate_stragglers
+        self.workers: dict[int, Worker] = {}
+        self.free: list[dict[int, None]] = [{} for _ in range(executor.depth)]  # workers by the chunks they hold
+        self.simulation_s = 0.0
+        self.chunks = 0
+        self._recent_seconds = self._recent_values = 0.0
+        self._warm_seconds = self._warm_values = 0.0
+        self._proved = 0  # the largest chunk timed so far
+
+    @property
+    def cost(self) -> float:
+        """Seconds a value, recently."""
+        return max(self._recent_seconds / self._recent_values, 1e-9) if self._recent_values else 0.0
+
+    @property
+    def steady_cost(self) -> float:
+        """Seconds a value, over the whole job but for its start-up."""
+        return max(self._warm_seconds / self._warm_values, 1e-9) if self._warm_values else self.cost
+
+    @property
+    def target_seconds(self) -> float:
+        """Longer as the pool grows, so that the coordinator gets about 50 chunks a second, up to what a lost node
+        may be allowed to cost. A small pool shares its cores with the coordinator, so its chunks grow with the job.
+        """
+        workers = max(len(self.workers), 1)
+        by_age = min(self.simulation_s / workers / 10, 3 * CHUNK_SECONDS)
+        return self.chunk_seconds or min(max(CHUNK_SECONDS, by_age, workers / 50), LONGEST_CHUNK_SECONDS)
+
+    def _sizes(self) -> tuple[int, int]:
+        """The next chunk's size, and how many values may be simulated ahead."""
+        if not self._proved:
+            return 1, 0
+        engine, cost, workers = self.engine, self.cost, len(self.workers)
+        places = workers * self.executor.depth
+        full = min(self.target_seconds / cost, 16 * self._proved, LARGEST_CHUNK // engine.procedure.params.batch_means)
+        horizon = 0.0
+        if self.executor.looks_ahead:
+            # Enough for every worker; more only while the waste is a small share of the job or costs no time.
+            free_of_charge = min(0.003 / cost, max(128, engine.told / 4))
+            least = min(2 * places * AHEAD_SECONDS / cost, engine.told / 12)
+            horizon = max(places, least, min(2 * places * full, engine.told / 25), free_of_charge)
+        # A short backlog is spread so that chunks shrink toward a barrier, down to those just worth their round trip
+        # and to the size at which the coordinator would take as long to send them all as a worker takes over one.
+        # Work simulated ahead is cut finer than asked work, since a wrong forecast waits behind whatever was sent.
+        share = max(engine.open / 1.5, horizon * engine.ahead.in_use / 2) / places if places > 1 else full
+        worthwhile = max(0.003, COORDINATOR_SECONDS * min(workers, math.sqrt(engine.open * cost / COORDINATOR_SECONDS)))
+        return max(int(min(full, max(share, worthwhile / cost))), 1), int(horizon)
+
+    def supply(self) -> None:
+        size, horizon = self._sizes()
+        for level in self.free:
+            while level:
+                chunk = self.engine.take(size, horizon)
+                if chunk is None:
+                    return
+                self._send(next(reversed(level)), chunk)
+
+    def _send(self, name: int, chunk: Chunk) -> None:
+        worker = self.workers[name]
+        self._unlist(name)
+        if not worker.chunks:
+            worker.since = self.executor.now()
+        worker.chunks.append(chunk)
+        chunk.copies += 1
+        self.chunks += 1
+        self._list(name)
+        self.executor.submit(name, chunk.task)
+
+    def _unlist(self, name: int) -> None:
+        for level in self.free:
+            level.pop(name, None)
+
+    def _list(self, name: int) -> None:
+        worker = self.workers[name]
+        if worker.leaving and not worker.chunks:
+            self._remove(name, None)
+        elif not worker.leaving and len(worker.chunks) < len(self.free):
+            self.free[len(worker.chunks)][name] = None
+
+    def handle(self, event: Event) -> None:
+        if isinstance(event, Joined):
+            self.workers[event.worker] = Worker()
+            self._list(event.worker)
+        elif event.worker not in self.workers:
+            return
+        elif isinstance(event, Left):
+            self._remove(event.worker, KILLED if event.blame else None)
+        else:
+            self._receive(event)
+
+    def _receive(self, event: Returned) -> None:
+        worker, done = self.workers[event.worker], event.done
+        self._unlist(event.worker)
+        chunk = worker.chunks.popleft()
+        chunk.copies -= 1
+        worker.since = self.executor.now()
+        self._list(event.worker)
+        self.simulation_s += done.seconds
+        memory = 1 - 1 / (len(self.workers) + 3)
+        self._recent_seconds = memory * self._recent_seconds + done.seconds
+        self._recent_values = memory * self._recent_values + len(chunk)
+        if worker.warm:
+            self._warm_seconds, self._warm_values = self._warm_seconds + done.seconds, self._warm_values + len(chunk)
+        worker.warm = True
+        self._proved = max(self._proved, len(chunk))
+        self.engine.give(chunk, done)
+
+    def _remove(self, name: int, reason: str | None) -> None:
+        self._unlist(name)
+        worker = self.workers.pop(name)
+        self.executor.release(name)
+        for chunk in worker.chunks:
+            chunk.copies -= 1
+            if not chunk.settled and not chunk.copies:
+                self.engine.lose(chunk, reason, weight=2 if reason == HUNG else 1)
+            reason = None  # only the oldest was running
+
+    def review(self) -> None:
+        """Duplicate stragglers on idle workers, end workers that a time-out could not stop, and resize the pool."""
+        now, cost = self.executor.now(), self.cost
+        for name, worker in list(self.workers.items()):
+            if not worker.chunks:
+                continue
+            late = now - worker.since - STRAGGLER_FACTOR * cost * len(worker.chunks[0])
+            timeouts = 1 if worker.chunks[0].task.check is None else CHECK_TIMEOUTS
+            if self.timeout is not None and late > timeouts * self.timeout + TIMEOUT_GRACE:
+                self._remove(name, HUNG)
+            elif late > STRAGGLER_SECONDS and cost and self.duplicate_stragglers:
+                for chunk in worker.chunks:
+                    if self.free[0] and chunk.copies == 1 and not chunk.settled:
+                        self._send(next(iter(self.free[0])), chunk)
+        self._shed(self.executor.scale(self.demand()))
+
+    def _shed(self, count: int) -> None:
+        """Let the idlest `count` workers go once they have finished what they hold."""
+        if not count and not any(worker.leaving for worker in self.workers.values()):
+            return
+        by_load = sorted(
+            self.workers, key=lambda name: (not self.workers[name].leaving, len(self.workers[name].chunks), -name)
+        )
+        for place, name in enumerate(by_load):
+            self.workers[name].leaving = place < count
+            self._unlist(name)
+            self._list(name)
+
+    def demand(self) -> Demand:
+        """How long an adaptive job has left is unknown: take the backlog, or half of what it has used so far.
+
+        The first small chunks are mostly start-up, so nothing is extrapolated from less than `TRUSTED_SECONDS`.
+        """
+        engine, cost = self.engine, self.cost
+        if not cost:
+            waited = max((self.executor.now() - w.since for w in self.workers.values() if w.chunks), default=0.0)
+            return Demand(engine.open, waited * engine.open if waited > TRUSTED_SECONDS else 0.0)
+        parallel = engine.open + len(engine.ahead.flying)
+        if engine.ahead.in_use:
+            parallel = max(parallel, engine.told // 25)
+        to_come = min(self.simulation_s / 2, engine.procedure.remaining * cost)
+        backlog = engine.open * cost if self.simulation_s > TRUSTED_SECONDS else 0.0
+        return Demand(min(parallel, math.ceil(parallel * cost / 0.01)), max(backlog, to_come))

@@ -1,0 +1,65 @@
+"""What the engine needs of a pool of workers."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:  # a coordinator starts its simulators before it imports the models
+    from shortlist.engine.workers.simulator import Done, Task
+
+
+class Joined(NamedTuple):
+    worker: int
+
+
+class Returned(NamedTuple):
+    """The result of the oldest task that this worker holds."""
+
+    worker: int
+    done: Done
+
+
+class Left(NamedTuple):
+    """The worker is gone with all it held. `blame` is false when its task cannot be the cause, as with a lost node."""
+
+    worker: int
+    blame: bool = True
+
+
+Event = Joined | Returned | Left
+
+
+class Demand(NamedTuple):
+    """`useful` workers could be kept busy now, and about `seconds` of simulation are still to come."""
+
+    useful: int
+    seconds: float
+
+
+class Executor:
+    depth = 2
+    """Tasks held by a worker at once. The second hides the round trip."""
+    looks_ahead = True
+    places = 0
+    """How many workers the nodes at hand would hold, if that is known."""
+
+    def now(self) -> float:
+        return time.perf_counter()
+
+    def submit(self, worker: int, task: Task) -> None:
+        raise NotImplementedError
+
+    def wait(self, timeout: float) -> list[Event]:
+        """What has happened, waiting at most `timeout` for something to."""
+        raise NotImplementedError
+
+    def scale(self, demand: Demand) -> int:
+        """Start workers as the demand warrants. Returns how many of the present ones should go."""
+        return 0
+
+    def release(self, worker: int) -> None:
+        """End a worker. No event follows."""
+
+    def close(self) -> None:
+        """End all workers."""

@@ -1,0 +1,87 @@
+"""An executor on a virtual clock: real values, imagined workers."""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shortlist.engine.workers.executor import Event, Executor, Joined, Returned
+from shortlist.engine.workers.simulator import Done, Simulator, Task
+
+
+@dataclass(frozen=True)
+class VirtualClock:
+    """A cluster to imagine.
+
+    A replication takes a gamma-distributed time with mean `seconds` and coefficient of variation `cv` (1 is
+    exponential). The one coordinator spends `overhead` on each chunk and `overhead_per_value` on each value in
+    it. A message takes `latency` each way. `depth` = 1 with a tiny `chunk_seconds` gives each worker one run at
+    a time. `seed` drives the times alone.
+    """
+
+    workers: int = 100
+    seconds: float = 0.01
+    cv: float = 1.0
+    overhead: float = 0.0
+    overhead_per_value: float = 0.0
+    latency: float = 0.0
+    depth: int = 2
+    chunk_seconds: float | None = None
+    duplicate_stragglers: bool = True
+    seed: int = 0
+
+
+class VirtualExecutor(Executor):
+    def __init__(self, simulator: Simulator, clock: VirtualClock) -> None:
+        self.simulator, self.clock, self.depth = simulator, clock, clock.depth
+        self.time = 0.0
+        self._rng = np.random.default_rng(clock.seed)
+        self._free_at = [0.0] * clock.workers
+        self._events: list[tuple[float, int, int, float]] = []  # arrival, number, worker, seconds
+        self._waiting: dict[int, Task] = {}  # not yet simulated
+        self._done: dict[int, Done] = {}
+        self._sent = 0
+        self._joined = False
+
+    def now(self) -> float:
+        return self.time
+
+    def submit(self, worker: int, task: Task) -> None:
+        clock, size = self.clock, len(task.keys)
+        self._sent += 1
+        if task.floor is None and task.check is None and not (task.singles or task.unbatched or task.known):
+            self._waiting[self._sent] = task
+        else:
+            done = self._done[self._sent] = self.simulator.run(task)
+            size = size if done.reached is None else int(done.reached.sum())
+        work = size * self.simulator.batch_means
+        seconds = clock.seconds * (self._rng.gamma(work / clock.cv**2, clock.cv**2) if clock.cv else work)
+        self.time += clock.overhead + clock.overhead_per_value * size
+        self._free_at[worker] = max(self._free_at[worker], self.time + clock.latency) + seconds
+        arrival = self._free_at[worker] + clock.latency
+        heapq.heappush(self._events, (arrival, self._sent, worker, seconds))
+
+    def wait(self, timeout: float) -> list[Event]:
+        if not self._joined:
+            self._joined = True
+            return [Joined(worker) for worker in range(self.clock.workers)]
+        arrival, number, worker, seconds = heapq.heappop(self._events)
+        self.time = max(self.time, arrival)
+        if number in self._waiting:
+            self._simulate()
+        return [Returned(worker, self._done.pop(number)._replace(seconds=seconds))]
+
+    def _simulate(self) -> None:
+        """All waiting tasks in one call, which is far cheaper in real time. A failure makes each run alone."""
+        tasks, self._waiting = self._waiting, {}
+        done = self.simulator.run(Task(np.concatenate([task.keys for task in tasks.values()])))
+        whole, start = done.outcome, 0
+        for number, task in tasks.items():
+            part = replace(whole, values=whole.values[start : start + len(task.keys)])
+            self._done[number] = self.simulator.run(task) if whole.failures else done._replace(outcome=part)
+            start += len(task.keys)
+
+    def close(self) -> None:
+        self.simulator.model.close()

@@ -1,0 +1,85 @@
+"""Draws the pictures of an answer on a Matplotlib axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from shortlist.reports.charts.style import COLOURS, FADED, LEADER, MAIN, MUTED, footnote, legend, short
+from shortlist.reports.words.labels import shortened
+
+LABEL_CHARACTERS = 28
+LETTER = np.array([0.0125, 0.055])  # the room that one letter of a point's label takes, as shares of the axes
+BOX_HEIGHT, MEAN_OFFSET = 0.4, 0.36  # in rows
+
+
+def _names(rows: list[dict[str, Any]]) -> list[str]:
+    found = shortened({row.get("index", place): row["label"] for place, row in enumerate(rows)}, LABEL_CHARACTERS)
+    return [short(name, 2 * LABEL_CHARACTERS) for name in found.values()]
+
+
+def name_rows(axes: Axes, rows: list[dict[str, Any]]) -> None:
+    axes.set_yticks(range(len(rows)), _names(rows))
+    axes.set_ylim(len(rows) - 0.4, -0.6)
+
+
+def strip(axes: Axes, found: dict[str, Any]) -> None:
+    rows = found["rows"]
+    if found.get("band"):
+        axes.axvspan(*found["band"], color=MUTED, alpha=0.14, lw=0)
+    if found.get("mark") is not None:
+        axes.axvline(found["mark"], color=MUTED, lw=1.2, ls="--")
+    for place, row in enumerate(rows):
+        colour, at = COLOURS[row["kind"]], place + MEAN_OFFSET * ("box" in row)
+        if "box" in row:
+            _box(axes, place, row["box"], colour)
+        if row["low"] is not None and row["high"] is not None:
+            axes.hlines(at, row["low"], row["high"], color=colour, lw=1.8)
+        axes.plot(row["mean"], at, "o", color=colour, ms=4.5)
+        beside = axes.get_yaxis_transform()
+        axes.text(1.02, place, row["text"], transform=beside, va="center", fontsize=8, color=MUTED)
+    name_rows(axes, rows)
+    axes.set(title=short(found["title"], 44), xlabel=short(found["axis"], 60))
+    axes.use_sticky_edges = False
+    axes.locator_params("x", nbins=5)
+    axes.grid(axis="x")
+    footnote(axes, found["note"])
+
+
+def _box(axes: Axes, place: int, percentiles: list[float], colour: str) -> None:
+    least, low, first, median, third, high, most = percentiles
+    axes.hlines([place, place], [low, third], [first, high], color=colour, lw=1)
+    axes.barh(place, third - first, BOX_HEIGHT, first, color=(colour, 0.2), edgecolor=colour, lw=0.8)
+    axes.vlines(median, place - BOX_HEIGHT / 2, place + BOX_HEIGHT / 2, color=colour, lw=1.4)
+    axes.plot([least, most], [place, place], "|", color=colour, ms=5)
+
+
+def trade_off(axes: Axes, found: dict[str, Any]) -> None:
+    kept = [point for point in found["points"] if point["kind"] != "faded"]
+    rest = [point for point in found["points"] if point["kind"] == "faded"]
+    for points, colour in ((rest, FADED), (kept, MAIN)):
+        axes.plot([point["x"] for point in points], [point["y"] for point in points], "o", color=colour, ms=5)
+    axes.set(title="Trade-off", xlabel=short(found["axes"][0], 60), ylabel=short(found["axes"][1], 44))
+    axes.margins(0.08)
+    axes.grid()
+    _name_points(axes, kept)
+    legend(axes, {"survivor": MAIN, "set aside": FADED})
+    footnote(axes, found["note"])
+
+
+def _name_points(axes: Axes, points: list[dict[str, Any]]) -> None:
+    """As many as can be named without one name covering another."""
+    limits = np.array([axes.get_xlim(), axes.get_ylim()])
+    taken: list[tuple[Any, Any]] = []
+    for point, name in zip(points, _names(points), strict=True):
+        corner = (np.array([point["x"], point["y"]]) - limits[:, 0]) / np.ptp(limits, axis=1)
+        size = LETTER * [len(name) + 1, 1]
+        leftward = corner[0] + size[0] > 1
+        corner[0] -= size[0] * leftward
+        if not any(((corner < end) & (start < corner + size)).all() for start, end in taken):
+            taken.append((corner, corner + size))
+            offset, side = ((-3, 4), "right") if leftward else ((3, 4), "left")
+            at = (point["x"], point["y"])
+            axes.annotate(name, at, offset, textcoords="offset points", ha=side, fontsize=7, color=LEADER)

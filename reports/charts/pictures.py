@@ -1,0 +1,159 @@
+"""The pictures of an answer, as JSON that the page and Matplotlib both draw.
+
+Limits, the gain and the spread are all strips: a `title`, an `axis`, a `note`, perhaps a `mark` with a `band` beside
+it, and `rows`. A row has a `label`, a `kind` that gives its colour, a `mean` from `low` to `high`, its `text`, and
+for a spread its `box`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from shortlist.base.errors import ShortlistError
+from shortlist.procedures.protocol.guarantees import percent
+from shortlist.reports.charts.views import INTERVALS, interval
+from shortlist.reports.words.digits import finite, half_width, rounded
+from shortlist.reports.words.labels import labels
+from shortlist.reports.words.question import extreme, limit_text
+from shortlist.reports.words.runners_up import Field, first_by
+
+ROWS = 8
+NEAREST, AS_NEAR = 3, 3.0  # a limit is drawn with so many near systems, and any within so many times their distance
+MOST_POINTS = 500
+MOST_SPREADS = 4
+BOX = (0, 10, 25, 50, 75, 90, 100)  # percentiles
+
+Strip = dict[str, Any]
+KeptRuns = Callable[[list[int]], Any]
+
+
+def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
+    """`gain`, `limits` and `spread` are lists of strips. `trade_off` is a scatter plot, or null."""
+    shown, limits = [i for i in field.leading(2 * ROWS) if field.systems["n"][i]][:ROWS], field.question.limits
+    near = [_near(field, limit, shown) for limit in limits]
+    shown = list(dict.fromkeys(i for each in near for i in each))[:ROWS] or shown
+    try:
+        runs = kept_runs(shown) if kept_runs and shown else None
+    except ShortlistError:  # the service that holds them is gone, or the data were summaries
+        runs = None
+    return {
+        "gain": _gain(field),
+        "limits": [strip for each in zip(limits, near, strict=True) if (strip := _limit(field, *each))["rows"]],
+        "trade_off": _trade_off(field),
+        "spread": [] if runs is None else _spreads(field, shown, runs),
+    }
+
+
+def _near(field: Field, limit: dict[str, Any], leading: list[int]) -> list[int]:
+    """The leading survivors, and the systems nearest to a limit. Far ones would leave no room to see it."""
+    kept, distance = [i for i in leading if field.systems["survivor"][i]], np.abs(field.beyond(limit))
+    rest = first_by(-distance, ~field.systems["survivor"] & np.isfinite(distance), ROWS).tolist()
+    reach = AS_NEAR * max(distance[[*kept, *rest[:NEAREST]]], default=0.0)
+    return [*kept, *(i for i in rest if not distance[i] > reach)][:ROWS]
+
+
+def _kind(field: Field, i: int) -> str:
+    if i == field.best and not field.question.objectives:
+        return "leader"
+    return "main" if field.systems["survivor"][i] else "faded"
+
+
+def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> list[dict[str, Any]]:
+    names, batch, rows = labels(field.table, shown), field.question.batch_means, []
+    for i in shown:
+        if (mean := finite(means[i])) is not None:
+            low, high = interval(mean, finite(errors[i]), int(field.systems["n"][i]) // batch)
+            row = {"index": i, "label": names[i], "kind": _kind(field, i), "text": rounded(mean, errors[i])}
+            rows.append(row | {"mean": mean, "low": low, "high": high})
+    return rows
+
+
+def _limit(field: Field, limit: dict[str, Any], shown: list[int]) -> Strip:
+    mark, inward = (limit["at_most"], -1) if "at_most" in limit else (limit["at_least"], 1)
+    return {
+        "title": f"Limit: {limit_text(limit)}",
+        "axis": f"Mean of {limit['output']}",
+        "rows": _rows(field, shown, *field.output(limit["output"])),
+        "mark": mark,
+        "band": sorted([mark, mark + inward * limit["margin"]]),
+        "note": f"The line is the limit, and the band its margin. {INTERVALS}",
+    }
+
+
+def _gain(field: Field) -> list[Strip]:
+    """Every output as a share of the baseline's; or the objective alone, if its baseline is too near 0 for that."""
+    question = field.question
+    found = question.result.get("confirmation") or {}
+    if (baseline := found.get("baseline")) is None or baseline["index"] == field.best or baseline["mean"] is None:
+        return []
+
+    def has_scale(other: dict[str, Any]) -> bool:
+        return abs(other["mean"] or 0.0) > (half_width(other["low"], other["high"]) or 0.0)
+
+    shares, rows = has_scale(baseline), []
+    for name, each in ({question.objective or "objective": found} | found.get("outputs", {})).items():
+        other = each["baseline"]
+        if other["difference"] is not None and (each is found or (shares and has_scale(other))):
+            scale, error = 100 / abs(other["mean"]) if shares else 1.0, half_width(other["low"], other["high"])
+            figures = {"mean": other["difference"], "low": other["low"], "high": other["high"]}
+            text = f"{rounded(other['mean'], error)} → {rounded(each['mean'], error)}"
+            row = {"label": name, "kind": "leader" if each is found else "main", "text": text}
+            rows.append(row | {key: None if value is None else scale * value for key, value in figures.items()})
+    name = labels(field.table, [baseline["index"]])[baseline["index"]]
+    strip = {
+        "title": "Against the baseline",
+        "axis": "Change, in % of the baseline's estimate" if shares else "Selection less baseline",
+        "rows": rows[:ROWS],
+        "mark": 0.0,
+        "note": f"The line is the baseline, {name}. The {percent(found['level'])} intervals come from "
+        f"{found['n']:,} fresh replications, and each holds on its own.",
+    }
+    return [strip] if rows else []
+
+
+def _trade_off(field: Field) -> dict[str, Any] | None:
+    objectives, survivor = field.question.objectives, field.systems["survivor"]
+    if not objectives:
+        return None
+    x, y = (field.output(each["output"])[0] for each in objectives[:2])
+    drawn = np.isfinite(x) & np.isfinite(y)
+    kept = first_by(-x, drawn & survivor, MOST_POINTS).tolist()
+    rest = np.flatnonzero(drawn & ~survivor)
+    shown = kept + rest[:: max(-(-len(rest) // MOST_POINTS), 1)].tolist()
+    if not shown:
+        return None
+    names, notes = labels(field.table, shown), ["Each point is a system's sample means."]
+    if len(objectives) > 2:
+        notes.append(f"These are the first two of {len(objectives)} objectives.")
+    if len(shown) < drawn.sum():
+        notes.append(f"{len(shown):,} of {drawn.sum():,} systems are drawn.")
+    return {
+        "axes": [f"{each['output']} ({extreme(each['goal'])} is best)" for each in objectives[:2]],
+        "points": [{"label": names[i], "kind": _kind(field, i), "x": float(x[i]), "y": float(y[i])} for i in shown],
+        "note": " ".join(notes),
+    }
+
+
+def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:
+    """Of the objective and of each watched output, unless it is known or only ever 0 or 1."""
+    question, strips = field.question, []
+    outputs = {question.objective or "the output": (runs["value"], field.mean, field.systems["std_error"])}
+    outputs |= {name: (runs[name], *field.output(name)) for name in question.watched if name in runs}
+    for name, (column, means, errors) in outputs.items():
+        values, index = np.asarray(column, dtype=float), np.asarray(runs["index"])
+        own = {i: values[(index == i) & np.isfinite(values)] for i in shown}
+        rows = [row for row in _rows(field, shown, means, errors) if len(own[row["index"]])]
+        for row in rows:
+            row["box"] = np.percentile(own[row["index"]], BOX).tolist()
+        if any(row["box"][0] < row["box"][-1] for row in rows) and not np.isin(values, (0, 1)).all():
+            each = "replication" if question.batch_means == 1 else f"mean of {question.batch_means:,} replications"
+            note = (
+                f"A box holds the middle half of the values, with the median marked; its whiskers run from the "
+                f"{BOX[1]}th to the {BOX[-2]}th percentile, and the ticks are the extremes. The dot is the mean, "
+                "with a pointwise 95% interval."
+            )
+            strips.append({"title": f"Spread of {name}", "axis": f"Value in one {each}", "rows": rows, "note": note})
+    return strips[:MOST_SPREADS]

@@ -1,0 +1,99 @@
+"""A picture of all the systems that stays small however many there are. The page and the plots both draw it.
+
+A coordinator makes it as the job runs, so every part takes time linear in k at most.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shortlist.models.systems import SystemTable
+from shortlist.procedures.statistics.constants import t_quantile
+from shortlist.reports import listing
+from shortlist.reports.charts.heat_map import heat_map
+from shortlist.reports.words.labels import labels
+from shortlist.reports.words.runners_up import Field, first_by
+
+LEADERS = 12
+STEPS = 240
+BARS = 160
+INTERVALS = (
+    "Pointwise 95% t intervals: not simultaneous, and not adjusted for selection or stopping. "
+    "They describe the data; the guarantee is the claim."
+)
+
+
+def overview(
+    table: SystemTable, systems: dict[str, Any], sign: float, batch_means: int = 1, best: int | None = None
+) -> dict[str, Any]:
+    """JSON. `batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
+    return {
+        "leaders": leaders(table, systems, sign, batch_means, best),
+        "best": best,
+        "intervals": INTERVALS,
+        "survival": survival(systems),
+        "effort": effort(systems),
+        "heat_map": heat_map(table, systems),
+    }
+
+
+def final_overview(field: Field) -> dict[str, Any]:
+    """Of a result, whose leaders are those of its table of runners-up."""
+    question, table, systems = field.question, field.table, field.systems
+    shown = [i for i in field.leading(2 * LEADERS) if np.isfinite(systems["mean"][i])][:LEADERS]
+    found = overview(table, systems, question.sign, question.batch_means, None if question.objectives else field.best)
+    return found | {"leaders": _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)}
+
+
+def interval(mean: float, std_error: float | None, values: int) -> tuple[float, float] | tuple[None, None]:
+    """The pointwise t interval of a mean of so many values."""
+    if values < 2 or std_error is None:
+        return None, None
+    half = float(t_quantile(0.025, [values - 1])[0]) * std_error
+    return mean - half, mean + half
+
+
+def leaders(
+    table: SystemTable, systems: dict[str, Any], sign: float, batch_means: int, best: int | None
+) -> list[dict[str, Any]]:
+    """The best-looking survivors and then, if there is room, the best-looking of the rest."""
+    score = sign * systems["mean"]
+    sampled = np.isfinite(score)
+    shown = first_by(score, sampled & systems["survivor"], LEADERS)
+    if len(shown) < LEADERS:
+        shown = np.append(shown, first_by(score, sampled & ~systems["survivor"], LEADERS - len(shown)))
+    if best is not None and sampled[best] and best not in shown:
+        shown[-1] = best
+    return _rows(table, systems, shown, batch_means)
+
+
+def _rows(table: SystemTable, systems: dict[str, Any], shown: Any, batch_means: int) -> list[dict[str, Any]]:
+    rows, names = listing.page(table, systems, shown), labels(table, shown)
+    for row in rows:
+        row["label"] = names[row["index"]]
+        row["low"], row["high"] = interval(row["mean"], row["std_error"], row["n"] // batch_means)
+    return rows
+
+
+def survival(systems: dict[str, Any]) -> dict[str, list[int]]:
+    """The exact count of survivors at evenly spaced counts of replications."""
+    at = systems["eliminated_at"][~systems["survivor"]]
+    total = max(int(systems["n"].sum()), int(at.max(initial=0)))
+    marks = np.unique(np.linspace(0, total, STEPS + 1).round().astype(np.int64))
+    dropped = np.bincount(marks.searchsorted(np.where(at < 0, total, at)), minlength=len(marks))
+    return {"replications": marks.tolist(), "survivors": (len(systems["n"]) - dropped.cumsum()).tolist()}
+
+
+def effort(systems: dict[str, Any]) -> dict[str, Any]:
+    """For each run of `width` neighbouring systems: the most replications of any one, and its survivors."""
+    k = len(systems["n"])
+    width = -(-k // BARS)
+    starts = np.arange(0, k, width)
+    return {
+        "k": k,
+        "width": width,
+        "most": np.maximum.reduceat(systems["n"], starts).tolist(),
+        "survivors": np.add.reduceat(systems["survivor"], starts, dtype=np.int64).tolist(),
+    }

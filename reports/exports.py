@@ -1,0 +1,70 @@
+"""A result and its systems as CSV, a workbook or JSON."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from shortlist.models.systems import SystemTable, describe
+from shortlist.reports.listing import columns, page
+from shortlist.reports.words.story import Story, tell
+from shortlist.tables.export import BLOCK, CELL_CHARACTERS, Columns, csv_of, write_row, xlsx_of
+
+
+def _listed(table: SystemTable, systems: dict[str, Any]) -> Columns:
+    def part(rows: slice) -> dict[str, Any]:
+        found = columns(table, systems, np.arange(*rows.indices(len(table))))
+        return found | {"eliminated_at": np.ma.masked_equal(found["eliminated_at"], -1)}
+
+    return part
+
+
+def csv_chunks(table: SystemTable, systems: dict[str, Any]) -> Iterator[bytes]:
+    return csv_of(_listed(table, systems), len(table), table)
+
+
+def xlsx_bytes(
+    table: SystemTable, systems: dict[str, Any], result: dict[str, Any], job: dict[str, Any] | None = None
+) -> bytes:
+    """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
+    story = tell(result, table, systems, job)
+    return xlsx_of(
+        _listed(table, systems), len(table), "Systems", lambda book, bold: _write_story(book, story, result, bold)
+    )
+
+
+def json_chunks(table: SystemTable, systems: dict[str, Any], result: dict[str, Any]) -> Iterator[bytes]:
+    """The result, with one object per system under `systems`."""
+    yield f'{json.dumps(result)[:-1]}, "systems": [\n'.encode()
+    for start in range(0, len(table), BLOCK):
+        rows = page(table, systems, np.arange(start, min(start + BLOCK, len(table))))
+        yield ((",\n" if start else "") + ",\n".join(map(json.dumps, rows))).encode()
+    yield b"\n]}\n"
+
+
+def _write_story(book: Any, story: Story, result: dict[str, Any], bold: Any) -> None:
+    sheet = book.add_worksheet("Summary")
+    sheet.set_column(0, 0, 16, book.add_format({"bold": True, "valign": "top"}))
+    sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "align": "left", "valign": "top"}))
+    told = [(name.lower(), text[:CELL_CHARACTERS]) for name, text in story.lines()]
+    for place, fact in enumerate([*told, *_figures(result)]):
+        write_row(sheet, place, fact)
+    for each in story.tables:
+        sheet = book.add_worksheet(each.title)
+        sheet.set_column(0, len(each.header) - 1, 26)
+        for place, row in enumerate([each.header, *each.rows, [], [each.caption]]):
+            write_row(sheet, place, [cell[:CELL_CHARACTERS] for cell in row], None if place else bold)
+
+
+def _figures(result: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """What a formula or a program reads, under the result's own keys."""
+    if best := result["best"]:
+        yield "best", describe(best["system"])[:CELL_CHARACTERS]
+        yield from ((f"best {key}", best[key]) for key in ("index", "n", "mean", "std_error"))
+    if selection := result.get("details", {}).get("selection"):
+        yield "selection", selection["statement"]
+    for key in ("procedure", "goal", "k", "survivor_count", "replications", "stopped_by", "seed"):
+        yield key, result.get(key)

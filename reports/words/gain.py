@@ -1,0 +1,74 @@
+"""The confirmation: fresh figures for the selection, and its gain over the baseline."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from shortlist.procedures.protocol.guarantees import percent
+from shortlist.reports.words.digits import half_width, rounded, span
+from shortlist.reports.words.question import Question, Table
+
+
+def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) -> list[tuple[str, str]]:
+    if "confirmation" not in question.result or question.result["best"] is None:
+        return []
+    if (found := question.result["confirmation"]) is None:
+        return [("Confirmed", "no: the fresh replications gave no figures")]
+    best, level, facts = question.result["best"]["index"], percent(found["level"]), []
+    whose = "" if question.selects_one else f" for {names[best]}"
+    if not question.known:
+        text = f"{_interval(found, 'mean', f'{level} interval ')}{whose}, from {found['n']:,} fresh replications"
+        facts.append(("Confirmed", text))
+    if baseline := found.get("baseline"):
+        name = names[baseline["index"]]
+        text = f"none: the baseline, {name}, is itself the choice"
+        if baseline["index"] != best:
+            text = _gain(question, baseline, name, level) + whose
+        facts.append(("Gain", text + "; the baseline fails a limit or its margin" * baseline_fails))
+    return facts
+
+
+def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -> str:
+    if baseline["difference"] is None:
+        return f"unknown, against the baseline, {name}"
+    gain, error = question.sign * baseline["difference"], half_width(baseline["low"], baseline["high"])
+    if error is None:
+        return f"not shown: {gain:,.4g} over the baseline, {name}, with no interval"
+    low, high = sorted(question.sign * baseline[end] for end in ("low", "high"))
+    interval = f" ({level} interval {span(low, high)})" if error else ""
+    if low > 0:
+        share = f", or {100 * gain / baseline['mean']:,.3g}%," if baseline["mean"] > 0 and not error else ""
+        return f"{rounded(gain, error)}{share} better than the baseline, {name}{interval}"
+    if high < 0:
+        interval = f" ({level} interval {span(-high, -low)})" if error else ""
+        return f"none: {rounded(-gain, error)} worse than the baseline, {name}{interval}"
+    if not error:
+        return f"none: the same as the baseline, {name}"
+    return f"not shown: {rounded(gain, error)} over the baseline, {name}{interval}"
+
+
+def _interval(figures: dict[str, Any], key: str, words: str = "") -> str:
+    error = half_width(figures["low"], figures["high"])
+    interval = f" ({words}{span(figures['low'], figures['high'])})" if error else ""
+    return rounded(figures[key], error) + interval
+
+
+def confirmation_table(question: Question, names: dict[int, str]) -> Table | None:
+    """Every output, if there is more than the objective."""
+    found = question.result.get("confirmation")
+    if not found or not found.get("outputs"):
+        return None
+    best, baseline = question.result["best"]["index"], found.get("baseline")
+    compared = baseline is not None and baseline["index"] != best
+    rows = []
+    for name, each in ({question.objective or "Objective": found} | found["outputs"]).items():
+        rows.append([name, _interval(each, "mean")])
+        if compared:
+            other = each["baseline"]
+            rows[-1] += [
+                rounded(other["mean"], half_width(other["low"], other["high"])),
+                _interval(other, "difference"),
+            ]
+    header = ["Output", names[best], *(["Baseline", "Difference"] if compared else [])]
+    caption = f"From {found['n']:,} fresh replications, with {percent(found['level'])} intervals, each on its own."
+    return Table("Against the baseline" if compared else "Confirmation", header, rows, caption, [1, 2, 3])

@@ -1,0 +1,167 @@
+"""The systems nearest to the answer, each with what is shown of it and no more."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from shortlist.models.systems import SystemTable
+from shortlist.reports.words.digits import UNKNOWN, counted, span, with_error
+from shortlist.reports.words.labels import labels
+from shortlist.reports.words.question import Question, Table
+
+
+def first_by(score: Any, among: Any, count: int) -> Any:
+    """The `count` with the highest scores, in order, in time linear in k."""
+    indices = np.flatnonzero(among)
+    if len(indices) > count:
+        indices = np.sort(indices[np.argpartition(-score[indices], count)[:count]])
+    return indices[np.argsort(-score[indices], kind="stable")]
+
+
+class Field:
+    """All the systems of a result."""
+
+    def __init__(self, question: Question, table: SystemTable, systems: dict[str, Any]) -> None:
+        self.question, self.table, self.systems, result = question, table, systems, question.result
+        self.best: int | None = (result["best"] or {}).get("index")
+        self.baseline = (result.get("confirmation") or {}).get("baseline", {}).get("index")
+        self.excluded = {each["index"] for each in result.get("excluded", [])}
+        self.mean = systems["mean"]
+        if question.known and self.best is not None:  # the gaps are exact, even of systems that were never simulated
+            by_gap = self.mean[self.best] - question.sign * self.column("gap_low")
+            self.mean = np.where(np.isfinite(self.mean), self.mean, by_gap)
+        self.score = np.where(np.isfinite(self.mean), question.sign * self.mean, -np.inf)
+
+    def column(self, name: str) -> Any:
+        return self.systems.get(name, np.broadcast_to(np.nan, len(self.table)))
+
+    @property
+    def baseline_fails(self) -> bool:
+        return self.baseline is not None and bool(self.column("meets_limits")[self.baseline] == 0)
+
+    def beyond(self, limit: dict[str, Any]) -> Any:
+        """How far each sample mean is on the wrong side of a limit, in margins."""
+        mean = self.output(limit["output"])[0]
+        return (mean - limit["at_most"] if "at_most" in limit else limit["at_least"] - mean) / limit["margin"]
+
+    def leading(self, count: int) -> list[int]:
+        """The answer, the other survivors, and then the best-looking of the rest."""
+        question, survivor, score = self.question, self.systems["survivor"], self.score
+        first = [each["index"] for each in question.result.get("nearest_misses", [])]
+        if self.best is not None and not question.objectives:
+            first = [self.best]
+        listed = survivor if self.best is not None else survivor & np.isfinite(score)
+        kept = first_by(score, listed, len(survivor) if question.objectives else count)
+        if len(kept) > count:  # a long front is shown from end to end
+            kept = kept[np.linspace(0, len(kept) - 1, count).round().astype(int)]
+        found = [*first, *kept.tolist()]
+        room = count - len(set(found))
+        if room > 0 and (self.best is not None or not first):
+            found += sorted(self._set_aside(room), key=lambda i: -score[i])
+        return list(dict.fromkeys(found))[:count]
+
+    def _set_aside(self, room: int) -> list[int]:
+        """Under limits: the better-looking that came nearest to meeting them, and those next behind the selection."""
+        question, score = self.question, self.score
+        rest = ~self.systems["survivor"] & np.isfinite(score)
+        if not question.limits or self.best is None or question.objectives:
+            return list(first_by(score, rest, room).tolist())
+        ahead = rest & (score > score[self.best])
+        behind = first_by(score, rest & ~ahead, room).tolist()
+        miss = np.nan_to_num(np.max([self.beyond(limit) for limit in question.limits], axis=0), nan=np.inf)
+        return [*first_by(-miss, ahead, max(room - len(behind), (room + 1) // 2)).tolist(), *behind][:room]
+
+    def status(self, i: int) -> str:
+        question, meets = self.question, self.column("meets_limits")[i]
+        if i in self.excluded:
+            return "excluded: the model failed"
+        if i == self.best and question.selects_one:
+            return "selected"
+        if meets == 0:
+            return "fails a limit or its margin" + ", the baseline" * (i == self.baseline)
+        words = ["survivor" if self.systems["survivor"][i] else "set aside"]
+        if self.column("gap_low")[i] > 0:
+            words = ["survivor", "worse"] if self.systems["survivor"][i] else ["worse"]
+        elif not self.systems["survivor"][i] and not question.objectives:
+            words.append("not shown worse")
+        if i == self.baseline:
+            words.append("the baseline")
+        elif not self.systems["n"][i]:
+            words.append("not simulated")
+        if self.systems["n"][i] and question.limits and self.systems["survivor"][i] and meets != 1:
+            words.append("limits undecided")
+        return ", ".join(words)
+
+    def output(self, name: str) -> tuple[Any, Any]:
+        """Means and standard errors."""
+        if f"output:{name}" not in self.systems and name == self.question.objective:
+            return self.mean, self.systems["std_error"]
+        return self.column(f"output:{name}"), self.column(f"std_error:{name}")
+
+    def runners_up(self, count: int) -> Table | None:
+        question, systems, shown = self.question, self.systems, self.leading(count)
+        if len(self.table) < 2 or not shown or not systems["n"].any():
+            return None
+        names, low, high = labels(self.table, shown), self.column("gap_low"), self.column("gap_high")
+        outputs = {name: self.output(name) for name in question.watched}
+        if not question.objectives:
+            outputs = {"Objective" if question.known else "Mean": (self.mean, systems["std_error"])} | outputs
+        figures = [(name, [with_error(m[i], e[i]) for i in shown]) for name, (m, e) in outputs.items()]
+        figures.append(("Runs", [f"{systems['n'][i]:,}" for i in shown]))
+        gaps, caption = [span(low[i], high[i]) for i in shown], ["± is one standard error."]
+        if set(gaps) - {UNKNOWN, "0 or more"}:
+            figures.append(("Gap", gaps))
+            caption.append(self._about_gaps())
+        if "more_replications" in systems:
+            figures.append(("More needed", [f"{systems['more_replications'][i]:,}" for i in shown]))
+        if question.result.get("confirmation"):
+            caption.append("The fresh replications are not in this table.")
+        if len(shown) < len(self.table):
+            caption.append(f"These are {len(shown)} of {len(self.table):,} systems.")
+        rows = [[names[i], *(cells[j] for _, cells in figures), self.status(i)] for j, i in enumerate(shown)]
+        header = ["System", *(name for name, _ in figures), "Status"]
+        return Table(self._title(), header, rows, " ".join(caption), list(range(1, len(header) - 1)))
+
+    def _title(self) -> str:
+        if self.question.result.get("nearest_misses") and self.best is None:
+            return "Nearest misses"
+        if self.question.objectives:
+            return "Trade-off"
+        return "Runners-up" if self.question.selects_one else "Leading systems"
+
+    def _about_gaps(self) -> str:
+        if self.question.known:
+            return "A gap is how far a system is behind the selection."
+        behind = "the selection" if self.question.limits else "the best"
+        text = f"A gap is how far a true mean is behind {behind}; the ranges hold together"
+        delta = self.question.result["guarantee"]["delta"] or 0.0
+        looser = self.question.selects_one and self.best is not None and self.column("gap_high")[self.best] > delta
+        return text + (", which makes them wider than the guarantee." if looser else ".")
+
+    def better_looking(self) -> list[str]:
+        """Why a system with a better figure than the answer's was set aside."""
+        question, systems, best = self.question, self.systems, self.best
+        if best is None or question.objectives:
+            return []
+        ahead = ~systems["survivor"] & (self.score > self.score[best])
+        ahead[list(self.excluded)] = False
+        missed, found = ahead & (self.column("meets_limits") == 0), []
+        if count := int(missed.sum()):
+            figure = "objective" if question.known else "sample mean"
+            found.append(f"{counted(count, 'system')} with a better {figure} failed a limit or its margin.")
+        if (others := ahead & ~missed & (systems["n"] > 0)).any():
+            found.append(self._explanation(int(first_by(self.score, others, 1)[0]), best, int(others.sum()) - 1))
+        return found
+
+    def _explanation(self, i: int, best: int, others: int) -> str:
+        names, n, guarantee = labels(self.table, [i, best]), self.systems["n"], self.question.result["guarantee"]
+        text = f"{names[i]} has a better sample mean than {names[best]}, yet was set aside"
+        text += f" (as with {counted(others, 'other system')})." if others else "."
+        text += f" The procedure ruled it out on the data at that time: it has {n[i]:,} replications, to {n[best]:,}."
+        if self.question.paired and n[i] != n[best]:
+            text += " Under common random numbers, only means over the same replications can be compared."
+        if guarantee["kind"] == "pgs" and not guarantee.get("needs_lead") and "true mean" in guarantee["statement"]:
+            text += " By the guarantee it is not better" + (" by more than delta." if guarantee["delta"] else ".")
+        return text

@@ -1,0 +1,199 @@
+"""A result as it is told: the decision, the facts behind it, a few small tables, and how to read them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from shortlist.models.systems import SystemTable, describe
+from shortlist.reports.words.digits import counted, with_error
+from shortlist.reports.words.gain import confirmation_table, gain_facts
+from shortlist.reports.words.labels import labels, labels_of
+from shortlist.reports.words.question import Question, Table, extreme, limit_text
+from shortlist.reports.words.runners_up import Field, first_by
+
+USUAL_ROWS = 10
+MOST_LISTED = 12
+MOST_EXCLUDED = 200
+ENDINGS = {"budget": "stopped by the budget", "time": "stopped by the time limit", "user": "stopped by hand"}
+
+Fact = tuple[str, str]
+
+
+@dataclass
+class Story:
+    """`heading` says what kind of answer `decision` is, such as "Selected".
+
+    `shortfall` says in a word or two why this is less than the answer that was asked for, if it is.
+    """
+
+    heading: str
+    decision: str
+    facts: list[Fact]
+    tables: list[Table]
+    notes: list[str]
+    warnings: list[str]
+    shortfall: str | None = None
+
+    def lines(self) -> list[Fact]:
+        """All but the tables."""
+        remarks = [("Note", text) for text in self.notes] + [("Warning", text) for text in self.warnings]
+        return [(self.heading, self.decision), *self.facts, *remarks]
+
+
+def tell(
+    result: dict[str, Any],
+    table: SystemTable | None,
+    systems: dict[str, Any] | None,
+    job: dict[str, Any] | None = None,
+    rows: int = USUAL_ROWS,
+) -> Story:
+    """Without the `table` and the arrays of `systems` there are no runners-up. `rows` is the most that are shown."""
+    question = Question(result, job)
+    field = None if table is None or systems is None else Field(question, table, systems)
+    named = [result["best"], (result.get("confirmation") or {}).get("baseline"), *_excluded(result)]
+    mentioned = {each["index"]: each["system"] for each in named if each}
+    listed = [] if field is None else first_by(field.score, field.systems["survivor"], MOST_LISTED).tolist()
+    names = labels_of(mentioned) if table is None else labels(table, [*mentioned, *listed])
+    survivors = _listed([names[i] for i in listed], result["survivor_count"])
+    heading, decision = _decision(question, names, survivors)
+    facts = [
+        ("Objective", _objective(question)),
+        *([] if question.objectives else _estimates(question, names, heading)),
+        *_limits(question),
+        *gain_facts(question, names, bool(field and field.baseline_fails)),
+        *_survivors(question, heading, survivors),
+        ("Guarantee", result["guarantee"]["statement"]),
+        *_next_step(result),
+        *([("Data", result["reading"]["statement"])] if result.get("reading") else []),
+        ("Work", _work(result)),
+    ]
+    tables = [confirmation_table(question, names), field and field.runners_up(rows), _failures(result, names, rows)]
+    notes = [*(field.better_looking() if field else []), *result.get("notes", [])]
+    shown, warnings = [each for each in tables if each], list(result["warnings"])
+    return Story(heading, decision, facts, shown, notes, warnings, _shortfall(question, heading))
+
+
+def _shortfall(question: Question, heading: str) -> str | None:
+    result, target = question.result, question.job.get("procedure", {}).get("delta")
+    if heading == "No answer":
+        return "no answer"
+    if result["best"] is None:
+        return "none qualifies"
+    if question.kind == "none":
+        return "no guarantee"
+    if result["stopped_by"] == "procedure":
+        return None
+    missed = isinstance(target, int | float) and (result["guarantee"]["delta"] or 0) > target
+    missed = missed or question.known or bool(question.objectives)  # these have an end of their own too
+    return "stopped early" if missed or result["stopped_by"] == "user" else None
+
+
+def _listed(names: list[str], count: int) -> str:
+    return "; ".join(names) + ("; ..." if count > len(names) > 0 else "")
+
+
+def _decision(question: Question, names: dict[int, str], survivors: str) -> Fact:
+    result, kind = question.result, question.kind
+    count, share = result["survivor_count"], f"{result['survivor_count']:,} of {counted(result['k'], 'system')}"
+    if result["best"] is None:
+        if result["stopped_by"] != "procedure":
+            reached = "any system was shown to meet the limits" if question.limits else "it had one"
+            return "No answer", f"The job was stopped before {reached}"
+        if kind == "none":
+            return "No answer", "No system is chosen, and nothing is claimed"
+        return (
+            "Selected",
+            f"None: no system {'meets the limits with their margins' if question.limits else 'qualifies'}",
+        )
+    if question.objectives:
+        return "Trade-off", f"{share} {'to choose among' if kind == 'pareto' else 'not yet ruled out'}"
+    if question.selects_one:
+        return "Selected", names[result["best"]["index"]]
+    if kind in ("top_pgs", "constrained_pgs"):
+        return f"Top {count:,}", survivors or share
+    if kind == "none":
+        return "Best seen", names[result["best"]["index"]]
+    return "Short list", f"{share}: {survivors}" if survivors and count <= MOST_LISTED else share
+
+
+def _objective(question: Question) -> str:
+    if question.objectives:
+        return "; ".join(f"{extreme(each['goal'])} {each['output']}" for each in question.objectives)
+    model = question.job.get("model", {}).get("name")
+    return f"{extreme(question.result['goal'])} {question.objective or (f'output of {model}' if model else 'output')}"
+
+
+def _estimates(question: Question, names: dict[int, str], heading: str) -> list[Fact]:
+    if (best := question.result["best"]) is None:
+        return []
+    name, facts = names[best["index"]], []
+    if heading not in ("Selected", "Best seen"):
+        facts.append(("Best seen", name))
+    parameters = describe({key: value for key, value in best["system"].items() if key.lower() != "name"})
+    if parameters not in name and parameters != describe(best["system"]):  # it goes by a name
+        facts.append(("Parameters", parameters))
+    figure = with_error(best["mean"], best["std_error"])
+    if question.known:
+        facts.append(("Value", f"{figure}, known from the parameters"))
+    elif best["n"]:
+        error = " (standard error)" if best["std_error"] else ""
+        facts.append(("Estimate", f"{figure}{error} from {counted(best['n'], 'replication')}"))
+    if others := [name for name in best.get("outputs", {}) if name not in (*question.watched, question.objective)]:
+        facts.append(("Outputs", "; ".join(f"{name} {_output(best, name)}" for name in others)))
+    return facts
+
+
+def _output(row: dict[str, Any], name: str) -> str:
+    mean, errors = row.get("outputs", {}).get(name), row.get("output_errors")
+    return f"{mean:,.5g}" if errors is None and mean is not None else with_error(mean, (errors or {}).get(name))
+
+
+def _limits(question: Question) -> list[Fact]:
+    best, facts = None if question.objectives else question.result["best"], []
+    for limit in question.limits:
+        figure = f": estimated at {_output(best, limit['output'])}" if best else ""
+        facts.append(("Limit", f"{limit_text(limit)} (margin {limit['margin']:,.10g}){figure}"))
+    return facts
+
+
+def _survivors(question: Question, heading: str, survivors: str) -> list[Fact]:
+    count = question.result["survivor_count"]
+    if count < 2 or heading not in ("Selected", "Best seen", "No answer"):
+        return []
+    share = f"{count:,} of {question.result['k']:,}"
+    return [("Survivors", f"{share}: {survivors}" if survivors and count <= MOST_LISTED else share)]
+
+
+def _next_step(result: dict[str, Any]) -> list[Fact]:
+    if "more_replications" not in result:
+        return []
+    needs = zip(result["survivor_names"], result["more_replications"], strict=True)
+    wanted = [f"{name} +{count:,}" for name, count in needs if count]
+    to_run = [("To run", _listed(wanted[:MOST_LISTED], len(wanted)))] if wanted else []
+    return [("Next", result["details"]["selection"]["statement"]), *to_run]
+
+
+def _work(result: dict[str, Any]) -> str:
+    simulated = result["seed"] is not None
+    took = f" in {result['timing']['wall_s']:,.2f} s" if simulated else ""
+    parts = [
+        f"{counted(result['replications'], 'replication')} of {counted(result['k'], 'system')}{took}",
+        result.get("reused") and f"{result['reused']:,} reused",
+        ENDINGS.get(result["stopped_by"]),
+        f"seed {result['seed']}" if simulated else None,
+    ]
+    return f"{result['procedure']}: {', '.join(filter(None, parts))}"
+
+
+def _excluded(result: dict[str, Any]) -> list[dict[str, Any]]:
+    return list(result.get("excluded", [])[:MOST_EXCLUDED])
+
+
+def _failures(result: dict[str, Any], names: dict[int, str], most: int) -> Table | None:
+    rows = [[names[each["index"]], str(each["replication"]), each["reason"]] for each in _excluded(result)[:most]]
+    if not rows:
+        return None
+    count = len(result["excluded"])
+    caption = f"These are {len(rows)} of {count:,}." if count > len(rows) else ""
+    return Table("Excluded", ["System", "Replication", "The model"], rows, caption, [1])
