@@ -11,6 +11,10 @@ from shortlist.procedures.protocol.request import Request
 _NOT_STATE = ("params", "problem")
 
 
+class OutdatedState(Exception):
+    """Raised by `from_state` for a state saved under a rule that no longer exists. The procedure must start afresh."""
+
+
 class Stateful:
     """An object whose public attributes are its state.
 
