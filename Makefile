@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TREE := build/tree/shortlist
 
-.PHONY: demo test test-slow test-soak test-containers test-oldest test-newest lint validate benchmark docs
+.PHONY: demo test test-slow test-soak test-containers test-oldest test-newest lint validate benchmark docs generated
 
 # The demo needs only the package; everything else needs the development tools too.
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -52,6 +52,9 @@ validate: $(VENV)/.installed-dev
 
 benchmark: $(VENV)/.installed-dev .venv-peers/.installed
 	.ci/sealed $(BIN)/python -m benchmarks $(ARGS)
+
+generated: docs
+	$(BIN)/python -m shortlist.client.generate
 
 docs: $(VENV)/.installed-dev
 	$(BIN)/python docs/generate_reference.py

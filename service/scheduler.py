@@ -191,10 +191,10 @@ class Scheduler:
         self.cancel(job_id)
         if job_id in self.active:
             raise ServiceError("the job is still being cancelled; try again", 409)
-        for errand in self.store.errands_for(job_id):
-            self.delete(errand)
         self.store.delete(job_id)
         self.changed(job_id, "deleted", {})
+        for errand in self.store.errands_for(job_id):
+            self.delete(errand)
 
     def _expire(self) -> None:
         days = self.settings.retention_days

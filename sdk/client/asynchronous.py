@@ -1,32 +1,41 @@
-"""`Client` for asyncio."""
+"""The client of a running service, for asyncio. After a change here, run `make generated` to write blocking.py."""
 
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator
+import threading
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 import httpx
 from websockets.asyncio.client import connect
 
-from shortlist.base.errors import WaitTimeout
-from shortlist.client import calls
-from shortlist.client.blocking import Client, Job
+from shortlist.base.errors import JobError, WaitTimeout
+from shortlist.client import calls, transport
+from shortlist.client.blocking import Client, Job  # async only
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft
+from shortlist.results.estimates import Estimate
+from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
 from shortlist.results.result import Result
+from shortlist.tables.run_table import RunTable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class AsyncClient:
-    """The arguments and the retries are those of `Client`."""
+    """`url` defaults to SHORTLIST_URL, and `token` to SHORTLIST_TOKEN or, on loopback, the one that `serve` made.
+
+    A call that fails for a passing reason is repeated for up to `patience` seconds, and never makes a job twice.
+    """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120.0) -> None:
-        self.endpoint = calls.Endpoint(url, token, patience)
-        self._http = httpx.AsyncClient(**self.endpoint.http_options())
+        self.endpoint = transport.Endpoint(url, token, patience)
+        self._http: httpx.AsyncClient | None = None
 
     async def __aenter__(self) -> Self:
         return self
@@ -35,106 +44,193 @@ class AsyncClient:
         await self.close()
 
     async def close(self) -> None:
-        await self._http.aclose()
+        """Close the connections. A later call opens new ones."""
+        if self._http is not None:
+            await self._http.aclose()
 
     async def send(self, call: Call) -> httpx.Response:
-        retries = calls.Retries(self.endpoint)
+        if self._http is None or self._http.is_closed:
+            self._http = httpx.AsyncClient(**self.endpoint.http_options())
+        retries = transport.Retries(self.endpoint)
         while True:
             try:
                 response = await self._http.request(call.method, call.path, **call.options)
             except httpx.TransportError as error:
                 await asyncio.sleep(retries.after_error(error))
                 continue
-            if (pause := retries.after_response(call, response)) is None:
+            if (pause := retries.after_response(response)) is None:
                 return response
             await asyncio.sleep(pause)
 
     async def _get(self, path: str) -> Any:
         return (await self.send(Call("GET", path))).json()
 
-    async def submit(self, model: Any, systems: Any = None, **options: Any) -> AsyncJob:
-        drafted = await asyncio.to_thread(draft, model, systems, **options)
-        return AsyncJob(self, await self._post(drafted, "/v1/jobs"), drafted)
+    async def submit(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> AsyncJob:
+        """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
+        job = await self.submit_draft(await asyncio.to_thread(draft, model, systems, **options))
+        job.show_progress = progress
+        return job
 
-    async def _post(self, drafted: Draft, path: str) -> str:
-        upload = calls.upload(drafted)
+    async def submit_draft(self, made: Draft) -> AsyncJob:
+        return AsyncJob(self, await self._post(made, "/v1/jobs"), made)
+
+    async def estimate(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> Estimate:
+        """`shortlist.estimate`, on the service's workers."""
+        return await self.estimate_draft(await asyncio.to_thread(draft, model, systems, **options), progress)
+
+    async def estimate_draft(self, made: Draft, progress: Progress = None) -> Estimate:
+        job = AsyncJob(self, await self._post(made, "/v1/estimates"))
+        try:
+            found = (await job.result(progress=progress, stop_on_interrupt=False)).to_dict()
+        finally:
+            await job.delete()
+        if "estimate" not in found:
+            raise JobError("The estimate was stopped before the first stage had ended.")
+        return Estimate(found["estimate"])
+
+    async def _post(self, made: Draft, path: str) -> str:
+        """The id of the job that it makes."""
+        upload = await asyncio.to_thread(calls.upload, made)
         table_id = None if upload is None else (await self.send(upload)).json()["id"]
-        return str((await self.send(calls.submission(drafted, table_id, path))).json()["id"])
+        submission = await asyncio.to_thread(calls.submission, made, table_id, path)
+        return str((await self.send(submission)).json()["id"])
 
     def job(self, job_id: str) -> AsyncJob:
         return AsyncJob(self, job_id)
 
     async def jobs(self, status: str | None = None, limit: int = 50, offset: int = 0) -> list[Record]:
+        """Newest first."""
         return list(map(record, (await self.send(calls.listing(status, limit, offset))).json()["jobs"]))
+
+    async def procedures(self) -> list[Record]:
+        return list(map(Record, (await self._get("/v1/procedures"))["procedures"]))
+
+    async def models(self) -> list[Record]:
+        return list(map(Record, (await self._get("/v1/models"))["models"]))
 
     async def cluster(self) -> Record:
         return Record(await self._get("/v1/cluster"))
 
 
 class AsyncJob:
+    """A job on a service."""
+
     def __init__(self, client: AsyncClient, job_id: str, drafted: Draft | None = None) -> None:
         self.client, self.id, self._drafted = client, job_id, drafted
+        self.show_progress: Progress = None
         self._path = calls.job_path(job_id)
 
+    def __repr__(self) -> str:
+        return f"<AsyncJob {self.id} at {self.client.endpoint.url}>"
+
+    def _blocking(self) -> Job:
+        """This job for callers that cannot wait in an event loop: its result, and the handler of Ctrl-C."""
+        client = Client(self.client.endpoint.url)  # async only
+        client.endpoint = self.client.endpoint  # async only
+        return Job(client, self.id, self._drafted)  # async only
+        # blocking: return self
+
     async def info(self) -> Record:
+        """`status`, `progress`, `error` and the rest, as they are now."""
         return Record(record(await self.client._get(self._path)))
 
     async def status(self) -> str:
         return str((await self.info())["status"])
 
     async def log(self) -> str:
+        """What the job's code has printed."""
         return (await self.client.send(Call("GET", f"{self._path}/log"))).text
 
-    async def stream(self, after: int = 0) -> AsyncIterator[Record]:
-        retries = calls.Retries(self.client.endpoint)
+    async def stream(self, after: int = 0, timeout: float | None = None) -> AsyncIterator[Record]:
+        """Each event numbered above `after`, once and in order, through lost connections, until `finished`."""
+        endpoint, began = self.client.endpoint, time.monotonic()
+        retries = transport.Retries(endpoint)
+
+        def left() -> float | None:
+            return None if timeout is None else max(began + timeout - time.monotonic(), 0)
+
         while True:
             try:
-                async with connect(**self.client.endpoint.stream_options(self.id, after)) as socket:
+                async with connect(**endpoint.stream_options(f"{self._path}/stream?after={after}")) as socket:
                     retries.succeeded()
                     while True:
-                        event = calls.event(await socket.recv())
+                        event = calls.event(await asyncio.wait_for(socket.recv(), left()))
                         after = event["seq"]
                         yield event
                         if event["type"] == "finished":
                             return
-            except calls.STREAM_ERRORS as error:
-                if calls.is_clean_end(error):
+            except transport.STREAM_ERRORS as error:
+                if transport.is_clean_end(error):
                     return
-                await asyncio.sleep(retries.after_error(error))
+                if (most := left()) == 0:
+                    raise WaitTimeout(self.id, timeout) from None
+                pause = retries.after_error(error)
+                await asyncio.sleep(min(pause, most or pause))
+                if left() == 0:
+                    raise WaitTimeout(self.id, timeout) from None
 
-    async def result(self, timeout: float | None = None) -> Result:
-        """The per-system arrays come with it, so that reading them later does not block."""
-        try:
-            async with asyncio.timeout(timeout):
-                history = [event["progress"] async for event in self.stream() if event["type"] == "progress"]
-        except TimeoutError:
-            raise WaitTimeout(self.id, timeout) from None
+    async def result(
+        self, timeout: float | None = None, progress: Progress = None, stop_on_interrupt: bool = False
+    ) -> Result:
+        """Wait for the result. Raises `JobError` if there will be none.
+
+        With `stop_on_interrupt`, Ctrl-C stops the job, for its answer so far.
+        """
+        history, blocking = [], self._blocking()
+        stopping = on_interrupt(lambda: threading.Thread(target=blocking.stop).start())
+        budget = (await self.info())["budget"]["replications"]
+        bar = showing(self.show_progress if progress is None else progress, budget)
+        with stopping if stop_on_interrupt else nullcontext(), bar as show:
+            async for event in self.stream(timeout=timeout):
+                if event["type"] == "progress":
+                    history.append(event["progress"])
+                    show(event["progress"])
         calls.check_succeeded(await self.info())
         data, spec = await self.client._get(f"{self._path}/result"), await self.client._get(f"{self._path}/spec")
-        arrays = await self.client.send(calls.arrays(self.id))
-        blocking = Client(self.client.endpoint.url)
-        blocking.endpoint = self.client.endpoint
-        blocking.close()  # it opens again, with this endpoint, if it is used
-        return Result(data, lambda: calls.unpack_arrays(arrays), spec, history, Job(blocking, self.id, self._drafted))
+        # The arrays come now, so that reading them later does not block the event loop.  # async only
+        arrays = await self.client.send(calls.arrays(self.id))  # async only
+        return Result(data, lambda: calls.unpack_arrays(arrays), spec, history, blocking)  # async only
+        # blocking: arrays = calls.arrays(self.id)
+        # blocking: return Result(data, lambda: calls.unpack_arrays(self.client.send(arrays)), spec, history, self)
 
-    async def stop(self) -> None:
+    async def stop(self) -> Self:
+        """End with the answer so far, which `result()` then gives."""
         await self.client.send(Call("POST", f"{self._path}/stop"))
+        return self
 
-    async def cancel(self) -> None:
+    async def cancel(self) -> Self:
         await self.client.send(Call("POST", f"{self._path}/cancel"))
+        return self
 
     async def resume(self, budget: Any = None, time_limit: float | None = None) -> AsyncJob:
-        response = await self.client.send(calls.continuation(self.id, budget, time_limit))
-        return AsyncJob(self.client, response.json()["id"], self._drafted)
+        """A new job that goes on from where this one was cut short. The limits are the new totals."""
+        made = await self.client.send(calls.continuation(self.id, budget, time_limit))
+        job = AsyncJob(self.client, made.json()["id"], self._drafted)
+        job.show_progress = self.show_progress
+        return job
 
-    async def extend(self, systems: Any = None, **changes: Any) -> AsyncJob:
+    async def extend(self, systems: Any = None, *, progress: Progress = None, **changes: Any) -> AsyncJob:
+        """A new job with `systems` appended and other arguments changed, as in `Result.extend`."""
         body, whole = await asyncio.to_thread(calls.extension, systems, changes, await self.info(), self._drafted)
-        return AsyncJob(self.client, await self.client._post(body, f"{self._path}/continue"), whole)
+        job = AsyncJob(self.client, await self.client._post(body, f"{self._path}/continue"), whole)
+        job.show_progress = self.show_progress if progress is None else progress
+        return job
 
     async def runs(self, systems: Any = None) -> pd.DataFrame:
+        """The replications of a job that has its result, as in `Result.runs`."""
+        return (await self.run_table(systems)).to_pandas()
+
+    async def run_table(self, systems: Any) -> RunTable:
         while (response := await self.client.send(calls.runs(self.id, systems))).status_code == 202:
             pass  # the service has already waited
-        return calls.unpack_runs(response).to_pandas()
+        return calls.unpack_runs(response)
+
+    async def extended_result(self, systems: Any, changes: Mapping[str, Any]) -> Result:
+        job = await self.extend(systems, **changes)
+        return await job.result()
+
+    def for_pickle(self) -> None:
+        """A pickle must not hold the token."""
 
     async def delete(self) -> None:
         await self.client.send(Call("DELETE", self._path))

@@ -1,10 +1,10 @@
-"""The client of a running service."""
+"""The client of a running service. Written by generate.py: edit asynchronous.py, not this file."""
 
 from __future__ import annotations
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,7 +12,7 @@ import httpx
 from websockets.sync.client import connect
 
 from shortlist.base.errors import JobError, WaitTimeout
-from shortlist.client import calls
+from shortlist.client import calls, transport
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft
 from shortlist.results.estimates import Estimate
@@ -32,8 +32,8 @@ class Client:
     """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120.0) -> None:
-        self.endpoint = calls.Endpoint(url, token, patience)
-        self._http = httpx.Client(**self.endpoint.http_options())
+        self.endpoint = transport.Endpoint(url, token, patience)
+        self._http: httpx.Client | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -42,24 +42,26 @@ class Client:
         self.close()
 
     def close(self) -> None:
-        self._http.close()
+        """Close the connections. A later call opens new ones."""
+        if self._http is not None:
+            self._http.close()
 
     def send(self, call: Call) -> httpx.Response:
-        if self._http.is_closed:  # a result fetches its arrays when they are first wanted
+        if self._http is None or self._http.is_closed:
             self._http = httpx.Client(**self.endpoint.http_options())
-        retries = calls.Retries(self.endpoint)
+        retries = transport.Retries(self.endpoint)
         while True:
             try:
                 response = self._http.request(call.method, call.path, **call.options)
             except httpx.TransportError as error:
                 time.sleep(retries.after_error(error))
                 continue
-            if (pause := retries.after_response(call, response)) is None:
+            if (pause := retries.after_response(response)) is None:
                 return response
             time.sleep(pause)
 
     def _get(self, path: str) -> Any:
-        return self.send(Call("GET", path)).json()
+        return (self.send(Call("GET", path))).json()
 
     def submit(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> Job:
         """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
@@ -77,7 +79,7 @@ class Client:
     def estimate_draft(self, made: Draft, progress: Progress = None) -> Estimate:
         job = Job(self, self._post(made, "/v1/estimates"))
         try:
-            found = job.result(progress=progress, stop_on_interrupt=False).to_dict()
+            found = (job.result(progress=progress, stop_on_interrupt=False)).to_dict()
         finally:
             job.delete()
         if "estimate" not in found:
@@ -87,27 +89,30 @@ class Client:
     def _post(self, made: Draft, path: str) -> str:
         """The id of the job that it makes."""
         upload = calls.upload(made)
-        table_id = None if upload is None else self.send(upload).json()["id"]
-        return str(self.send(calls.submission(made, table_id, path)).json()["id"])
+        table_id = None if upload is None else (self.send(upload)).json()["id"]
+        submission = calls.submission(made, table_id, path)
+        return str((self.send(submission)).json()["id"])
 
     def job(self, job_id: str) -> Job:
         return Job(self, job_id)
 
     def jobs(self, status: str | None = None, limit: int = 50, offset: int = 0) -> list[Record]:
         """Newest first."""
-        return list(map(record, self.send(calls.listing(status, limit, offset)).json()["jobs"]))
+        return list(map(record, (self.send(calls.listing(status, limit, offset))).json()["jobs"]))
 
-    def procedures(self) -> list[dict[str, Any]]:
-        return list(self._get("/v1/procedures")["procedures"])
+    def procedures(self) -> list[Record]:
+        return list(map(Record, (self._get("/v1/procedures"))["procedures"]))
 
-    def models(self) -> list[dict[str, Any]]:
-        return list(self._get("/v1/models")["models"])
+    def models(self) -> list[Record]:
+        return list(map(Record, (self._get("/v1/models"))["models"]))
 
     def cluster(self) -> Record:
         return Record(self._get("/v1/cluster"))
 
 
 class Job:
+    """A job on a service."""
+
     def __init__(self, client: Client, job_id: str, drafted: Draft | None = None) -> None:
         self.client, self.id, self._drafted = client, job_id, drafted
         self.show_progress: Progress = None
@@ -116,43 +121,58 @@ class Job:
     def __repr__(self) -> str:
         return f"<Job {self.id} at {self.client.endpoint.url}>"
 
+    def _blocking(self) -> Job:
+        """This job for callers that cannot wait in an event loop: its result, and the handler of Ctrl-C."""
+        return self
+
     def info(self) -> Record:
         """`status`, `progress`, `error` and the rest, as they are now."""
         return Record(record(self.client._get(self._path)))
 
     def status(self) -> str:
-        return str(self.info()["status"])
+        return str((self.info())["status"])
 
     def log(self) -> str:
         """What the job's code has printed."""
-        return self.client.send(Call("GET", f"{self._path}/log")).text
+        return (self.client.send(Call("GET", f"{self._path}/log"))).text
 
     def stream(self, after: int = 0, timeout: float | None = None) -> Iterator[Record]:
         """Each event numbered above `after`, once and in order, through lost connections, until `finished`."""
-        retries = calls.Retries(self.client.endpoint)
-        deadline = None if timeout is None else time.monotonic() + timeout
+        endpoint, began = self.client.endpoint, time.monotonic()
+        retries = transport.Retries(endpoint)
+
+        def left() -> float | None:
+            return None if timeout is None else max(began + timeout - time.monotonic(), 0)
+
         while True:
             try:
-                with connect(**self.client.endpoint.stream_options(self.id, after)) as socket:
+                with connect(**endpoint.stream_options(f"{self._path}/stream?after={after}")) as socket:
                     retries.succeeded()
                     while True:
-                        event = calls.event(socket.recv(deadline and max(deadline - time.monotonic(), 0)))
+                        event = calls.event(socket.recv(left()))
                         after = event["seq"]
                         yield event
                         if event["type"] == "finished":
                             return
-            except calls.STREAM_ERRORS as error:
-                if calls.is_clean_end(error):
+            except transport.STREAM_ERRORS as error:
+                if transport.is_clean_end(error):
                     return
-                if deadline is not None and time.monotonic() >= deadline:
+                if (most := left()) == 0:
                     raise WaitTimeout(self.id, timeout) from None
-                time.sleep(retries.after_error(error))
+                pause = retries.after_error(error)
+                time.sleep(min(pause, most or pause))
+                if left() == 0:
+                    raise WaitTimeout(self.id, timeout) from None
 
     def result(self, timeout: float | None = None, progress: Progress = None, stop_on_interrupt: bool = True) -> Result:
-        """Wait for the result. Raises `JobError` if there will be none. Ctrl-C stops the job, for its answer so far."""
-        history = []
-        stopping = on_interrupt(lambda: threading.Thread(target=self.stop).start())
-        bar = showing(self.show_progress if progress is None else progress, self.info()["budget"]["replications"])
+        """Wait for the result. Raises `JobError` if there will be none.
+
+        With `stop_on_interrupt`, Ctrl-C stops the job, for its answer so far.
+        """
+        history, blocking = [], self._blocking()
+        stopping = on_interrupt(lambda: threading.Thread(target=blocking.stop).start())
+        budget = (self.info())["budget"]["replications"]
+        bar = showing(self.show_progress if progress is None else progress, budget)
         with stopping if stop_on_interrupt else nullcontext(), bar as show:
             for event in self.stream(timeout=timeout):
                 if event["type"] == "progress":
@@ -160,7 +180,8 @@ class Job:
                     show(event["progress"])
         calls.check_succeeded(self.info())
         data, spec = self.client._get(f"{self._path}/result"), self.client._get(f"{self._path}/spec")
-        return Result(data, lambda: calls.unpack_arrays(self.client.send(calls.arrays(self.id))), spec, history, self)
+        arrays = calls.arrays(self.id)
+        return Result(data, lambda: calls.unpack_arrays(self.client.send(arrays)), spec, history, self)
 
     def stop(self) -> Self:
         """End with the answer so far, which `result()` then gives."""
@@ -174,7 +195,9 @@ class Job:
     def resume(self, budget: Any = None, time_limit: float | None = None) -> Job:
         """A new job that goes on from where this one was cut short. The limits are the new totals."""
         made = self.client.send(calls.continuation(self.id, budget, time_limit))
-        return Job(self.client, made.json()["id"], self._drafted)
+        job = Job(self.client, made.json()["id"], self._drafted)
+        job.show_progress = self.show_progress
+        return job
 
     def extend(self, systems: Any = None, *, progress: Progress = None, **changes: Any) -> Job:
         """A new job with `systems` appended and other arguments changed, as in `Result.extend`."""
@@ -185,15 +208,16 @@ class Job:
 
     def runs(self, systems: Any = None) -> pd.DataFrame:
         """The replications of a job that has its result, as in `Result.runs`."""
-        return self.run_table(systems).to_pandas()
+        return (self.run_table(systems)).to_pandas()
 
     def run_table(self, systems: Any) -> RunTable:
         while (response := self.client.send(calls.runs(self.id, systems))).status_code == 202:
             pass  # the service has already waited
         return calls.unpack_runs(response)
 
-    def extended_result(self, systems: Any, changes: dict[str, Any]) -> Result:
-        return self.extend(systems, **changes).result()
+    def extended_result(self, systems: Any, changes: Mapping[str, Any]) -> Result:
+        job = self.extend(systems, **changes)
+        return job.result()
 
     def for_pickle(self) -> None:
         """A pickle must not hold the token."""

@@ -33,6 +33,7 @@ class Store:
         import fcntl  # not on Windows, where only a client imports this module
 
         self.folder, self._reserve = folder, folder / "reserve"
+        self._deleting: list[str] = []  # once for each call that is under way
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._claim = (folder / "lock").open("a")
@@ -114,6 +115,14 @@ class Store:
             db.execute("UPDATE jobs SET stop_requested = 1 WHERE id = ?", (job_id,))
 
     def delete(self, job_id: str) -> None:
+        """The job is hidden from readers before any of its data is removed."""
+        self._deleting.append(job_id)
+        try:
+            self._remove(job_id)
+        finally:
+            self._deleting.remove(job_id)
+
+    def _remove(self, job_id: str) -> None:
         """Works on a full disk: the files go first, and then the reserve if that did not make room."""
         leaving = self._files(job_id).with_suffix(".deleted")
         with suppress(OSError):
@@ -144,6 +153,8 @@ class Store:
         return [row[0] for row in self.db.query(sql, job_id)]
 
     def job(self, job_id: str) -> dict[str, Any] | None:
+        if job_id in self._deleting:
+            return None
         return next(map(_job, self.db.query("SELECT * FROM jobs WHERE id = ?", job_id)), None)
 
     def jobs(self, status: str | None, limit: int, offset: int) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ import pytest
 from support.results import answer
 
 import shortlist
+from shortlist.client import generate
 from shortlist.client.asynchronous import AsyncClient
 
 
@@ -68,14 +69,22 @@ def test_a_large_table_is_uploaded_and_a_stopped_job_continues(service):
 def test_the_async_client(service):
     async def run():
         async with AsyncClient(service.url, service.token) as client:
-            job = await client.submit("san", delta=0.2, seed=5)
+            job = await client.submit("san", delta=0.2, seed=5, progress=shown.append)
+            assert (await client.estimate("san", delta=0.2, seed=5)).replications
+            assert await client.procedures() == service.client.procedures()
             events = [event async for event in job.stream()]
             assert job.id in [entry["id"] for entry in await client.jobs(status="succeeded")]
             return events, await job.result()
 
+    shown = []
     events, result = asyncio.run(run())
-    assert events[-1]["type"] == "finished"
+    assert events[-1]["type"] == "finished" and shown and shown == result.history
+    assert len(result.runs()) == result.replications  # after the event loop has closed
     assert answer(result) == answer(shortlist.select("san", delta=0.2, seed=5, workers=0))
+
+
+def test_the_blocking_client_is_written_from_the_async_one():
+    assert generate.TARGET.read_text(encoding="utf-8") == generate.blocking_source(), "run `make generated`"
 
 
 def test_refusals_become_errors(service):
@@ -94,5 +103,7 @@ def test_a_wait_can_time_out_and_cpu_seconds_cap_a_job(service):
     )
     with pytest.raises(TimeoutError):
         job.result(timeout=0.01)
+    with pytest.raises(TimeoutError):
+        asyncio.run(AsyncClient(service.url, service.token).job(job.id).result(timeout=0))
     result = job.result()
     assert result.stopped_by == "time" and result.timing["cpu_s"] >= 0.5 and result.guarantee["delta"] > 1e-9

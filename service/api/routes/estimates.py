@@ -15,12 +15,13 @@ from shortlist.engine.job.plan import for_estimate
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Key
 from shortlist.service.execution import plan_for
 from shortlist.service.scheduler import Scheduler, Start
 from shortlist.service.store.tokens import Caller
 
-router = APIRouter(prefix="/v1/estimates", tags=["jobs"])
+router = APIRouter(prefix="/v1/estimates", tags=["jobs"], route_class=JobRoute)
 
 
 def _submit(service: Scheduler, job: dict[str, Any], key: str | None, caller: Caller) -> dict[str, Any]:

@@ -17,9 +17,10 @@ from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 from shortlist.base.errors import ServiceError
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.scheduler import Scheduler
 
-router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["events"])
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["events"], route_class=JobRoute)
 
 After = Annotated[int, Query(ge=0, le=10**12, description="Give the events numbered above this.")]
 

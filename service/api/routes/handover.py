@@ -17,11 +17,12 @@ from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import tell
 from shortlist.service.api.dependencies import Service
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.results import detail, require_result
 from shortlist.service.ended_jobs import kept_runs
 from shortlist.service.scheduler import Scheduler
 
-router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
 
 ALL_EVENTS = -1  # SQLite's limit for none
 

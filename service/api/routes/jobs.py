@@ -13,10 +13,11 @@ from shortlist.service import ended_jobs as aftermath
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.outcomes import matches, with_outcome
 from shortlist.service.scheduler import Scheduler
 
-router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
+router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=JobRoute)
 
 Key = Annotated[
     str | None, Header(alias="Idempotency-Key", max_length=255, description="A repeat gives the same job back.")

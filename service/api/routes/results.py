@@ -18,12 +18,13 @@ from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.execution import plan_for
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.store.data_folder import Store
 
-router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 

@@ -17,12 +17,13 @@ from shortlist.engine.kept.replications import Runs, checked_indices
 from shortlist.service import ended_jobs as aftermath
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service, Who
+from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.api.routes.results import XLSX, detail, require_result
 from shortlist.service.scheduler import Scheduler
 from shortlist.tables.run_table import RunTable
 
-router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"])
+router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
 
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": XLSX, "parquet": "application/vnd.apache.parquet"}
 WAIT_SECONDS, POLL_SECONDS = 30.0, 0.2
