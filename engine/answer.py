@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from shortlist.base.errors import JobError
+from shortlist.base.wording import Message, add_codes
 from shortlist.engine.claims import notes
 from shortlist.engine.engine import Engine
 from shortlist.engine.forecast.remaining import NOTHING, Forecaster
@@ -148,7 +149,7 @@ class Standing:
             "survivor_count": len(survivors),
             "replications": replications,
             "discarded": discarded,
-            "guarantee": asdict(report.guarantee),
+            "guarantee": report.guarantee.as_json(),
             "standard": self.standard(),
             "details": report.details,
             "warnings": list(report.warnings),
@@ -217,7 +218,7 @@ def progress(run: Running, now: Standing | None = None, last: bool = False) -> d
     """An extension counts on from the earlier job's replications. Its `last` report has only those that it used."""
     now, spare = now or standing(run), 0 if last else _spare(run)
     remaining = NOTHING if last else run.forecaster and run.forecaster.now(run.wall_s, run.cpu_s, spare)
-    return {
+    found = {
         "replications": run.engine.received * run.batch_means + spare,
         "reused": run.carried + inherited_and_used(run),
         "target_delta": run.plan.delta if run.forecaster else None,
@@ -225,13 +226,15 @@ def progress(run: Running, now: Standing | None = None, last: bool = False) -> d
         "survivor_count": len(now.report.survivors),
         "standard": now.standard(),
         "best": now.best(),
-        "guarantee": asdict(now.report.guarantee),
+        "guarantee": now.report.guarantee.as_json(),
         "warnings": [*now.report.warnings, *run.engine.warnings],
         "workers": len(run.dispatcher.workers),
         "utilization": round(run.utilization, 4),
         "elapsed_s": round(run.wall_s, 4),
         "cpu_s": round(run.cpu_s, 4),
     }
+    add_codes(found)
+    return found
 
 
 def conclude(run: Running, stopped_by: str) -> Answer:
@@ -248,10 +251,7 @@ def conclude(run: Running, stopped_by: str) -> Answer:
     result = answer.result
     result["warnings"] += sorted(engine.warnings)
     if stopped_by in ("time", "user"):
-        result["warnings"].append(
-            "The job was cut short by the clock or by hand, so a rerun may end elsewhere. "
-            "Use a budget of replications to end every run alike."
-        )
+        result["warnings"].append(Message("cut_short"))
     if engine.excluded:
         result["excluded"] = [_failure_details(run.plan, failure) for failure in engine.excluded]
         best = now.report.best
@@ -266,6 +266,7 @@ def conclude(run: Running, stopped_by: str) -> Answer:
         _add_confirmation(result, run, None if now.void else confirmed)
     now.add_notes(answer)
     _add_kept(answer, run)
+    add_codes(result)
     return answer
 
 
@@ -281,10 +282,7 @@ def _add_kept(answer: Answer, run: Running) -> None:
     answer.kept = record | {"used": None if plain else list(_used(run)), "confirmed": list(_confirmed(run))}
     result["runs_kept"] = keeper.ledger.is_open
     if not keeper.ledger.is_open:
-        result["notes"].append(
-            f"The replications were not kept, being more than {keeper.ledger.capacity:,}. Asking for them, or "
-            "extending the job, simulates them again."
-        )
+        result["notes"].append(Message("runs_not_kept", most=keeper.ledger.capacity))
 
 
 def _add_outputs(answer: Answer, engine: Engine, now: Standing) -> None:
@@ -306,12 +304,12 @@ def _add_confirmation(result: dict[str, Any], run: Running, slot: Slot | None) -
     engine, result["confirmation"] = run.engine, None
     if slot is None:
         if result["stopped_by"] == "user":
-            result["warnings"].append("The job was stopped before its confirmation. Continue it to get one.")
+            result["warnings"].append(Message("stopped_before_confirmation"))
     elif (failed := np.isnan(slot.objective)).any():
         failure = engine.failures[unpack(int(slot.keys[failed.argmax()]))[0]]
         if not engine.drops:
             raise failure_error(run.plan, failure)
-        result["warnings"].append(f"There is no confirmation. {failure_error(run.plan, failure).message}")
+        result["warnings"].append(Message("confirmation_failed", failure=failure_error(run.plan, failure).message))
     else:
         found = result["confirmation"] = engine.confirmation.summary(slot.values, engine.output_names, engine.procedure)
         if baseline := found.get("baseline"):

@@ -18,6 +18,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from shortlist.base import wording
 from shortlist.base.errors import InputError, JobError
 from shortlist.engine.ahead import Ahead, Memo
 from shortlist.engine.claims.confirmation import Confirmation
@@ -65,7 +66,7 @@ class Engine:
         self.exclusions = Exclusions(k, state)
         self.booleans: bool = learnt.get("booleans", False)  # whether the model has returned any
         self.failures: dict[int, Failure] = {}  # each system's earliest
-        self.warnings: dict[str, None] = dict.fromkeys(learnt.get("warnings", ()))
+        self.warnings: dict[str, None] = dict.fromkeys(map(wording.load, learnt.get("warnings", ())))
         self.output_names: tuple[str, ...] = ()
         self.simulated = 0
         self.probe: list[float] | None = None  # one key and its value, to recognise the model by
@@ -395,7 +396,11 @@ class Engine:
 
     def learnt(self) -> dict[str, Any]:
         """What is known of the model, beside its values."""
-        return {"warnings": list(self.warnings), "booleans": self.booleans, "checks": self.checks.save()}
+        return {
+            "warnings": list(map(wording.dump, self.warnings)),
+            "booleans": self.booleans,
+            "checks": self.checks.save(),
+        }
 
     def _load(self, state: dict[str, Any]) -> None:
         self.output_names = tuple(state["output_names"])

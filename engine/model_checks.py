@@ -81,12 +81,8 @@ class ModelChecks:
         guarantee = report.guarantee
         if reasons := [finding.reason for finding in findings if finding.reason]:
             guarantee = no_claim(reasons[0])
-        elif conditions := [finding.condition for finding in findings if finding.condition]:
-            joined = ", and that ".join(conditions)
-            if guarantee.condition:
-                guarantee = replace(guarantee, statement=f"{guarantee.statement[:-1]}, and that {joined}.")
-            else:
-                guarantee = provided(guarantee, joined)
+        else:
+            guarantee = provided(guarantee, *(finding.condition for finding in findings))
         return replace(report, guarantee=guarantee, warnings=[*(each.text for each in findings), *report.warnings])
 
 

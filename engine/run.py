@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import messages_of
 from shortlist.engine import answer
 from shortlist.engine.claims.confirmation import Confirmation
 from shortlist.engine.engine import Engine, ModelFailed
@@ -160,7 +161,9 @@ class Run:
                 found.kept = recomputation.settled(found.kept, self.recompute)
             if self.estimate and self.engine.finished:
                 has_delta, result = self.estimate["has_delta"], found.result
-                result["estimate"] = estimation.estimate(self.plan, self.dispatcher, has_delta, result["warnings"])
+                result["estimate"] = estimation.estimate(
+                    self.plan, self.dispatcher, has_delta, messages_of(result, "warnings")
+                )
             return found
         except ModelFailed as failed:
             raise answer.failure_error(self.plan, failed.failure) from None

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import add_codes
 from shortlist.engine.answer import Answer, Standing
 from shortlist.engine.work import keys_of
 from shortlist.models.systems import SystemTable
@@ -77,6 +78,7 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     answer = standing.answer("procedure", procedure.told, 0, timing)
     answer.result |= {"seed": None, "reading": samples.reading}
     standing.add_notes(answer)
+    add_codes(answer.result)
     if options.delta and report.guarantee.kind != "none":
         _add_second_stage(answer, procedure, report.survivors, options)
     return table, Screened(answer.result, answer.systems, values=samples.values)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from shortlist.base.errors import InputError, ServiceError
 from shortlist.base.inputs import validate
+from shortlist.base.wording import Message
 from shortlist.engine.job import extension
 from shortlist.engine.job.plan import Plan
 from shortlist.engine.job.schemas import SystemsSpec
@@ -90,6 +90,7 @@ def _extension(store: Store, earlier: dict[str, Any], plan: Plan) -> Start:
         "standard": None,
         "remaining": None,
         "warnings": [],
+        "warning_codes": [],
         "workers": 0,
     }
     progress |= dict.fromkeys(("utilization", "elapsed_s", "cpu_s"), 0.0)
@@ -97,7 +98,7 @@ def _extension(store: Store, earlier: dict[str, Any], plan: Plan) -> Start:
         "replications": len(Runs.held(record)),
         "survivor_count": len(plan.table),
         "target_delta": plan.delta,
-        "guarantee": asdict(no_claim("the job has not started")),
+        "guarantee": no_claim(Message("not_started")).as_json(),
     }
     return Start({"earlier": record}, progress)
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from shortlist.drafting.draft import draft
-from shortlist.engine.claims.notes import UNCHECKED_SKEW
 from shortlist.procedures import catalogue
 from shortlist.studies.running import Runner
 from shortlist.studies.scoring import Judge, summarise
@@ -19,7 +18,6 @@ DEFAULT_SHARE, OTHER_SHARE = 0.2, 0.03
 BY_SIZE = {100: 0.4, 2000: 0.15}  # where one run is dear
 FEWEST_RUNS = 5
 MUST_HOLD = ("race", "race, other form", "race, bounds", "pss, bounds")
-SAYS_IT_MAY_NOT = ("may be lower", "This assumes", "posterior probability")
 
 
 @dataclass(frozen=True)
@@ -46,9 +44,10 @@ class HardCell(Cell):
         runner = Runner([drafted.plan()], [], None, drafted.model)
         for run in range(runs or self.runs):
             result, systems = runner.run(0, self.seed + run)
-            score, statement = judge.score(result, systems), result["guarantee"]["statement"]
-            says = bool(result["warnings"]) or any(words in statement for words in SAYS_IT_MAY_NOT)
-            says |= problem.noise == "exponential" and UNCHECKED_SKEW in result["notes"]
+            score, claim = judge.score(result, systems), result["guarantee"]
+            says = bool(result["warnings"] or claim["assumptions"]) or claim["kind"] == "posterior_pgs"
+            says |= claim["caveat"] is not None and claim["caveat"]["code"] == "not_normal"
+            says |= problem.noise == "exponential" and any(n["code"] == "unchecked_skew" for n in result["note_codes"])
             shown = not problem.has_event or (systems["output:event"] > 0).any()
             scores.append(score._replace(warned=says) if shown else score._replace(verdict=None, side_claims={}))
             warnings += bool(result["warnings"])

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from shortlist.base.wording import Message
 from shortlist.engine.work import Slot
 from shortlist.models.interface import Failure
 from shortlist.models.streams import unpack
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Guarantee, Procedure, Request
+from shortlist.procedures.protocol.guarantees import qualified
 from shortlist.procedures.statistics.arrays import Ints
 
 NAMED = 3  # systems in a sentence
@@ -72,30 +73,21 @@ class Exclusions:
                 )
 
     def qualified(self, guarantee: Guarantee, table: SystemTable) -> Guarantee:
-        if not self.failures or guarantee.kind == "none":
+        if not self.failures:
             return guarantee
-        names = _listed([each.system for each in self.failures], table)
-        return replace(guarantee, statement=f"{guarantee.statement} This leaves out {names}, excluded after failing.")
+        left_out = _naming("leaves_out_failed", [each.system for each in self.failures], table)
+        return qualified(guarantee, left_out, "not_excluded" if guarantee.scope == "all" else None)
 
     def warnings(self, table: SystemTable, best_mean: float | None) -> list[str]:
         """`best_mean` is the selection's, in the maximised direction."""
         if not self.failures:
             return []
-        found = [
-            f"{len(self.failures):,} of the systems failed and were excluded (see 'excluded'). The answer and its "
-            "guarantee concern the others. `shortlist replay` runs a failed replication again, to find the cause."
-        ]
+        found: list[str] = [Message("systems_excluded", count=len(self.failures))]
         contenders = [int(index) for index, hope in self.hopes.items() if best_mean is None or hope >= best_mean]
         if contenders:
-            found.append(
-                f"The best may be among the excluded: {_listed(contenders, table)} still looked like a contender on "
-                "failing. Good systems are run most, so a failure that strikes all alike removes them first. Mend the "
-                "failure, or have the model return a penalty in its place."
-            )
+            found.append(_naming("contender_excluded", contenders, table))
         return found
 
 
-def _listed(systems: list[int], table: SystemTable) -> str:
-    names = "; ".join(f"{describe(table.row(index)):.80}" for index in systems[:NAMED])
-    more = f"; and {len(systems) - NAMED:,} more" if len(systems) > NAMED else ""
-    return f"{len(systems):,} system{'s' * (len(systems) > 1)} ({names}{more})"
+def _naming(code: str, systems: list[int], table: SystemTable) -> Message:
+    return Message(code, count=len(systems), names=[f"{describe(table.row(index)):.80}" for index in systems[:NAMED]])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.engine.forecast.belief import Belief
 from shortlist.engine.forecast.first_stage import FirstStage
 from shortlist.engine.forecast.rehearsal import LEVEL, Range, Stage, afresh, range_of, rehearse, within_limits
@@ -23,7 +24,7 @@ CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this fact
 
 
 @np.errstate(all="ignore")
-def estimate(plan: Plan, dispatcher: Dispatcher, has_delta: bool, warnings: list[str]) -> dict[str, Any]:
+def estimate(plan: Plan, dispatcher: Dispatcher, has_delta: bool, warnings: list[Message]) -> dict[str, Any]:
     """The JSON of an estimate. Unless it `has_delta`, the plan's only stands in for one that is yet to be chosen."""
     engine, m = dispatcher.engine, plan.common.batch_means
     workers = plan.spec.workers.max or dispatcher.executor.places or len(dispatcher.workers) or 1
@@ -52,7 +53,8 @@ def estimate(plan: Plan, dispatcher: Dispatcher, has_delta: bool, warnings: list
         "k": len(plan.table),
         "seed": plan.seed,
         "outputs": [*filter(None, [columns.objective]), *columns.others] if columns else [],
-        "warnings": warnings,
+        "warnings": list(map(str, warnings)),
+        "warning_codes": [each.coded() for each in warnings],
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.wording import Message
 from shortlist.engine.engine import Factory
 from shortlist.engine.forecast.rehearsal import MOST_SYSTEMS
 from shortlist.engine.job.plan import Plan
@@ -49,7 +50,7 @@ class FirstStage(Procedure):
         return (guarantee, []) if "" in self.problem.known else super()._checked(guarantee)
 
     def guarantee(self) -> Guarantee:
-        return no_claim("this was only an estimate of the cost")
+        return no_claim(Message("only_an_estimate"))
 
 
 def factory(plan: Plan) -> Factory:

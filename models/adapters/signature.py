@@ -13,6 +13,7 @@ from types import CodeType
 from typing import Any, NamedTuple
 
 from shortlist.base.errors import InputError, unknown
+from shortlist.base.wording import Message
 from shortlist.models.names import fold, match
 from shortlist.models.systems import SystemTable
 
@@ -100,7 +101,7 @@ def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
     if takes_any:
         call.keywords |= {name: Argument("column", name) for name in unused}
     elif unused := [name for name in unused if name != table.name_column]:
-        call.warnings.append(f"The model takes no argument named {', '.join(unused)}, so that had no effect.")
+        call.warnings.append(Message("unused_parameter", names=unused))
     return call
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
 from shortlist.procedures.protocol.opening import Opening
 from shortlist.procedures.protocol.procedure import Problem, Report
@@ -65,9 +66,9 @@ class FixedBudget(Opening):
 
     def guarantee(self) -> Guarantee:
         if not self._delta:
-            return no_claim("a fixed-budget procedure gives only the posterior estimates in 'details'")
+            return no_claim(Message("fixed_budget"))
         if not self.finished:
-            return no_claim("the job ended before the posterior probability of a good selection reached 1 - alpha")
+            return no_claim(Message("posterior_too_low"))
         return claim("posterior_pgs", 1 - self.params.alpha, self._delta, "asymptotic", self.problem.sign)
 
     def report(self) -> Report:

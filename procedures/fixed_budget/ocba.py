@@ -9,8 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.fixed_budget.budgeted import FixedBudget, StopDelta
-from shortlist.procedures.protocol.guarantees import Guarantee, amount, percent, sentence
+from shortlist.procedures.protocol.guarantees import Guarantee
 from shortlist.procedures.protocol.procedure import FirstStage, Parameters, Problem
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
@@ -93,8 +94,4 @@ class Ocba(FixedBudget):
         found = super().guarantee()
         if self.params.top == 1 or found.kind == "none":
             return found
-        text = (
-            f"With posterior probability at least {percent(1 - self.params.alpha)}, no other system's true mean "
-            f"beats that of any of the {self.params.top:,} survivors by more than {amount(self._delta)}"
-        )
-        return replace(found, statement=sentence(text, found.basis))
+        return replace(found, promise=Message("top_unbeaten", delta=self._delta, top=self.params.top))

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from shortlist.base.wording import Message
 from shortlist.procedures.fixed_precision.staged import Planned, PrecisionParameters, Variance, check_count
 from shortlist.procedures.protocol.guarantees import Guarantee, provided
 from shortlist.procedures.protocol.procedure import Problem
@@ -44,4 +45,5 @@ class Bechhofer(Planned):
         self.aim(sample_size(self.params, self.problem.k))
 
     def guarantee(self) -> Guarantee:
-        return provided(super().guarantee(), "the variance is as given") if self.finished else super().guarantee()
+        guarantee = super().guarantee()
+        return provided(guarantee, Message("given_variance")) if self.finished else guarantee

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.fixed_precision.staged import PrecisionParameters, Staged, Variance, check_count
 from shortlist.procedures.protocol.guarantees import Guarantee, provided
 from shortlist.procedures.protocol.procedure import Problem, check_one_each
@@ -133,4 +134,4 @@ class Biz(Staged):
 
     def guarantee(self) -> Guarantee:
         guarantee = self.selected_or_kept("exact" if self._common else "empirical")
-        return provided(guarantee, "the variance is as given") if self.knows_variance else guarantee
+        return provided(guarantee, Message("given_variance")) if self.knows_variance else guarantee

@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
-from shortlist.procedures.protocol.doubts import rare_jumps
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.diagnostics import rare_jumps
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
 from shortlist.procedures.protocol.opening import Opening
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Delta, FirstStage, Parameters, Problem, Report
@@ -177,7 +178,7 @@ class Bootstrap(Opening):
         params = self.params
         delta = params.delta if self.finished else self.tolerance
         if not delta < math.inf:
-            return no_claim("the job ended before every system had its first stage")
+            return no_claim(Message("first_stage_unfinished"))
         measure = "true mean"
         if params.statistic == "probability":
             measure = f"true probability of exceeding {params.threshold:.15g}"
@@ -194,7 +195,5 @@ class Bootstrap(Opening):
         if self.params.statistic == "mean" and self.output_tails.seen:
             report.warnings.append(rare_jumps(self.observed_output))
         if not self.finished and self.told >= MOST_KEPT // self.problem.k * self.problem.k:
-            report.warnings.append(
-                f"bootstrap keeps every value, and stopped at its limit of {MOST_KEPT:,}. Raise delta."
-            )
+            report.warnings.append(Message("bootstrap_full", most=MOST_KEPT))
         return report

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, percent
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import Guarantee, goal_of, no_claim
 from shortlist.procedures.protocol.procedure import FEWEST_ALONE, REQUEST_VALUES, Parameters, Problem, Procedure, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -95,14 +96,12 @@ class Multinomial(Procedure):
     def guarantee(self) -> Guarantee:
         params = self.params
         if not self.proved:
-            return no_claim("the leader's wins did not reach the lead that the PCS rule asks for")
-        output = "output in one replication" if params.batch_means == 1 else f"mean of {params.batch_means:,} outputs"
-        text = (
-            f"With {percent(1 - params.alpha)} confidence, the selected system is the likeliest to give the "
-            f"{'highest' if self.problem.sign > 0 else 'lowest'} {output}, provided that the likeliest is at least "
-            f"{params.ratio:.15g} times as likely to as any other (exact for any output)."
+            return no_claim(Message("lead_too_small"))
+        goal = goal_of(self.problem.sign)
+        promise = Message("selected_is_likeliest", goal=goal, ratio=params.ratio, batch_means=params.batch_means)
+        return Guarantee(
+            "pcs", 1 - params.alpha, None, "exact", needs_lead=True, promise=promise, caveat=Message("any_output")
         )
-        return Guarantee("pcs", 1 - params.alpha, None, "exact", text, needs_lead=True)
 
     def report(self) -> Report:
         report = super().report()

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.fixed_precision.staged import (
     Lockstep,
     PrecisionParameters,
@@ -96,7 +97,6 @@ class Paulson(Lockstep):
             guarantee = claim("pgs", 1 - params.alpha, params.delta, "exact", self.problem.sign)
         elif params.pac and self.started:
             guarantee = claim("pgi", 1 - params.alpha, 0.0, "exact", self.problem.sign)
-        condition = "the variance is as given" if self.knows_variance else "all systems have the same variance"
-        if self.problem.crn:
-            condition += f" and no two have a correlation below {params.correlation:g}"
-        return provided(guarantee, condition)
+        variance = Message("given_variance" if self.knows_variance else "equal_variances")
+        correlation = Message("least_correlation", correlation=params.correlation) if self.problem.crn else None
+        return provided(guarantee, variance, correlation)

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.inputs import validate
+from shortlist.base.wording import Message
 from shortlist.procedures import catalogue
 from shortlist.procedures.fixed_precision.staged import PrecisionParameters
 from shortlist.procedures.protocol.guarantees import Basis, Guarantee, claim, no_claim, provided
@@ -179,13 +180,13 @@ class ScreenSelect(Procedure):
             own = part(params, "select")[1]
             chosen = claim("pgs", 1 - own.alpha, own.delta, "exact", sign)
         else:
-            chosen = no_claim("no selection was run among the survivors")
+            chosen = no_claim(Message("no_selection_run"))
         if chosen.level is None or chosen.delta is None:
             return chosen if self.finished else claim("pgi", screened.level, params.screen_delta, screened.basis, sign)
         level = _snap(screened.level * chosen.level, 1 - params.alpha)
         delta = _snap(params.screen_delta + chosen.delta, params.delta)
         basis: Basis = max(screened.basis, chosen.basis, key=get_args(Basis).index)
-        return provided(claim(chosen.kind, level, delta, basis, sign), chosen.condition)
+        return provided(claim(chosen.kind, level, delta, basis, sign), *chosen.assumptions)
 
     def report(self) -> Report:
         report = super().report()

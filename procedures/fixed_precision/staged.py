@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError, JobError
+from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Basis, Guarantee, claim, no_claim
 from shortlist.procedures.protocol.procedure import Delta, Parameters, Problem, Procedure, Report, check_range
 from shortlist.procedures.protocol.request import Request, store
@@ -125,7 +126,7 @@ class Staged(Procedure):
     def selected_or_kept(self, basis: Basis = "exact") -> Guarantee:
         """The claim of a rule that loses the best with probability at most alpha, if it leads by delta."""
         if not (self.started or self.finished):
-            return no_claim("the job ended before every system had its first stage")
+            return no_claim(Message("first_stage_unfinished"))
         level, delta, sign = 1 - self.params.alpha, self.params.delta, self.problem.sign
         return claim("pcs" if self.finished else "pgi", level, delta, basis, sign, needs_lead=True)
 
@@ -133,11 +134,8 @@ class Staged(Procedure):
         report = super().report()
         assumed = self.assumed_variance() if self.started else None
         if assumed is not None and self._contradicts(assumed):
-            what = "the given variance" if self.knows_variance else "a variance common to all systems"
-            report.guarantee = no_claim(f"the output varies more than {what} allows")
-            report.warnings.append(
-                f"{self.name} rests on {what}, which the data contradict. Use race or kn, which assume no variance."
-            )
+            report.guarantee = no_claim(Message("varies_too_much", given=self.knows_variance))
+            report.warnings.append(Message("variance_contradicted", procedure=self.name, given=self.knows_variance))
         return report
 
     def _contradicts(self, variance: Any) -> bool:

@@ -1,10 +1,15 @@
-"""What a result may claim, and the sentence that says so in the user's units and direction."""
+"""What a result may claim, as fields. Its sentence is made from them by `shortlist.base.wording`."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
-from typing import Literal
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+from shortlist.base.wording import Coded, Figure, Message, claims
+from shortlist.base.wording.phrases import amount as amount
+from shortlist.base.wording.phrases import percent as percent
 
 Kind = Literal[
     "pcs",
@@ -22,62 +27,103 @@ Kind = Literal[
     "none",
 ]
 Basis = Literal["exact", "asymptotic", "empirical", "none"]
+Scope = Literal["all", "not_excluded", "finalists"]
+"""The systems that a claim compares: all of the job's, those that did not fail, or the finalists of a search."""
 
-_ASSUMES = " This assumes that "
-_CAVEATS = {
-    "exact": " (exact for normal output)",
-    "asymptotic": " (a large-sample approximation)",
-    "empirical": " (supported by experiment, not proved)",
-    "none": "",
+USUAL_PROMISES = {
+    "pcs": "selected_is_good",
+    "pgs": "selected_is_good",
+    "posterior_pgs": "selected_is_good",
+    "pgi": "a_good_one_kept",
+    "setwise_pgs": "all_good_kept",
+    "systemwise_pgs": "each_good_kept",
+    "efer": "share_of_good_kept",
 }
 
 
-@dataclass(frozen=True)
-class Guarantee:
-    """`needs_lead` marks a claim that holds only if the best system leads every other by `delta`."""
+class GuaranteeJson(TypedDict):
+    """`statement` is made from the rest. Results stored by version 0.1.0 have only the first six keys."""
 
     kind: Kind
     level: float | None
     delta: float | None
     basis: Basis
     statement: str
+    needs_lead: bool
+    scope: NotRequired[Scope]
+    assumptions: NotRequired[list[str]]
+    assumption_codes: NotRequired[list[Coded]]
+    promise: NotRequired[Coded]
+    caveat: NotRequired[Coded | None]
+    qualifiers: NotRequired[list[Coded]]
+
+
+class _Derived(str):
+    """A statement that was made from a guarantee's fields, and so is made again when one of them is replaced."""
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Make one with `claim`, `promised` or `no_claim`, or give a `statement` in words of your own.
+
+    `needs_lead` marks a claim that holds only if the best system leads every other by `delta`. `promise` is what holds
+    at the `level`, or the reason that nothing does. `caveat` says more of the `basis` than its name does.
+    `qualifiers` are further sentences, such as one that explains the `scope`.
+    """
+
+    kind: Kind
+    level: float | None
+    delta: float | None
+    basis: Basis
+    statement: str = ""
     needs_lead: bool = False
+    scope: Scope = "all"
+    assumptions: tuple[str, ...] = ()
+    promise: Message | None = None
+    caveat: Message | None = None
+    qualifiers: tuple[str, ...] = ()
 
-    @property
-    def condition(self) -> str | None:
-        """What `provided` added, if anything."""
-        return self.statement.partition(_ASSUMES)[2].removesuffix(".") or None
+    def __post_init__(self) -> None:
+        promise = self.promise
+        if promise is None or (self.statement and not isinstance(self.statement, _Derived)):
+            promise = Message.of(self.statement)
+        if promise.code == "other":
+            first = claims.own_statement(promise, self.caveat)
+        elif promise.code == "own_sentence":
+            first = claims.with_basis(str(promise.figures["text"]), self.basis, self.caveat)
+        else:
+            first = claims.with_basis(claims.opening(self.kind, self.level, promise), self.basis, self.caveat)
+        object.__setattr__(self, "promise", promise)
+        object.__setattr__(self, "statement", _Derived(claims.statement(first, self.assumptions, self.qualifiers)))
 
-
-def percent(level: float) -> str:
-    """A level as a percentage, never rounded up."""
-    return f"{float(Context(6, ROUND_FLOOR).create_decimal(f'{100 * level:.12g}')):g}%"
-
-
-def amount(delta: float) -> str:
-    """A tolerance to four digits, never rounded down."""
-    return f"{float(Context(4, ROUND_CEILING).create_decimal(f'{delta:.12g}')):g}"
+    def as_json(self) -> GuaranteeJson:
+        return {
+            "kind": self.kind,
+            "level": self.level,
+            "delta": self.delta,
+            "basis": self.basis,
+            "statement": str(self.statement),
+            "needs_lead": self.needs_lead,
+            "scope": self.scope,
+            "assumptions": list(map(str, self.assumptions)),
+            "assumption_codes": [Message.of(each).coded() for each in self.assumptions],
+            "promise": Message.of(self.promise or self.statement).coded(),
+            "caveat": self.caveat.coded() if self.caveat else None,
+            "qualifiers": [Message.of(each).coded() for each in self.qualifiers],
+        }
 
 
 def sentence(text: str, basis: Basis) -> str:
-    return f"{text}{_CAVEATS[basis]}."
+    """A statement in a procedure's own words, which ends on the usual words for its basis."""
+    return Message("own_sentence", text=text, basis=basis)
 
 
-def on_basis(guarantee: Guarantee, basis: Basis, caveat: str | None = None) -> Guarantee:
-    """The same claim on another basis, with that basis's caveat or one of its own."""
-    statement = guarantee.statement.replace(_CAVEATS[guarantee.basis], caveat or _CAVEATS[basis], 1)
-    return replace(guarantee, basis=basis, statement=statement)
+def goal_of(sign: float) -> str:
+    return "max" if sign > 0 else "min"
 
 
-def no_claim(reason: str) -> Guarantee:
-    return Guarantee("none", None, None, "none", f"No guarantee: {reason}.")
-
-
-def provided(guarantee: Guarantee, condition: str | None) -> Guarantee:
-    """A claim with a further assumption, which its statement ends on."""
-    if guarantee.kind == "none" or not condition:
-        return guarantee
-    return replace(guarantee, statement=f"{guarantee.statement}{_ASSUMES}{condition}.")
+def promised(kind: Kind, level: float, delta: float | None, basis: Basis, promise: Message) -> Guarantee:
+    return Guarantee(kind, level, delta, basis, promise=promise)
 
 
 def claim(
@@ -91,21 +137,28 @@ def claim(
     measure: str = "true mean",
 ) -> Guarantee:
     """The usual claim of a kind. `sign` is +1 when the user maximises and -1 when they minimise."""
-    best, worse = ("highest", "below") if sign > 0 else ("lowest", "above")
     needs_lead = needs_lead or kind == "pcs"
-    sure = f"With {percent(level)} confidence"
-    good = f"a {measure} at most {amount(delta)} {worse} the {best}"
-    if delta == 0 or needs_lead:
-        good = f"the {best} {measure}"
-    text = {
-        "pcs": f"{sure}, the selected system has {good}",
-        "pgs": f"{sure}, the selected system has {good}",
-        "posterior_pgs": f"With posterior probability at least {percent(level)}, the selected system has {good}",
-        "pgi": f"{sure}, the survivors include a system with {good}",
-        "setwise_pgs": f"{sure}, the survivors include every system with {good}",
-        "systemwise_pgs": f"{sure}, any one system with {good} is among the survivors",
-        "efer": f"On average at least {percent(level)} of the systems with {good} are among the survivors",
-    }[kind]
-    if needs_lead:
-        text += f", provided that the best leads all others by at least {amount(delta)}"
-    return Guarantee(kind, level, delta, basis, sentence(text, basis), needs_lead)
+    figures: dict[str, Figure] = {"goal": goal_of(sign), "delta": delta, "needs_lead": needs_lead, "measure": measure}
+    return Guarantee(kind, level, delta, basis, needs_lead=needs_lead, promise=Message(USUAL_PROMISES[kind], **figures))
+
+
+def no_claim(reason: str) -> Guarantee:
+    promise = reason if isinstance(reason, Message) else Message("own_reason", text=reason)
+    return Guarantee("none", None, None, "none", promise=promise)
+
+
+def on_basis(guarantee: Guarantee, basis: Basis, caveat: Message | None = None) -> Guarantee:
+    return replace(guarantee, basis=basis, caveat=caveat)
+
+
+def provided(guarantee: Guarantee, *assumptions: str | None) -> Guarantee:
+    """The claim under further assumptions."""
+    joined = tuple(dict.fromkeys([*guarantee.assumptions, *filter(None, assumptions)]))
+    return guarantee if guarantee.kind == "none" else replace(guarantee, assumptions=joined)
+
+
+def qualified(guarantee: Guarantee, qualifier: Message, scope: Scope | None = None) -> Guarantee:
+    """The claim with a further sentence, which may narrow its scope. Nothing is added where nothing is claimed."""
+    if guarantee.kind == "none":
+        return guarantee
+    return replace(guarantee, scope=scope or guarantee.scope, qualifiers=(*guarantee.qualifiers, qualifier))

@@ -20,7 +20,8 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from shortlist.base.errors import InputError
-from shortlist.procedures.protocol import doubts
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim, on_basis
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.moments import Moments, Skew
@@ -159,7 +160,7 @@ class Procedure(Stateful):
 
     def guarantee(self) -> Guarantee:
         """What holds now, whether or not the procedure has finished."""
-        return no_claim("this procedure makes no claim")
+        return no_claim(Message("makes_no_claim"))
 
     def forecast(self, size: int) -> Request | None:
         """About `size` replications likely to be asked for next, which the engine may simulate ahead.
@@ -244,10 +245,7 @@ class Procedure(Stateful):
         """Valid at any time, and changes nothing."""
         guarantee, warnings = self._checked(self.guarantee())
         if self.params.alpha > 0.5:
-            warnings.append(
-                f"alpha is the chance of a wrong answer, and {self.params.alpha:g} is more than one half. For "
-                f"{100 * self.params.alpha:g}% confidence, set alpha={1 - self.params.alpha:.6g}."
-            )
+            warnings.append(Message("alpha_above_half", alpha=self.params.alpha))
         return Report(self.selection(), np.flatnonzero(self.alive), guarantee, warnings=warnings)
 
     def _checked(self, guarantee: Guarantee) -> tuple[Guarantee, list[str]]:
@@ -255,15 +253,15 @@ class Procedure(Stateful):
         sign = self.problem.sign
         if self.value_range is not None:
             low, high = sorted(sign * end + 0.0 for end in self.value_range)
-            caveat = f" (exact for any output from {low:.15g} to {high:.15g})"
+            caveat = Message("any_output_within", low=low, high=high)
             return on_basis(guarantee, "exact", caveat) if guarantee.basis == "exact" else guarantee, []
         if not (self.moments.m2.any() or self.knows_variance) and (self.moments.n > 1).any():
-            return doubts.never_varied()
+            return diagnostics.never_varied()
         if not self.assumes_normal:
-            return guarantee, doubts.of_constants(self.observed_output, self.params.batch_means)
+            return guarantee, diagnostics.of_constants(self.observed_output, self.params.batch_means)
         if guarantee.basis == "exact" and self.saw_jumps():
             guarantee = on_basis(guarantee, "empirical")
-        return doubts.review(guarantee, self.observed_output, self._guards_tails, sign, self.params.batch_means)
+        return diagnostics.review(guarantee, self.observed_output, self._guards_tails, sign, self.params.batch_means)
 
     def may_hide_skew(self) -> bool:
         """Whether the claim takes the output for normal, on too few values to have checked that."""
@@ -413,7 +411,7 @@ class Procedure(Stateful):
             gap = 0.0 if k == 1 else max(float(upper.max() - lower[0]), 0.0)
             if gap < np.inf:
                 return claim("pgs", 1 - alpha, gap, "exact", self.problem.sign)
-        return no_claim("the job ended before every system had enough replications")
+        return no_claim(Message("ended_too_soon"))
 
 
 @lru_cache(maxsize=4)

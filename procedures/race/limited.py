@@ -18,7 +18,14 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.procedures.protocol.guarantees import Guarantee, Kind, amount, no_claim, percent, sentence
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import (
+    Guarantee,
+    Kind,
+    goal_of,
+    no_claim,
+    promised,
+)
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.race.separate import FRONT_SHARE
@@ -131,30 +138,23 @@ class LimitedRace(SeveralOutputs):
         params, limited = self.params, bool(self.problem.limits)
         delta = (params.delta or 0.0) if self.finished else self.tolerance()
         if not self.reviewed or (delta == np.inf and not limited):
-            return no_claim("the systems have too few replications so far to bound their means")
-        best, worse = ("highest", "below") if self.problem.sign > 0 else ("lowest", "above")
-        rank = best if params.top == 1 else f"last of the {params.top:,} {best}"
-        near = f"at most {amount(delta)} {worse}" if 0 < delta < np.inf else "no worse than"
-        roomy = "meet every limit with its margin to spare"
-        measure = "true mean" if self._known is None else "objective"
-        kind: Kind = "constrained_pgs"
+            return no_claim(Message("too_few_replications"))
+        level, goal, form = 1 - params.alpha, goal_of(self.problem.sign), "each"
         if not limited:
-            kind, text = "top_pgs", f"each of the {params.top:,} survivors has a true mean {near} the {rank}"
-        elif delta == np.inf:
-            kind, delta = "constrained_pgi", 0.0
-            text = f"the survivors include the best of the systems that {roomy}, if there are any"
+            promise = Message("top_are_good", goal=goal, delta=delta, top=params.top)
+            return promised("top_pgs", level, delta, "exact", promise)
+        if delta == np.inf:
+            form, delta = "undecided", 0.0
         elif not len(self.leaders):
-            text = "no system meets every limit with its margin to spare"
+            form = "none"
         elif self.finished and np.count_nonzero(self.alive) > params.top:
-            kind = "constrained_pgi"
-            text = f"some survivor meets every limit, and its {measure} is {near} the {rank} among those that {roomy}"
+            form = "some"
         elif self._bar == -np.inf:
-            text = f"every survivor meets every limit, and no other systems {roomy}"
-        else:
-            who = "the selected system" if params.top == 1 else "each survivor"
-            text = f"{who} meets every limit, and its {measure} is {near} the {rank} among the systems that {roomy}"
-        level = 1 - params.alpha
-        return Guarantee(kind, level, delta, "exact", sentence(f"With {percent(level)} confidence, {text}", "exact"))
+            form = "too_few"
+        kind: Kind = "constrained_pgi" if form in ("undecided", "some") else "constrained_pgs"
+        known = self._known is not None
+        promise = Message("best_within_limits", form=form, goal=goal, delta=delta, top=params.top, known=known)
+        return promised(kind, level, delta, "exact", promise)
 
     def simultaneous_bounds(self) -> tuple[Floats, Floats] | None:
         return super().simultaneous_bounds() if self._known is None else (self._known, self._known)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
+from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
 from shortlist.procedures.protocol.procedure import Bounds, Parameters, Problem, Procedure, Report
 
@@ -100,18 +101,14 @@ class AnyRace(Procedure):
         if self.finished:
             return claim("pgi" if (params.stop_at or 1) > 1 else "pgs", level, params.delta or 0.0, "exact", sign)
         if (delta := self.tolerance()) == float("inf"):
-            return no_claim("the systems have too few replications so far to bound their means")
+            return no_claim(Message("too_few_replications"))
         return claim("pgs", level, delta, "exact", sign)
 
     def report(self) -> Report:
         report, params, k = super().report(), self.params, self.problem.k
         if params.n0 is None and k > 1 and self.n0 < (usual := self.usual_first_count(k)):
-            report.warnings.append(
-                f"The budget cut the first stage to {self.n0 * params.batch_means} replications of each system, which "
-                f"shows little of their spread. Give a budget of {2 * usual * k * params.batch_means:,} or more."
-            )
+            m = params.batch_means
+            report.warnings.append(Message("first_stage_cut", replications=self.n0 * m, budget=2 * usual * k * m))
         if getattr(params, "delta", None) == 0 and not self.problem.known:
-            report.warnings.append(
-                "With delta=0 a tie for the best ends only by a budget or a time limit. Set one, or a delta above 0."
-            )
+            report.warnings.append(Message("tie_never_ends"))
         return report

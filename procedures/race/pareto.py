@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from shortlist.base.errors import InputError
-from shortlist.procedures.protocol.guarantees import Guarantee, amount, no_claim, percent, sentence
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, promised
 from shortlist.procedures.protocol.procedure import Parameters, Problem, Report
 from shortlist.procedures.race.several import SeveralOutputs
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -122,18 +123,11 @@ class Pareto(SeveralOutputs):
 
     def guarantee(self) -> Guarantee:
         if not self.reviewed:
-            return no_claim("the job ended before every system had its first stage")
-        level, limited = 1 - self.params.alpha, bool(self.problem.limits)
-        system = "system that meets every limit with its margin to spare" if limited else "system"
-        deltas = ", ".join(f"{amount(each.delta)} in {each.output}" for each in self.params.objectives)
-        text = f"some survivor is as good as any given {system} in every objective"
-        if self.finished and not self.alive.any():
-            text = "no system meets every limit with its margin to spare"
-        elif self.finished:
-            text += f", to within {deltas}; no such system beats a survivor by more than that in all of them"
-            text += "; and every survivor meets every limit" if limited else ""
-        statement = sentence(f"With {percent(level)} confidence, {text}", "exact")
-        return Guarantee("pareto" if self.finished else "pareto_pgi", level, None, "exact", statement)
+            return no_claim(Message("first_stage_unfinished"))
+        form = "undecided" if not self.finished else "each" if self.alive.any() else "none"
+        deltas = {each.output: each.delta for each in self.params.objectives}
+        promise = Message("trade_off", form=form, deltas=deltas, limited=bool(self.problem.limits))
+        return promised("pareto" if self.finished else "pareto_pgi", 1 - self.params.alpha, None, "exact", promise)
 
     def simultaneous_bounds(self) -> None:
         """There is no one best to be behind."""

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import JobError
-from shortlist.procedures.protocol import doubts
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, on_basis, provided
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.moments import Moments, Skew
@@ -170,22 +171,17 @@ class SeveralOutputs(AnyRace):
         if not self.reviewed:
             return guarantee, []
         outputs = {formula: self._output(formula) for formula in self.noisy_formulas()}
-        still = [formula or "the objective" for formula, output in outputs.items() if self._noiseless_at(output)]
+        still = [formula for formula, output in outputs.items() if self._noiseless_at(output)]
         if still and len(still) == len(outputs) and not self.problem.limits:
-            return doubts.never_varied()
+            return diagnostics.never_varied()
         guessed = any(output.bounds for name, output in outputs.items() if name and name not in self.problem.conditions)
-        if guarantee.basis == "exact" and (guessed or any(doubts.not_normal(each) for each in outputs.values())):
+        if guarantee.basis == "exact" and (guessed or any(diagnostics.not_normal(each) for each in outputs.values())):
             guarantee = on_basis(guarantee, "empirical")
         elif guarantee.basis == "exact" and all(output.bounds for output in outputs.values()):
-            guarantee = on_basis(guarantee, "exact", " (exact for any output)")
+            guarantee = on_basis(guarantee, "exact", Message("any_output"))
         if not still:
             return guarantee, []
-        names = " and ".join(still)
-        warning = (
-            f"No replication differed from another of its system in {names}, which was taken to have no noise. If it "
-            "follows from the parameters, give it as a formula of them; if it turns on a rare event, use a condition."
-        )
-        return provided(guarantee, f"there is no noise in {names}"), [warning]
+        return provided(guarantee, Message("no_noise", outputs=still)), [Message("taken_for_noiseless", outputs=still)]
 
     def report(self) -> Report:
         report = super().report()

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, Kind, claim, no_claim
 from shortlist.procedures.protocol.moments import ALL
 from shortlist.procedures.protocol.observed import DOWN, UP
@@ -75,5 +76,5 @@ class Screening(Procedure):
 
     def guarantee(self) -> Guarantee:
         if not self.finished:
-            return no_claim("the job ended before every system had its replications")
+            return no_claim(Message("ended_too_soon"))
         return claim(self.kind(), 1 - self.params.alpha, self.params.delta, "exact", self.problem.sign)

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, provided
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import Parameters, Problem, Report
@@ -131,25 +132,17 @@ class Plausible(Screening):
         self.contradicted = keep is None
         return np.ones(self.problem.k, dtype=bool) if keep is None else keep
 
-    @property
-    def _assumption(self) -> str:
-        params = self.params
-        if params.shape:
-            return f"the true mean is {params.shape} in the parameters"
-        return f"the true mean changes by at most {params.lipschitz:.15g} over a distance of 1 in the parameters"
+    def _of_shape(self, code: str) -> Message:
+        return Message(code, shape=self.params.shape, lipschitz=self.params.lipschitz)
 
     def guarantee(self) -> Guarantee:
         if self.contradicted:
-            return no_claim(f"the data contradict the assumption that {self._assumption}")
-        return provided(super().guarantee(), self._assumption)
+            return no_claim(self._of_shape("shape_does_not_fit"))
+        return provided(super().guarantee(), self._of_shape("shape"))
 
     def report(self) -> Report:
         report = super().report()
         if self.contradicted:
-            remedy = "Use lipschitz in its place" if self.params.shape else "Give a larger lipschitz"
-            report.warnings.append(
-                f"The data contradict the assumption that {self._assumption}, so no system was ruled out. {remedy}, or "
-                "use sttb, which assumes no shape."
-            )
+            report.warnings.append(self._of_shape("shape_contradicted"))
         report.details["simulated"] = len(self.chosen)
         return report

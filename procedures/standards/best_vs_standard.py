@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from shortlist.base.wording import Message
 from shortlist.procedures.fixed_precision.kn import Triangles
 from shortlist.procedures.fixed_precision.staged import PrecisionParameters, check_constant
-from shortlist.procedures.protocol.guarantees import Guarantee, amount, percent, sentence
+from shortlist.procedures.protocol.guarantees import Guarantee, goal_of
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import FirstStage, Problem, Report
 from shortlist.procedures.statistics import tbound
@@ -91,13 +92,11 @@ class BestVsStandard(Triangles):
         guarantee, params = self.selected_or_kept(), self.params
         if guarantee.kind == "none":
             return guarantee
-        kept, chosen = ("kept", "selected") if self.finished else ("still in contention", "among the survivors")
-        text = (
-            f"With {percent(1 - params.alpha)} confidence, the standard of {params.standard:.15g} is {kept} if no "
-            f"system's true mean is {'higher' if self.problem.sign > 0 else 'lower'}, and the best system is {chosen} "
-            f"provided that it leads the standard and all others by at least {amount(params.delta)}"
+        goal = goal_of(self.problem.sign)
+        promise = Message(
+            "best_or_standard", goal=goal, delta=params.delta, standard=params.standard, finished=self.finished
         )
-        return replace(guarantee, statement=sentence(text, "exact"))
+        return replace(guarantee, promise=promise)
 
     def report(self) -> Report:
         report = super().report()

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from pydantic import Field
 
-from shortlist.procedures.protocol.guarantees import Guarantee, provided
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import Guarantee, goal_of, provided
 from shortlist.procedures.protocol.observed import UP
 from shortlist.procedures.standards.sampling import AgainstStandard, StandardParameters
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -57,7 +58,7 @@ class BiPass(AgainstStandard):
     def guarantee(self) -> Guarantee:
         if self.params.boundary == "t":
             return super().guarantee()
-        return provided(super().guarantee(), "no rival is far noisier than the best, which boundary='t' allows for")
+        return provided(super().guarantee(), Message("no_noisy_rival"))
 
     def deterministic_standard(self) -> float:
         return self._capped(self._means_below_top().max())
@@ -73,12 +74,5 @@ class BiPass(AgainstStandard):
     def fewest(self) -> int:
         return int(self.params.top)
 
-    def protected(self) -> str:
-        best, side = ("highest", "least") if self.problem.sign > 0 else ("lowest", "most")
-        top, target = self.params.top, self.params.target
-        text = f"the system with the {best} true mean"
-        if top > 1:
-            text = f"any one of the {top:,} systems with the {best} true means"
-        if target is not None:
-            text += f", and likewise any one with a true mean of at {side} {target:.15g},"
-        return text
+    def promise(self) -> Message:
+        return Message("each_top_kept", goal=goal_of(self.problem.sign), top=self.params.top, target=self.params.target)

@@ -7,6 +7,8 @@ from typing import Any
 from pydantic import Field
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import goal_of
 from shortlist.procedures.protocol.procedure import Bounds, Problem
 from shortlist.procedures.standards.sampling import AgainstStandard, StandardParameters
 
@@ -45,6 +47,5 @@ class Pss(AgainstStandard):
     def fewest(self) -> int:
         return 0
 
-    def protected(self) -> str:
-        side = "least" if self.problem.sign > 0 else "most"
-        return f"any one system with a true mean of at {side} {self.params.standard:.15g}"
+    def promise(self) -> Message:
+        return Message("each_above_standard_kept", goal=goal_of(self.problem.sign), standard=self.params.standard)

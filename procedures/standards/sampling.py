@@ -14,7 +14,8 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
-from shortlist.procedures.protocol.guarantees import Basis, Guarantee, no_claim, percent, sentence
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import Basis, Guarantee, no_claim, promised
 from shortlist.procedures.protocol.observed import UP
 from shortlist.procedures.protocol.procedure import (
     FirstStage,
@@ -90,8 +91,8 @@ class AgainstStandard(Procedure):
     def current_standard(self) -> float:
         raise NotImplementedError
 
-    def protected(self) -> str:
-        """The systems that the guarantee covers, in words."""
+    def promise(self) -> Message:
+        """Which systems the guarantee covers."""
         raise NotImplementedError
 
     def fewest(self) -> int:
@@ -238,20 +239,17 @@ class AgainstStandard(Procedure):
     def guarantee(self) -> Guarantee:
         level = 1 - self.params.alpha
         if self.standard is None:
-            return no_claim("the job ended before every system had its first stage")
+            return no_claim(Message("first_stage_unfinished"))
         if self.params.boundary == "lil":
             if not self.knows_variance:
-                return no_claim("the lil boundary's c is not calibrated for an estimated variance")
+                return no_claim(Message("lil_not_calibrated"))
             if self.params.c is not None:
                 level = 1 - lil_level(self.params.c)
-        text = f"With {percent(level)} confidence, {self.protected()} is among the survivors"
-        return Guarantee("efer", level, None, self.basis, sentence(text, self.basis))
+        return promised("efer", level, None, self.basis, self.promise())
 
     def report(self) -> Report:
         report = super().report()
         report.standard = self.standard
         if not self.ordered:
-            report.warnings.append(
-                "With order = 'arrival' the same job and seed may give another answer: use order = 'fixed'."
-            )
+            report.warnings.append(Message("arrival_order"))
         return report

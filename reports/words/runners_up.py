@@ -162,6 +162,7 @@ class Field:
         text += f" The procedure ruled it out on the data at that time: it has {n[i]:,} replications, to {n[best]:,}."
         if self.question.paired and n[i] != n[best]:
             text += " Under common random numbers, only means over the same replications can be compared."
-        if guarantee["kind"] == "pgs" and not guarantee.get("needs_lead") and "true mean" in guarantee["statement"]:
+        of_means = self.question.result.get("details", {}).get("statistic", "mean") == "mean"
+        if guarantee["kind"] == "pgs" and not guarantee.get("needs_lead") and of_means:
             text += " By the guarantee it is not better" + (" by more than delta." if guarantee["delta"] else ".")
         return text

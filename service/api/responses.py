@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from shortlist.base.wording import Coded
 from shortlist.engine.job.schemas import BudgetSpec
-from shortlist.procedures.protocol.guarantees import Guarantee
+from shortlist.procedures.protocol.guarantees import GuaranteeJson
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -39,8 +40,9 @@ class Progress(Open):
     survivor_count: int
     standard: float | None
     best: System | None
-    guarantee: Guarantee
+    guarantee: GuaranteeJson
     warnings: list[str]
+    warning_codes: list[Coded] = Field([], description="The code and figures of each warning.")
     workers: int
     utilization: float
     elapsed_s: float
@@ -80,6 +82,7 @@ class Estimate(DeltaCost):
     seed: int
     outputs: list[str]
     warnings: list[str]
+    warning_codes: list[Coded] = Field([], description="The code and figures of each warning.")
 
 
 class Estimating(Job):
@@ -127,6 +130,9 @@ class Result(Open):
     discarded: int = Field(description="Replications simulated but not used. It varies with the workers.")
     reused: int = Field(0, description="Those of `replications` that an earlier job had simulated.")
     runs_kept: bool = Field(False, description="If not, asking for the replications simulates them again.")
-    guarantee: Guarantee
+    guarantee: GuaranteeJson
     warnings: list[str]
+    warning_codes: list[Coded] = Field([], description="The code and figures of each warning.")
+    notes: list[str] = []
+    note_codes: list[Coded] = Field([], description="The code and figures of each note.")
     timing: dict[str, float]

@@ -1,0 +1,51 @@
+"""Checks a claim's assumptions against the data. Each finding weakens the claim's basis and names a remedy."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from shortlist.base.wording import Message
+from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, on_basis
+from shortlist.procedures.protocol.observed import Observed
+
+HARMLESS_SKEW = 0.7  # a mean of m values has 1/sqrt(m) of their skewness
+
+
+def never_varied() -> tuple[Guarantee, list[str]]:
+    return no_claim(Message("nothing_varied")), [Message("never_varied")]
+
+
+def not_normal(output: Observed) -> bool:
+    """Whether an output that is taken for normal plainly is not."""
+    constant = ((output.moments.n > 1) & (output.moments.m2 == 0)).any()
+    return output.bounds is None and bool(constant or output.skew.clear or output.tails.seen)
+
+
+def review(
+    guarantee: Guarantee, output: Observed, guarded: bool, sign: float, batch_means: int
+) -> tuple[Guarantee, list[str]]:
+    """For a claim that assumes normal output. A `guarded` procedure allows for skew and jumps itself."""
+    warnings = of_constants(output, batch_means)
+    if output.skew.clear and not guarded:
+        skew = sign * output.skew.value
+        enough = batch_means * math.ceil((skew / HARMLESS_SKEW) ** 2)
+        warnings.append(Message("skewed", skewness=skew, batch_means=enough))
+    if output.tails.seen and not guarded:
+        warnings.append(rare_jumps(output))
+    if guarantee.basis == "exact" and not_normal(output):
+        guarantee = (
+            on_basis(guarantee, "empirical") if guarded else on_basis(guarantee, "asymptotic", Message("not_normal"))
+        )
+    return guarantee, warnings
+
+
+def rare_jumps(output: Observed) -> str:
+    return Message("rare_jumps", size=np.abs(output.tails.size).max())
+
+
+def of_constants(output: Observed, batch_means: int) -> list[str]:
+    if not (constant := int(np.count_nonzero((output.moments.n > 1) & (output.moments.m2 == 0)))):
+        return []
+    return [Message("some_never_varied", count=constant, batch_means=10 * batch_means)]

@@ -1,0 +1,48 @@
+"""Notes: how to read a result. Unlike a warning, a note marks nothing as wrong."""
+
+from __future__ import annotations
+
+from shortlist.base.wording.phrases import Templates
+
+
+def _unseen(fewest: int, chance: float, set_aside: bool, bounded: bool) -> str:
+    opening = "A system was set aside on as few as" if set_aside else "Some systems have as few as"
+    allowed = (
+        "The known bounds allow for such events." if bounded else "Only known bounds can allow for what is unseen."
+    )
+    return (
+        f"{opening} {fewest:,} replications, in which an event with a chance below {100 * chance:.2g}% may never have "
+        f"shown. {allowed}"
+    )
+
+
+def _optimism(known: bool, confirmed: bool, simulated: bool) -> str:
+    whose = "The selected system's other outputs are" if known else "The best system's own mean is"
+    remedy = "the confirmation is" if confirmed else "confirm=30 gives" if simulated else "fresh replications give"
+    return f"{whose} optimistic, since it was picked for looking good; {remedy} an unbiased estimate."
+
+
+TEMPLATES: Templates = {
+    "unseen_events": _unseen,
+    "optimistic_mean": _optimism,
+    "optimistic_survivors": "The survivors' own means are optimistic, since they were picked for looking good.",
+    "unchecked_skew": "The first replications were too few to tell whether the output is skewed. If it is strongly "
+    "so, the true level may be lower than stated. Use race, which allows for skew, or start with more replications.",
+    "survivors_unranked": "The survivors are not ranked among themselves, and a system that was set aside may be as "
+    "good as one.",
+    "survivors_by_preference": "Choosing among the survivors is a matter of preference. One that was set aside may be "
+    "nearly as good.",
+    "posterior_is_no_error_rate": "A posterior probability is no error rate: where rivals lie just beyond delta, the "
+    "selection is wrong more often. Nothing is promised of the other systems. Use race for a level that holds "
+    "whatever the means.",
+    "survivors_unpromised": "The survivors are only the procedure's choice: nothing is promised of them or of those "
+    "set aside.",
+    "set_aside_under_limits": "A system that was set aside lacked a limit's margin, or could not beat the survivors "
+    "by delta.",
+    "promise_is_of_selection": "The promise is about the selected system, not the survivors. A system that was set "
+    "aside could not beat it by delta; it is shown to be worse only where its gap is above 0.",
+    "survivors_need_not_be_good": "The survivors are promised only what the guarantee says. A survivor need not be "
+    "good, and a system that was set aside is not shown to be worse unless its gap is above 0.",
+    "runs_not_kept": "The replications were not kept, being more than {most:,}. Asking for them, or extending the "
+    "job, simulates them again.",
+}
