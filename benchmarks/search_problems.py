@@ -1,0 +1,139 @@
+"""Noisy problems too large to list, whose true means are known. The peers' environment imports this too."""
+
+import math
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+
+@dataclass
+class Problem:
+    """`truth` gives a design's true mean, and `best` is the best of those."""
+
+    space: dict
+    goal: str
+    simulate: Callable
+    truth: Callable
+    best: float
+    delta: float
+    where: str | None = None
+
+    def gap(self, design):
+        return abs(self.truth(design) - self.best)
+
+
+def unshared(design, rng):
+    """A generator from which common random numbers gain nothing."""
+    return np.random.default_rng([int(rng.integers(2**62)), zlib.crc32(repr(sorted(design.items())).encode())])
+
+
+def with_noise(truth, noise):
+    return lambda design, rng: noise(truth(design), rng, unshared(design, rng))
+
+
+def vector(design, count):
+    return np.array([design[f"x{j}"] for j in range(count)], dtype=float)
+
+
+def ridge(design):
+    """A valley 20 times as long as it is wide, which follows no axis."""
+    x = vector(design, 5) - [1.0, 2.0, -1.5, 0.5, 2.5]
+    along = x @ np.array([1, -1, 1, 1, -1]) / 5**0.5
+    return 0.5 * along**2 + 20 * (x @ x - along**2) ** 0.75 if x @ x > along**2 else 0.5 * along**2
+
+
+def bend(design):
+    """Rosenbrock's curved valley."""
+    x = vector(design, 3)
+    return float((20 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
+
+
+def cliff(design):
+    """Capacity costs money, and just below the best amount the system collapses."""
+    x = vector(design, 4)
+    capacity = x @ [1.0, 2.0, 1.5, 1.0]
+    return 500.0 if capacity < 100 else capacity + 0.05 * ((x - [10, 25, 20, 10]) ** 2).sum()
+
+
+def needle(design):
+    """Three of twenty decisions matter."""
+    a, b, c = design["x3"] - 0.7, design["x11"] - 0.25, design["x17"] - 0.55
+    return 30 * (1 - math.exp(-4 * (a * a + b * b + c * c + a * b)))
+
+
+def repairs(design):
+    """The cost of spares and of waiting for them, with a choice of supplier that moves the best stock."""
+    lead, price = {"near": (1.0, 1.5), "far": (2.5, 1.0), "air": (0.6, 2.6)}[design["supplier"]]
+    stock, rate = vector(design, 3), np.array([4.0, 9.0, 2.0])
+    return float((price * stock + 60 * np.exp(-stock / (lead * rate))).sum())
+
+
+def wide(design):
+    """Fifteen whole decisions that all matter, some far more than others."""
+    x = (vector(design, 15) - (7 * np.arange(15)) % 23 - 4) / 10
+    return float(np.geomspace(1, 10, 15) @ x**2 + (x[:-1] * x[1:]).sum())
+
+
+def two_hills(design):
+    """A broad hill, and a narrower one that is higher."""
+    x = vector(design, 3)
+    return max(8 * math.exp(-((x - 0.3) ** 2).sum() / 0.2), 10 * math.exp(-((x - [0.8, 0.75, 0.2]) ** 2).sum() / 0.06))
+
+
+@cache
+def _best_repairs():
+    grid = np.arange(61)[:, None]
+    return min(
+        float((price * grid + 60 * np.exp(-grid / (lead * np.array([4.0, 9.0, 2.0])))).min(axis=0).sum())
+        for lead, price in ((1.0, 1.5), (2.5, 1.0), (0.6, 2.6))
+    )
+
+
+def _axes(count, values):
+    return {f"x{j}": values for j in range(count)}
+
+
+def _normal(own, shared=0.0):
+    return lambda mean, rng, alone: mean + shared * rng.standard_normal() + own * alone.standard_normal()
+
+
+def _lognormal(mean, rng, alone):
+    return mean + 0.15 * mean * (alone.lognormal(-0.5, 1.0) - 1)
+
+
+def _problem(space, goal, truth, noise, best, delta):
+    return Problem(space, goal, with_noise(truth, noise), truth, best, delta)
+
+
+_SUPPLY = _axes(3, range(61)) | {"supplier": ["near", "far", "air"]}
+PROBLEMS = {
+    "ridge": _problem(_axes(5, (-5.0, 5.0)), "min", ridge, _normal(1, 2), 0.0, 0.5),
+    "bend": _problem(_axes(3, (-2.0, 2.0)), "min", bend, _normal(0.3), 0.0, 0.1),
+    "cliff": _problem(_axes(4, range(51)), "min", cliff, _normal(2, 2), 100.0, 1.0),
+    "needle": _problem(_axes(20, (0.0, 1.0)), "min", needle, _normal(2), 0.0, 0.5),
+    "skewed": _problem(_SUPPLY, "min", repairs, _lognormal, _best_repairs(), 1.0),
+    "wide": _problem(_axes(15, range(31)), "min", wide, _normal(1, 3), 0.0, 1.0),
+    "two hills": _problem(_axes(3, (0.0, 1.0)), "max", two_hills, _normal(1), 10.0, 0.3),
+}
+
+
+# The cheapest staffing of six stations in series whose mean stay is at most LONGEST_STAY.
+WAGES = np.array([3.0, 5.0, 2.0, 7.0, 4.0, 3.0])
+LOADS = np.array([7.2, 5.5, 8.1, 4.4, 6.3, 7.7])
+STAFFING = _axes(6, range(1, 13))
+LONGEST_STAY, STAY_MARGIN = 9.0, 0.25
+
+
+def true_stay(staff):
+    """Of each row of `staff`. An overloaded station's queue grows until the day ends."""
+    spare = staff - LOADS
+    return (1 + np.where(spare > 0.2, 2 / np.maximum(spare, 0.2) ** 1.2, 13.8 + 15 * (0.2 - spare))).sum(axis=-1)
+
+
+def staffing(design, rng):
+    staff = vector(design, 6)
+    shared, own = rng.lognormal(-0.005, 0.1), unshared(design, rng).lognormal(-0.005, 0.1)
+    return {"cost": float(WAGES @ staff), "stay": float(6 + (true_stay(staff) - 6) * (2 * shared * own - 1))}

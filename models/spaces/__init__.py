@@ -1,0 +1,1 @@
+"""Spaces of designs that are too large to list."""

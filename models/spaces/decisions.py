@@ -1,0 +1,176 @@
+"""The decisions of a search: as users write them, and as positions from 0 to 1.
+
+A decision with n values gives each a cell of width 1/n, and its position is the middle of that cell. A continuous
+decision is cut into 10,000 to 100,000 steps of a power of ten, so that its values are short to read and to type.
+"""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from shortlist.base.errors import InputError
+from shortlist.models.spec import Strict
+from shortlist.models.streams import Floats, Ints
+from shortlist.models.systems import column, is_json
+
+DIGITS = 4  # of a continuous value, beyond the leading digit of its range's width
+MOST_STEPS = 10**14  # a position, as a float, tells this many apart
+MOST_CHOICES = 200
+MOST_LISTED = 1_000_000
+
+
+@dataclass(frozen=True)
+class Real:
+    """A decision that takes any number from `low` to `high`, both included.
+
+    log: search on a logarithmic scale, for a range that spans several powers of ten.
+    step: take only `low`, `low + step` and so on. The values are integers if `low` and `step` are whole.
+    """
+
+    low: float
+    high: float
+    log: bool = False
+    step: float | None = None
+
+
+class RangeSpec(Strict):
+    low: float = Field(ge=-1e100, le=1e100, description="The least value.")
+    high: float = Field(ge=-1e100, le=1e100, description="The greatest value.")
+    step: float | None = Field(None, gt=0, description="The distance between values: 1 for whole numbers. Unset: any.")
+    log: bool = Field(False, description="Search on a logarithmic scale.")
+
+
+class Decision:
+    """`size` is the number of values, or None if it is continuous. Values that are not `ordered` are mere choices."""
+
+    size: int | None
+    ordered = True
+
+    def values(self, positions: Floats) -> NDArray[Any]:
+        raise NotImplementedError
+
+    def snap(self, positions: Floats) -> Floats:
+        """The positions of the values that these fall on."""
+        raise NotImplementedError
+
+    def position(self, value: object) -> float | None:
+        """That of the nearest value, or None if nothing is near: text for a number, or an unknown choice."""
+        raise NotImplementedError
+
+    def adjacent(self, position: float) -> Floats:
+        """The positions one step away: the next value on each side, or every other choice."""
+        raise NotImplementedError
+
+
+class Listed(Decision):
+    size: int
+
+    def __init__(self, values: Sequence[object], field: str) -> None:
+        if not values:
+            raise InputError(field, "has no values")
+        if odd := [value for value in values if not is_json(value)]:
+            raise InputError(field, f"holds {odd[0]!r:.60}, which JSON cannot; use a finite number or text")
+        self.ordered = all(map(is_number, values))
+        if len(values) > (most := MOST_LISTED if self.ordered else MOST_CHOICES):
+            raise InputError(field, f"{len(values):,} values is over the limit of {most:,}")
+        if self.ordered:
+            self._values = column(sorted(set(values)))  # type: ignore[type-var]
+        else:
+            self._values = column(list({json.dumps(value, sort_keys=True): value for value in values}.values()))
+        self.size = len(self._values)
+
+    def cells(self, positions: Floats) -> Ints:
+        return np.clip(np.floor(positions * self.size), 0, self.size - 1).astype(np.int64)
+
+    def values(self, positions: Floats) -> NDArray[Any]:
+        return self._values[self.cells(positions)]
+
+    def snap(self, positions: Floats) -> Floats:
+        return (self.cells(positions) + 0.5) / self.size
+
+    def position(self, value: object) -> float | None:
+        if self.ordered and is_number(value):
+            return (int(np.abs(self._values.astype(float) - value).argmin()) + 0.5) / self.size  # type: ignore[operator]
+        listed = self._values.tolist()
+        return (listed.index(value) + 0.5) / self.size if value in listed else None
+
+    def adjacent(self, position: float) -> Floats:
+        distance = np.abs(np.arange(self.size) - self.cells(np.array(position)))
+        return (np.flatnonzero(distance == 1 if self.ordered else distance > 0) + 0.5) / self.size
+
+
+class Ranged(Decision):
+    def __init__(self, spec: RangeSpec, field: str) -> None:
+        self.low, self.high, self.log, self.step = spec.low, spec.high, spec.log, spec.step
+        if spec.low > spec.high or (spec.low == spec.high and spec.step is None):
+            hint = f"; to fix it, give [{spec.low:g}]" if spec.low == spec.high else ""
+            raise InputError(field, f"is empty: low ({spec.low:g}) must be below high ({spec.high:g}){hint}")
+        if spec.log and spec.low <= 0:
+            raise InputError(field, f"a logarithmic range must start above 0 (got {spec.low:g})")
+        self.size, self._whole, half = None, False, 0.0
+        if spec.step is None:
+            self._decimals = DIGITS - math.floor(math.log10(spec.high - spec.low))
+        else:
+            if max(spec.high - spec.low, abs(spec.low), abs(spec.high)) / spec.step > MOST_STEPS:
+                raise InputError(field, "its step is too small for numbers of this size; leave the step out")
+            self.size = math.floor((spec.high - spec.low) / spec.step + 1e-9) + 1
+            self._decimals = max(_decimals(spec.low), _decimals(spec.step))
+            self._whole = not self._decimals and max(abs(spec.low), abs(spec.high)) < 2**53
+            self.high, half = round(spec.low + (self.size - 1) * spec.step, self._decimals), spec.step / 2
+        start = max(self.low - half, self.low / 2) if self.log else self.low - half
+        self._start = self._scaled(start)
+        self._width = self._scaled(self.high + half) - self._start
+
+    def _scaled(self, values: Any) -> Any:
+        return np.log(values) if self.log else values
+
+    def _numbers(self, positions: Floats) -> Floats:
+        numbers = self._start + np.clip(positions, 0, 1) * self._width
+        numbers = np.exp(numbers) if self.log else numbers
+        if self.step is not None:
+            numbers = np.round(self.low + np.rint((numbers - self.low) / self.step) * self.step, self._decimals)
+        elif self.log:
+            decimals = np.maximum(DIGITS - np.floor(np.log10(numbers)), self._decimals).astype(int)
+            numbers = np.array(list(map(round, numbers.tolist(), decimals.tolist())))
+        else:
+            numbers = np.round(numbers, self._decimals)
+        return np.clip(numbers, self.low, self.high) + 0.0
+
+    def _positions(self, numbers: Any) -> Floats:
+        return (self._scaled(numbers) - self._start) / self._width
+
+    def values(self, positions: Floats) -> NDArray[Any]:
+        return self._numbers(positions).astype(np.int64 if self._whole else float)
+
+    def snap(self, positions: Floats) -> Floats:
+        return self._positions(self._numbers(positions))
+
+    def position(self, value: object) -> float | None:
+        if not is_number(value):
+            return None
+        return float(self.snap(self._positions(np.clip(np.array([value], dtype=float), self.low, self.high)))[0])
+
+    def adjacent(self, position: float) -> Floats:
+        if self.step is None:
+            return np.zeros(0)
+        numbers = self._numbers(np.array([position])) + np.array([-self.step, self.step])
+        inside = (numbers > self.low - self.step / 2) & (numbers < self.high + self.step / 2)
+        return self.snap(self._positions(np.clip(numbers[inside], self.low, self.high)))
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+def _decimals(number: float) -> int:
+    """The decimal places of the number as it is written."""
+    return max(-int(Decimal(repr(number)).normalize().as_tuple().exponent), 0)

@@ -1,0 +1,130 @@
+"""A space of designs: named decisions, and a condition on them.
+
+To the search a design is a point: a row with a position from 0 to 1 for each decision that has more than one value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shortlist.base.errors import InputError, unknown
+from shortlist.models.names import match
+from shortlist.models.spaces.conditions import Condition
+from shortlist.models.spaces.decisions import Decision, Listed, Ranged, RangeSpec, is_number
+from shortlist.models.streams import Floats
+from shortlist.models.systems import MAX_COLUMNS, SystemTable
+
+FIELD = "systems.space"
+MOST_DECISIONS = 50
+
+Design = dict[str, object]
+
+
+class Space:
+    """`where` is an expression of the decisions, or a function that says whether a design is allowed."""
+
+    def __init__(
+        self,
+        decisions: Mapping[str, RangeSpec | Sequence[object]],
+        where: str | Callable[[Design], object] | None = None,
+    ) -> None:
+        if len(decisions) > MAX_COLUMNS:
+            raise InputError(FIELD, f"{len(decisions):,} decisions is over the limit of {MOST_DECISIONS}")
+        self.decisions: dict[str, Decision] = {
+            name: Ranged(given, f"{FIELD}.{name}") if isinstance(given, RangeSpec) else Listed(given, f"{FIELD}.{name}")
+            for name, given in decisions.items()
+        }
+        self.free = {name: decision for name, decision in self.decisions.items() if decision.size != 1}
+        if not self.free:
+            raise InputError(FIELD, "there is nothing to search: give a decision with more than one value")
+        if len(self.free) > MOST_DECISIONS:
+            message = f"{len(self.free):,} decisions is over the limit of {MOST_DECISIONS}; fix those that matter least"
+            raise InputError(FIELD, message)
+        self.choices = np.array([0 if each.ordered else each.size for each in self.free.values()], dtype=np.int64)
+        self.cell = np.array([1 / each.size if each.size else 0.0 for each in self.free.values()])
+        self._tests: list[Callable[[dict[str, NDArray[Any]]], Any]] = []
+        if isinstance(where, str):
+            self.require(where, "systems.where")
+        elif where is not None:
+            self._tests.append(lambda columns: np.array([not where(row) for row in _rows(columns)], dtype=float))
+
+    def require(self, condition: str, field: str) -> None:
+        """Allow only the designs that also meet this."""
+        self._tests.append(Condition(condition, self.decisions, field, "decision").violation)
+
+    @property
+    def size(self) -> int | None:
+        """The number of designs before any condition, or None if a decision is continuous."""
+        sizes = [decision.size or 0 for decision in self.free.values()]
+        return math.prod(sizes) or None
+
+    def snap(self, points: Floats) -> Floats:
+        """The points of the designs that these fall on."""
+        return np.column_stack([decision.snap(points[:, j]) for j, decision in enumerate(self.free.values())])
+
+    def columns(self, points: Floats) -> dict[str, NDArray[Any]]:
+        positions, middle = dict(zip(self.free, points.T, strict=True)), np.full(len(points), 0.5)
+        return {name: decision.values(positions.get(name, middle)) for name, decision in self.decisions.items()}
+
+    def designs(self, points: Floats) -> list[Design]:
+        return _rows(self.columns(points))
+
+    def table(self, points: Floats) -> SystemTable:
+        return SystemTable(self.columns(points))
+
+    def violation(self, points: Floats) -> Floats:
+        """0 for each design that is allowed, and more the further it is from that."""
+        found = np.zeros(len(points))
+        if self._tests and len(points):
+            columns = self.columns(points)
+            for test in self._tests:
+                found += test(columns)
+        return found
+
+    def neighbours(self, point: Floats) -> Floats:
+        """The allowed designs that differ from this one by one step of one decision."""
+        found = [np.zeros((0, len(point)))]
+        for j, decision in enumerate(self.free.values()):
+            positions = decision.adjacent(float(point[j]))
+            found.append(np.tile(point, (len(positions), 1)))
+            found[-1][:, j] = positions
+        points = np.concatenate(found)
+        return points[self.violation(points) == 0]
+
+    def complete(self, given: Mapping[str, object], field: str) -> Design:
+        """The design with the space's own names and order. A decision with one value may be left out."""
+        named = {}
+        for key, value in given.items():
+            if (name := match(key, self.decisions)) is None:
+                raise InputError(field, unknown("decision", key, self.decisions))
+            if self.decisions[name].ordered and not is_number(value):
+                raise InputError(f"{field}.{name}", f"must be a number (got {value!r:.60})")
+            named[name] = value
+        if missing := [name for name in self.free if name not in named]:
+            raise InputError(field, f"must give every decision, and lacks {', '.join(missing):.200}")
+        return self.designs(np.full((1, len(self.free)), 0.5))[0] | named
+
+    def nearest(self, design: Design) -> Floats | None:
+        """The point nearest to a complete design, or None if it makes a choice that the space does not offer."""
+        positions = [decision.position(design[name]) for name, decision in self.free.items()]
+        return None if None in positions else np.array(positions)
+
+    def edges(self, point: Floats) -> dict[str, str]:
+        """The ordered decisions, of three values or more, that are at or within 1% of their "low" or "high" end."""
+        found = {}
+        for position, (name, decision) in zip(point.tolist(), self.free.items(), strict=True):
+            if decision.ordered and decision.size != 2:
+                low, high = decision.snap(np.array([0.0, 1.0]) if decision.size else np.array([0.01, 0.99]))
+                if not low < position < high:
+                    found[name] = "low" if position <= low else "high"
+        return found
+
+
+def _rows(columns: Mapping[str, NDArray[Any]]) -> list[Design]:
+    lists = [values.tolist() for values in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]

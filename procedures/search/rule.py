@@ -1,0 +1,297 @@
+"""The search: a state machine that proposes designs in rounds, and is told their outputs.
+
+It opens with designs that cover the space. From then on it fits two Gaussian processes to each output before each
+round. The wide one sees the whole space, and finds other hills. The near one sees only the designs nearest to the
+incumbent, so that cliffs and plains elsewhere do not blur it. Each proposes the designs that are best in random
+draws from its posterior (Thompson sampling). The incumbent is the best fitted design, never the best observed.
+
+All designs of a round run the same replication numbers, which no other round uses. Rounds grow with what has been
+spent, and a fit takes a bounded number of means, so the search's own work grows more slowly than its budget. The
+budget sets only the smallest round and the end: a search with a larger budget begins with the same rounds.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from shortlist.procedures.protocol.limits import Limit
+from shortlist.procedures.protocol.state import Stateful
+from shortlist.procedures.search import finalists
+from shortlist.procedures.search.domain import Domain, allowed, distinct, keys, spread, steps
+from shortlist.procedures.search.landscape import Fitted, fit
+from shortlist.procedures.search.surrogate import Means, embed, first_settings
+from shortlist.procedures.statistics.arrays import Floats, Ints
+
+SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
+LARGE_BUDGET = 1000  # from which rounds are large, and two run at once, so that many workers stay busy
+OPENING = 64  # designs
+GROWTH = 0.1  # a round's share of what has been spent
+# Shares of a round: drawn by the wide process away from the incumbent, by it anywhere, and steps taken blind.
+AWAY_SHARE, WIDE_SHARE, BLIND_SHARE = 0.15, 0.2, 0.15
+AWAY = 0.25  # of some decision's range
+MOST_NEAR, MOST_WIDE, FEWEST_TO_FIT = 256, 400, 4  # means in a fit
+FIRST_EFFORT, EFFORT = 30, 5  # steps up the likelihood
+CANDIDATES, HILLTOPS = 300, 6
+ELITE = 0.2  # the share of the near designs whose shape the steps take
+BOLDNESS = 1.3  # Thompson draws are widened by this, since only the last pick counts
+PRUDENCE = 0.3  # standard deviations taken off a fitted mean before it makes an incumbent
+WIDE, NEAR = 0, 1
+
+_ONE_AT_A_TIME = threading.RLock()
+_libraries = cache(ThreadpoolController)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Linear algebra rounds differently on several threads, and a last bit can change the designs proposed."""
+    with _ONE_AT_A_TIME, _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@dataclass(frozen=True)
+class SearchProblem:
+    """`budget` counts values. `known` gives the objective at points, if that takes no simulation."""
+
+    domain: Domain
+    budget: int
+    seed: int
+    start: Floats
+    limits: Sequence[Limit] = ()
+    known: Callable[[Floats], Floats] | None = None
+
+
+class Round(NamedTuple):
+    """`count` replications of each of the distinct `points`, numbered from `first`."""
+
+    points: Floats
+    first: int
+    count: int  # type: ignore[assignment]
+
+
+class Search(Stateful):
+    """Call `ask` until it returns None, then `tell` the oldest round, and so on. It maximises."""
+
+    def __init__(self, problem: SearchProblem) -> None:
+        self.problem = problem
+        d, outputs = len(problem.domain.cell), 1 + len(problem.limits)
+        self._large = problem.budget >= LARGE_BUDGET
+        self.rng = np.random.Generator(np.random.PCG64([problem.seed, 3]))
+        self.spent = self.told = self.next_replication = self.spread_used = self.fits = 0
+        self.exhausted = False  # no allowed design is left that has not failed
+        # A row for each design of each round. `values` has the means of the rounds told so far.
+        self.points: Floats = np.zeros((0, d))
+        self.round: Ints = np.zeros(0, dtype=np.int64)
+        self.count: Ints = np.zeros(0, dtype=np.int64)
+        self.values: Floats = np.zeros((0, outputs))
+        self.settings: Floats = np.tile(first_settings(d), (2, outputs + 1, 1))
+        self.noises: Floats = np.zeros((2, outputs + 1))
+        self.incumbent: Floats = np.full(d, 0.5)
+        self.leader: Floats | None = None  # the best fitted of the designs tried
+        self.expected: Floats | None = None  # its fitted objective and slacks
+        self.covariance: Floats = np.eye(d) * 0.15**2  # of the steps from the incumbent
+
+    @property
+    def pending(self) -> int:
+        """Rounds asked for and not yet told."""
+        return len(np.unique(self.round[len(self.values) :]))
+
+    @property
+    def finished(self) -> bool:
+        return self._has_ended and not self.pending
+
+    @property
+    def _has_ended(self) -> bool:
+        """What is left of the budget may be too little for a round that is worth its wait."""
+        least = int(self.count[-1]) * SMALL_ROUND // 2 if self.spent else 1
+        return self.exhausted or self.problem.budget - self.spent < least
+
+    def ask(self) -> Round | None:
+        left = self.problem.budget - self.spent
+        if self._has_ended or self.pending > self._large:
+            return None
+        size = max(LARGE_ROUND if self._large else SMALL_ROUND, int(GROWTH * self.spent))
+        with _one_thread():
+            if np.count_nonzero(~np.isnan(self.values[:, 0])) < FEWEST_TO_FIT:
+                points = self._covering(max(size, min(OPENING, self.problem.budget // 3)))
+            else:
+                points = self._proposed(min(size, max(32, 4 * len(self.covariance))))
+        count = min(max(round(size / max(len(points), 1)), 1), left)
+        points = points[: left // count]
+        if not len(points):
+            self.exhausted = True
+            return None
+        self.spent += count * len(points)
+        self.points = np.concatenate([self.points, points])
+        self.round = np.append(self.round, np.full(len(points), self.next_replication))
+        self.count = np.append(self.count, np.full(len(points), count))
+        self.next_replication += count
+        return Round(points, self.next_replication - count, count)
+
+    def tell(self, objective: Floats, outputs: Floats) -> None:
+        """The oldest round's values, by design and replication; `outputs` has a last axis for the limits.
+
+        A design with a NaN has failed, and is not proposed again.
+        """
+        limits = self.problem.limits
+        slacks = [limit.bad_side * (limit.mark - outputs[:, :, j]) - limit.margin / 2 for j, limit in enumerate(limits)]
+        means = np.clip(np.array([objective, *slacks]), -1e100, 1e100).mean(axis=2).T
+        means[np.isnan(means).any(axis=1)] = np.nan
+        self.values = np.concatenate([self.values, means])
+        self.told += objective.size
+
+    def finalists(self, most: int, each: int) -> Floats:
+        """Up to `most` points, the incumbent first, for a race that can give them about `each` replications."""
+        if len(ran := self._usable(self.points[: len(self.values)])) <= 1:
+            return ran
+        with _one_thread():
+            wide, near = self._fit()
+            nearby = self._usable(np.concatenate([self._near_candidates(), self._recent()]))
+            return finalists.choose(near, nearby, wide, self._wide_candidates(wide), most, each, self.rng)
+
+    def _covering(self, count: int) -> Floats:
+        """The designs to try first, then more of those that cover the space. A small space is gone through again."""
+        fresh = spread(self.problem.domain, self.spread_used + count, self.problem.seed)
+        points = fresh[self.spread_used :] if len(fresh) > self.spread_used else fresh[:count]
+        if not self.spread_used:
+            points = np.concatenate([self.problem.start, points])
+        self.spread_used += count
+        return self._usable(points)
+
+    def _usable(self, points: Floats) -> Floats:
+        """Without repeats and designs that have failed."""
+        failed = set(keys(self.points[: len(self.values)][np.isnan(self.values[:, 0])]))
+        points = points[distinct(points)]
+        return points[[key not in failed for key in keys(points)]] if failed and len(points) else points
+
+    def _recent(self) -> Floats:
+        return self.points[: len(self.values)][-OPENING:]
+
+    def _fit(self) -> tuple[Fitted, Fitted]:
+        """Fit both processes, and move the incumbent to where they say the best is."""
+        told, domain = len(self.values), self.problem.domain
+        data = Means(self.points[:told], self.values, self.round[:told], self.count[:told])
+        effort, ran = EFFORT if self.fits else FIRST_EFFORT, ~np.isnan(self.values[:, 0])
+        known = self.problem.known if self.problem.limits else None  # alone, it is searched like any other
+        self.fits += 1
+
+        def fitted(which: int, places: Ints) -> Fitted:
+            some = data.take(np.union1d(places, np.flatnonzero(ran)[-FEWEST_TO_FIT:]))
+            return fit(some, domain, known, self.settings[which], self.noises[which], effort, self.rng)
+
+        wide = fitted(WIDE, _far_apart(embed(data.points, domain.choices, np.ones(len(domain.cell))), MOST_WIDE))
+        tried = self._usable(data.points[ran][-2 * MOST_WIDE :])
+        tried = tried if len(tried) else data.points[ran]
+        rival = tried[wide.merit(wide.means(tried)).argmax()]
+        if self.leader is None or not len(self._usable(self.incumbent[None])) or self._beats(wide, rival):
+            self.incumbent = rival
+        embedded = embed(np.vstack([self.incumbent, data.points]), domain.choices, wide.relative_lengths)
+        distance = ((embedded[1:] - embedded[0]) ** 2).sum(axis=1)
+        count = min(max(told * 2 // 3, 48), MOST_NEAR)
+        places = np.argsort(distance / np.sqrt(data.count), kind="stable")[:count]
+        near = fitted(NEAR, places)
+        around = self._usable(data.points[places])
+        around = around if len(around) else tried
+        around = around[np.argsort(-near.merit(near.means(around)), kind="stable")]
+        self._adapt(around)
+        self.incumbent = self._climb(near, np.vstack([self.incumbent, around]))
+        self.leader, self.expected = around[0], near.means(around[:1])[: self.values.shape[1], 0]
+        return wide, near
+
+    def _beats(self, wide: Fitted, rival: Floats) -> bool:
+        means, errors = wide.draws(np.vstack([self.incumbent, rival]), 64, self.rng)
+        merit = wide.merit(means[:, :, None] + errors)
+        return bool((merit[1] > merit[0]).mean() > 0.6)
+
+    def _climb(self, fitted: Fitted, points: Floats) -> Floats:
+        """The best fitted point that a few generations of steps lead to, from the best of these."""
+        seen = [points[:20]]
+        for shrink in (0.7, 0.4, 0.2):
+            best = points[np.argsort(-fitted.merit(fitted.means(points)), kind="stable")[:4]]
+            points = np.concatenate([best, self._steps(best[self.rng.integers(len(best), size=100)], shrink)])
+            seen.append(best)
+        points = self._usable(np.concatenate([*seen, points]))
+        means, errors = fitted.draws(points, 32, self.rng)
+        return points[fitted.merit(means - PRUDENCE * errors.std(axis=2)).argmax()]
+
+    def _steps(self, origins: Floats, size: float = 1.0, shape: Floats | None = None) -> Floats:
+        shape = np.linalg.cholesky(self.covariance) if shape is None else shape
+        domain = self.problem.domain
+        return self._usable(allowed(domain, steps(domain, origins, size * shape, self.rng), self.rng))
+
+    def _near_candidates(self) -> Floats:
+        points = np.vstack([self.incumbent, self._steps(np.tile(self.incumbent, (CANDIDATES, 1)))])
+        return points[distinct(points)]
+
+    def _wide_candidates(self, wide: Fitted) -> Floats:
+        """The incumbent, points anywhere, and steps from the tops of other hills and from mixtures of two of them."""
+        domain, d = self.problem.domain, len(self.covariance)
+        tried = self.points[: len(self.values)]
+        tried = tried[_far_apart(embed(tried, domain.choices, np.ones(d)), MOST_WIDE)]
+        tried = tried[np.argsort(-wide.merit(wide.means(tried)), kind="stable")][: max(len(tried) * 4 // 5, 1)]
+        origins = tried[_hilltops(embed(tried, domain.choices, wide.relative_lengths), HILLTOPS)]
+        picks = origins[self.rng.integers(len(origins), size=(2, CANDIDATES // 3))]
+        crossed = np.where(self.rng.random(picks[0].shape) < 0.5, picks[0], picks[1])
+        stepped = np.vstack([self._steps(picks[0], 1.0, 0.1 * np.eye(d)), self._steps(crossed, 1.0, 0.03 * np.eye(d))])
+        anywhere = allowed(domain, self.rng.random((CANDIDATES // 2, d)), self.rng)
+        return self._usable(np.vstack([self.incumbent, origins, stepped, anywhere]))
+
+    def _proposed(self, count: int) -> Floats:
+        wide, near = self._fit()
+        nearby = self._near_candidates()
+        close = self._thompson(near, nearby, count)
+        elsewhere = self._wide_candidates(wide)
+        away = np.abs((elsewhere - self.incumbent) / np.maximum(wide.lengths, 1)).max(axis=1) > AWAY
+        far = self._thompson(wide, elsewhere[away], round(AWAY_SHARE * count))
+        anywhere = self._thompson(wide, elsewhere, round(WIDE_SHARE * count))
+        blind = self.rng.permutation(nearby)[: round(BLIND_SHARE * count)]
+        points = self._usable(np.concatenate([far, anywhere, blind, close]))[:count]
+        return self.rng.permutation(points)
+
+    def _thompson(self, fitted: Fitted, candidates: Floats, count: int) -> Floats:
+        """The best candidate of each of `count` draws, other than those already taken."""
+        if not len(candidates):
+            return candidates
+        means, errors = fitted.draws(candidates, min(count, len(candidates)), self.rng)
+        merit, taken = fitted.merit(means[:, :, None] + BOLDNESS * errors), []
+        for draw in merit.T:
+            taken.append(int(draw.argmax()))
+            merit[taken[-1]] = -np.inf
+        return candidates[taken]
+
+    def _adapt(self, ranked: Floats) -> None:
+        """Steps take the shape of the best designs tried, so they narrow around the best, and turn along a ridge."""
+        domain = self.problem.domain
+        elite = ranked[: max(int(ELITE * len(ranked)), len(self.covariance) + 6)]
+        moves = (elite - elite.mean(axis=0)) * (domain.choices == 0)
+        seen = moves.T @ moves / len(moves)
+        seen = 0.97 * seen + np.diag(0.03 * seen.diagonal() + 1e-10)
+        self.covariance = 0.3 * self.covariance + 0.7 * seen
+
+
+def _far_apart(points: Floats, most: int) -> Ints:
+    """The places of up to `most` points: the latest half of that number, and earlier ones that cover the rest."""
+    if len(points) <= most:
+        return np.arange(len(points))
+    taken, earlier = list(range(len(points) - most // 2, len(points))), points[: -(most // 2)]
+    sizes, distance = (earlier**2).sum(axis=1), np.full(len(earlier), np.inf)
+    while len(taken) < most:
+        taken.append(int(distance.argmax()))
+        distance = np.minimum(distance, sizes - 2 * earlier @ earlier[taken[-1]] + sizes[taken[-1]])
+        distance[taken[-1]] = -np.inf
+    return np.sort(taken)
+
+
+def _hilltops(embedded: Floats, most: int) -> Ints:
+    """Of points in order of merit, the places of those that are furthest from any better one. The first is 0."""
+    sizes = (embedded**2).sum(axis=1)
+    distance = sizes[:, None] + sizes - 2 * embedded @ embedded.T
+    distance[np.triu_indices(len(sizes))] = np.inf
+    return np.argsort(-distance.min(axis=1), kind="stable")[:most]
