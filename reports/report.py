@@ -29,6 +29,7 @@ USUAL_ROWS, MOST_ROWS = 10, 200  # the table of leading systems grows to hold th
 HEADLINES = ("Gain", "Guarantee")  # the facts that stand beside the decision
 SECTIONS = {
     "answer": ("gain", "limits", "trade_off"),
+    "decisions": ("decisions",),
     "spread": ("spread",),
     "engine": ("leaders", "heat_map", "survivors", "standard", "replications", "workers"),
 }
@@ -96,6 +97,7 @@ def report_html(result: Finished) -> str:
         *_decision(story),
         plots["answer"],
         *(tag("h2", table.title) + table_html(table) for table in story.tables),
+        *_section("Which decisions matter", plots["decisions"]),
         *_section("From one replication to the next", plots["spread"]),
         *_section("How to read this", _list(story.notes)),
         *_section("Assumptions", _list(_assumptions(job or {}, data))),

@@ -37,9 +37,10 @@ def strip(axes: Axes, found: dict[str, Any]) -> None:
             _box(axes, place, row["box"], colour)
         if row["low"] is not None and row["high"] is not None:
             axes.hlines(at, row["low"], row["high"], color=colour, lw=1.8)
-        axes.plot(row["mean"], at, "o", color=colour, ms=4.5)
+        if row["mean"] is not None:
+            axes.plot(row["mean"], at, "o", color=colour, ms=4.5)
         beside = axes.get_yaxis_transform()
-        axes.text(1.02, place, row["text"], transform=beside, va="center", fontsize=8, color=MUTED)
+        axes.text(1.02, place, short(row["text"], 36), transform=beside, va="center", fontsize=8, color=MUTED)
     name_rows(axes, rows)
     axes.set(title=short(found["title"], 44), xlabel=short(found["axis"], 60))
     axes.use_sticky_edges = False

@@ -24,6 +24,7 @@ OF_THE_ANSWER = {
     "gain": "there is no baseline, other than the selection, with confirmed figures",
     "limits": "there are no limits",
     "trade_off": "there is one objective",
+    "decisions": "the systems do not tell the effects of two or more decisions apart",
     "spread": "no replications that vary were kept",
 }
 OF_SAMPLE_MEANS = ("leaders", "heat_map", "standard")

@@ -1,8 +1,6 @@
 """The pictures of an answer, as JSON that the page and Matplotlib both draw.
 
-Limits, the gain and the spread are all strips: a `title`, an `axis`, a `note`, perhaps a `mark` with a `band` beside
-it, and `rows`. A row has a `label`, a `kind` that gives its colour, a `mean` from `low` to `high`, its `text`, and
-for a spread its `box`.
+All but the trade-off are strips.
 """
 
 from __future__ import annotations
@@ -14,6 +12,8 @@ import numpy as np
 
 from shortlist.base.errors import ShortlistError
 from shortlist.procedures.protocol.guarantees import percent
+from shortlist.reports.charts.effects import decision_effects
+from shortlist.reports.charts.strips import Colour, Row, Strip
 from shortlist.reports.charts.views import INTERVALS, interval
 from shortlist.reports.words.digits import finite, half_width, rounded
 from shortlist.reports.words.labels import labels
@@ -24,14 +24,14 @@ ROWS = 8
 NEAREST, AS_NEAR = 3, 3.0  # a limit is drawn with so many near systems, and any within so many times their distance
 MOST_POINTS = 500
 MOST_SPREADS = 4
+GAIN_ROWS, MOST_GAINS = 14, 12
 BOX = (0, 10, 25, 50, 75, 90, 100)  # percentiles
 
-Strip = dict[str, Any]
 KeptRuns = Callable[[list[int]], Any]
 
 
 def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
-    """`gain`, `limits` and `spread` are lists of strips. `trade_off` is a scatter plot, or null."""
+    """`gain`, `limits`, `decisions` and `spread` are lists of strips. `trade_off` is a scatter plot, or null."""
     shown, limits = [i for i in field.leading(2 * ROWS) if field.systems["n"][i]][:ROWS], field.question.limits
     near = [_near(field, limit, shown) for limit in limits]
     shown = list(dict.fromkeys(i for each in near for i in each))[:ROWS] or shown
@@ -43,8 +43,18 @@ def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
         "gain": _gain(field),
         "limits": [strip for each in zip(limits, near, strict=True) if (strip := _limit(field, *each))["rows"]],
         "trade_off": _trade_off(field),
+        "decisions": _decisions(field),
         "spread": [] if runs is None else _spreads(field, shown, runs),
     }
+
+
+def _decisions(field: Field) -> list[Strip]:
+    """For the objective, and for each output that is limited or traded off."""
+    question = field.question
+    outputs = {} if question.objectives else {question.objective or "the output": field.mean}
+    outputs |= {name: field.output(name)[0] for name in question.watched[:MOST_SPREADS]}
+    chosen = None if question.objectives else field.best
+    return [strip for name, means in outputs.items() if (strip := decision_effects(field.table, means, name, chosen))]
 
 
 def _near(field: Field, limit: dict[str, Any], leading: list[int]) -> list[int]:
@@ -55,19 +65,19 @@ def _near(field: Field, limit: dict[str, Any], leading: list[int]) -> list[int]:
     return [*kept, *(i for i in rest if not distance[i] > reach)][:ROWS]
 
 
-def _kind(field: Field, i: int) -> str:
+def _kind(field: Field, i: int) -> Colour:
     if i == field.best and not field.question.objectives:
         return "leader"
     return "main" if field.systems["survivor"][i] else "faded"
 
 
-def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> list[dict[str, Any]]:
-    names, batch, rows = labels(field.table, shown), field.question.batch_means, []
+def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> list[Row]:
+    names, batch, rows = labels(field.table, shown), field.question.batch_means, list[Row]()
     for i in shown:
         if (mean := finite(means[i])) is not None:
             low, high = interval(mean, finite(errors[i]), int(field.systems["n"][i]) // batch)
-            row = {"index": i, "label": names[i], "kind": _kind(field, i), "text": rounded(mean, errors[i])}
-            rows.append(row | {"mean": mean, "low": low, "high": high})
+            kind, text = _kind(field, i), rounded(mean, errors[i])
+            rows.append(Row(index=i, label=names[i], kind=kind, text=text, mean=mean, low=low, high=high))
     return rows
 
 
@@ -84,34 +94,35 @@ def _limit(field: Field, limit: dict[str, Any], shown: list[int]) -> Strip:
 
 
 def _gain(field: Field) -> list[Strip]:
-    """Every output as a share of the baseline's; or the objective alone, if its baseline is too near 0 for that."""
+    """The change in every output: as shares of the baseline's, or alone if that is too near 0."""
     question = field.question
     found = question.result.get("confirmation") or {}
-    if (baseline := found.get("baseline")) is None or baseline["index"] == field.best or baseline["mean"] is None:
+    if (baseline := found.get("baseline")) is None or baseline["index"] == field.best or question.objectives:
         return []
-
-    def has_scale(other: dict[str, Any]) -> bool:
-        return abs(other["mean"] or 0.0) > (half_width(other["low"], other["high"]) or 0.0)
-
-    shares, rows = has_scale(baseline), []
+    names = labels(field.table, [question.result["best"]["index"], baseline["index"]])
+    note = (
+        f"From the baseline, {names[baseline['index']]} (the line), to {next(iter(names.values()))}. The "
+        f"{percent(found['level'])} intervals come from {found['n']:,} fresh replications, and each holds on its own."
+    )
+    shares, alone = list[Row](), list[Row]()
     for name, each in ({question.objective or "objective": found} | found.get("outputs", {})).items():
-        other = each["baseline"]
-        if other["difference"] is not None and (each is found or (shares and has_scale(other))):
-            scale, error = 100 / abs(other["mean"]) if shares else 1.0, half_width(other["low"], other["high"])
-            figures = {"mean": other["difference"], "low": other["low"], "high": other["high"]}
-            text = f"{rounded(other['mean'], error)} → {rounded(each['mean'], error)}"
-            row = {"label": name, "kind": "leader" if each is found else "main", "text": text}
-            rows.append(row | {key: None if value is None else scale * value for key, value in figures.items()})
-    name = labels(field.table, [baseline["index"]])[baseline["index"]]
-    strip = {
-        "title": "Against the baseline",
-        "axis": "Change, in % of the baseline's estimate" if shares else "Selection less baseline",
-        "rows": rows[:ROWS],
-        "mark": 0.0,
-        "note": f"The line is the baseline, {name}. The {percent(found['level'])} intervals come from "
-        f"{found['n']:,} fresh replications, and each holds on its own.",
-    }
-    return [strip] if rows else []
+        if (other := each["baseline"])["difference"] is None:
+            continue
+        error = half_width(other["low"], other["high"])
+        has_scale = abs(other["mean"]) > (error or 0.0)
+        scale = 100 / abs(other["mean"]) if has_scale else 1.0
+        mean, low, high = (other[key] and scale * other[key] for key in ("difference", "low", "high"))
+        text = f"{rounded(other['mean'], error)} → {rounded(each['mean'], error)}"
+        row = Row(label=name, kind="leader" if each is found else "main", text=text, mean=mean, low=low, high=high)
+        (shares if has_scale else alone).append(row)
+    axis = "Change, in % of the baseline's estimate"
+    parts = [("Against the baseline", axis, shares[at : at + GAIN_ROWS]) for at in range(0, len(shares), GAIN_ROWS)]
+    parts[1:1] = [(f"Against the baseline: {row['label']}", f"Change in {row['label']}", [row]) for row in alone]
+    note += " The table has the outputs that are not drawn." * (len(parts) > MOST_GAINS)
+    return [
+        Strip(title=title, axis=axis, rows=rows, mark=0.0, note=note, columns=["Output", "From → to"])
+        for title, axis, rows in parts[:MOST_GAINS]
+    ]
 
 
 def _trade_off(field: Field) -> dict[str, Any] | None:
@@ -139,7 +150,7 @@ def _trade_off(field: Field) -> dict[str, Any] | None:
 
 def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:
     """Of the objective and of each watched output, unless it is known or only ever 0 or 1."""
-    question, strips = field.question, []
+    question, strips = field.question, list[Strip]()
     outputs = {question.objective or "the output": (runs["value"], field.mean, field.systems["std_error"])}
     outputs |= {name: (runs[name], *field.output(name)) for name in question.watched if name in runs}
     for name, (column, means, errors) in outputs.items():

@@ -53,3 +53,11 @@ def span(low: float | None, high: float | None) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def decision_text(value: object, digits: int = 6) -> str:
+    """A decision's value. A whole number keeps all its digits."""
+    if not isinstance(value, float):
+        return str(value)
+    whole = len(str(int(abs(value)))) if abs(value) < LARGEST else 0
+    return f"{value + 0.0:.{max(digits, whole)}g}"

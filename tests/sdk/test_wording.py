@@ -59,7 +59,12 @@ def fails_at_two(staff, desks, rng):
 
 
 def test_a_result_has_its_scope_and_a_code_for_each_remark_after_a_restart_too(tmp_path):
-    job = {"systems": [{"staff": x, "desks": 1, "spare": x} for x in range(4)], "goal": "max", "delta": 0.1, "on_error": "drop"}
+    job = {
+        "systems": [{"staff": x, "desks": 1, "spare": x} for x in range(4)],
+        "goal": "max",
+        "delta": 0.1,
+        "on_error": "drop",
+    }
     for budget in (200, 400):
         result = shortlist.select(fails_at_two, **job, seed=1, workers=0, budget=budget, checkpoint=tmp_path / "job")
         assert (result.guarantee["scope"], result.guarantee["assumptions"]) == ("not_excluded", [])

@@ -25,7 +25,7 @@ function box([least, low, first, median, third, high, most], at, across) {
   ];
 }
 
-function drawn({ rows, mark = null, band = null, heading = "System", figure = "Mean" }, width) {
+function drawn({ rows, mark = null, band = null, columns: [heading, figure] = ["System", "Mean"] }, width) {
   const [figures, counts] = [numericHeader(figure), "n" in rows[0] && h("th.number.roomy", { scope: "col" }, "Runs")];
   const figureWidth = Math.min(widthOf(rows.map((row) => row.text)), width / 3);
   figures.style.width = `${figureWidth}px`;
@@ -50,7 +50,7 @@ function drawn({ rows, mark = null, band = null, heading = "System", figure = "M
       mark !== null && upright("mark", at(mark), -height, 2 * height),
       row.box && box(row.box, at, across),
       range && svg("line", { class: "line", x1: at(row.low), x2: at(row.high), y1: y, y2: y }),
-      svg("circle", { class: "solid", cx: at(row.mean), cy: y, r: 3.8 }),
+      row.mean !== null && svg("circle", { class: "solid", cx: at(row.mean), cy: y, r: 3.8 }),
     );
     return h(
       "tr",

@@ -26,8 +26,8 @@ function tableCard({ title, header, rows, caption, numeric }) {
   return h("section.card.stack.told", { "aria-label": title }, h("h2", title), h("div.scroll", { tabindex: 0 }, body), h("p.hint", caption));
 }
 
-function strip(found, keys) {
-  const { element, show } = stripChart(found.title, keys);
+function strip(found) {
+  const { element, show } = stripChart(found.title, found.columns && []);
   show(found);
   return element;
 }
@@ -35,11 +35,12 @@ function strip(found, keys) {
 const side = (...charts) => charts.flat().some(Boolean) && h("div.charts.large", charts);
 
 /** All that follows the decision. */
-export function evidence({ tables, notes, pictures: { gain = [], limits = [], trade_off: front, spread = [] } = {} }) {
+export function evidence({ tables, notes, pictures: { gain = [], limits = [], trade_off: front, decisions = [], spread = [] } = {} }) {
   return [
-    side(gain.map((each) => strip({ ...each, heading: "Output", figure: "From → to" }, [])), limits.map((each) => strip(each)), front && frontChart(front)),
+    side(gain.map(strip), limits.map(strip), front && frontChart(front)),
     tables.map(tableCard),
-    side(spread.map((each) => strip(each))),
+    side(decisions.map(strip)),
+    side(spread.map(strip)),
     notes.length > 0 && h("section.card.stack", { "aria-label": "Notes" }, h("h2", "How to read this"), h("ul.stack.tight", notes.map((text) => h("li", text)))),
   ];
 }
