@@ -15,8 +15,8 @@ from shortlist.procedures.search.surrogate import Means, Surrogate, embed
 from shortlist.procedures.statistics.arrays import Floats, Mask
 
 LINEAR_NOISES = 3.0  # standard deviations of the noise within which values are not compressed
-FEWEST_ABOVE = 16  # designs above a cliff
-TOGETHER = 0.15  # how much more often than by chance a design over a cliff must have another as its nearest
+CLIFF, FEWEST_ABOVE = 3.0, 16  # a cliff's height in spreads of the values above it, and the fewest of those
+TOGETHER = 0.3  # how much more often than by chance a design over a cliff must have another as its nearest
 WORKS, FAILS = 0.8, -1.2  # the slack of a design that ran and of one that failed: it is met at a 40% risk
 
 
@@ -26,6 +26,8 @@ class Fitted:
 
     objective: Surrogate | Callable[[Floats], Floats]
     slacks: list[Surrogate]
+    lost: Floats
+    """The points that failed, or lie over a cliff."""
 
     @property
     def surrogates(self) -> list[Surrogate]:
@@ -82,21 +84,24 @@ def compressed(values: Floats, good: float, noise: float, share: float) -> Float
 
 
 def over_a_cliff(points: Floats, values: Floats) -> Mask:
-    """The designs below a gap in the values that is wider than the spread of those above it.
+    """The designs below a gap in the values that is far wider than the spread of those above it.
 
     They are treated like designs that fail, so that the ground above is fitted right up to the edge. They must lie
     together in the space: scattered ones are rare disasters, which belong in the mean.
     """
-    ordered = np.sort(values)[::-1]
-    gaps, spans = ordered[:-1] - ordered[1:], ordered[0] - ordered[:-1]
-    wide = (gaps > spans) & (spans > 0) & (np.arange(1, len(values)) >= FEWEST_ABOVE)
+    ordered, above = np.sort(values)[::-1], np.arange(1, len(values))
+    gaps, spreads = ordered[:-1] - ordered[1:], ordered[0] - ordered[above // 2]
+    wide = (gaps > CLIFF * spreads) & (spreads > 0) & (above >= FEWEST_ABOVE)
     if not wide.any():
         return np.zeros(len(values), dtype=bool)
     below = values < ordered[wide.argmax()]
+    features = np.column_stack([np.ones(len(points)), points - points.mean(axis=0)])
+    explained = features @ np.linalg.lstsq(features, below - below.mean())[0]
+    sloped = (explained**2).sum() / below.var() > 2 * features.shape[1] + 12  # far out in its chi-squared
     distance = (points**2).sum(axis=1) - 2 * points[below] @ points.T
     distance[np.arange(len(distance)), np.flatnonzero(below)] = np.inf
     together = below[distance.argmin(axis=1)].mean() - below.mean() > TOGETHER * (1 - below.mean())
-    return below & together
+    return below & (sloped or together)
 
 
 def fit(
@@ -134,4 +139,4 @@ def fit(
     if not works.all():
         marks = Means(data.points, np.where(works, WORKS, FAILS), np.arange(len(works)), np.ones_like(data.count))
         slacks.append(surrogate(-1, marks))
-    return Fitted(objective, slacks)
+    return Fitted(objective, slacks, data.points[~works])

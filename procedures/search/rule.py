@@ -83,6 +83,7 @@ class Search(Stateful):
         self.problem = problem
         d, outputs = len(problem.domain.cell), 1 + len(problem.limits)
         self._large = problem.budget >= LARGE_BUDGET
+        self.lost: Floats = np.zeros((0, d))
         self.rng = np.random.Generator(np.random.PCG64([problem.seed, 3]))
         self.spent = self.told = self.next_replication = self.spread_used = self.fits = 0
         self.exhausted = False  # no allowed design is left that has not failed
@@ -153,7 +154,7 @@ class Search(Stateful):
             return ran
         with _one_thread():
             wide, near = self._fit()
-            nearby = self._usable(np.concatenate([self._near_candidates(), self._recent()]))
+            nearby = self._usable(np.vstack([self.incumbent, self.leader, self._near_candidates(), self._recent()]))
             return finalists.choose(near, nearby, wide, self._wide_candidates(wide), most, each, self.rng)
 
     def _covering(self, count: int) -> Floats:
@@ -166,10 +167,10 @@ class Search(Stateful):
         return self._usable(points)
 
     def _usable(self, points: Floats) -> Floats:
-        """Without repeats and designs that have failed."""
-        failed = set(keys(self.points[: len(self.values)][np.isnan(self.values[:, 0])]))
-        points = points[distinct(points)]
-        return points[[key not in failed for key in keys(points)]] if failed and len(points) else points
+        """Without repeats, designs that have failed, and those that the last fit found to be over a cliff."""
+        failed = self.points[: len(self.values)][np.isnan(self.values[:, 0])]
+        lost, points = set(keys(np.concatenate([failed, self.lost]))), points[distinct(points)]
+        return points[np.array([key not in lost for key in keys(points)], dtype=bool)] if lost else points
 
     def _recent(self) -> Floats:
         return self.points[: len(self.values)][-OPENING:]
@@ -180,7 +181,7 @@ class Search(Stateful):
         data = Means(self.points[:told], self.values, self.round[:told], self.count[:told])
         effort, ran = EFFORT if self.fits else FIRST_EFFORT, ~np.isnan(self.values[:, 0])
         known = self.problem.known if self.problem.limits else None  # alone, it is searched like any other
-        self.fits += 1
+        self.fits, self.lost = self.fits + 1, self.points[:0]
 
         def fitted(which: int, places: Ints) -> Fitted:
             some = data.take(np.union1d(places, np.flatnonzero(ran)[-FEWEST_TO_FIT:]))
@@ -197,6 +198,7 @@ class Search(Stateful):
         count = min(max(told * 2 // 3, 48), MOST_NEAR)
         places = np.argsort(distance / np.sqrt(data.count), kind="stable")[:count]
         near = fitted(NEAR, places)
+        self.lost = near.lost
         around = self._usable(data.points[places])
         around = around if len(around) else tried
         around = around[np.argsort(-near.merit(near.means(around)), kind="stable")]
