@@ -10,12 +10,13 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base.errors import InputError
-from shortlist.base.wording import add_codes
+from shortlist.base.wording import Message, add_codes
 from shortlist.engine.answer import Answer, Standing
 from shortlist.engine.work import keys_of
+from shortlist.models.spec import Goal
 from shortlist.models.systems import SystemTable
 from shortlist.procedures import Problem, Procedure, Request, catalogue
-from shortlist.procedures.protocol.guarantees import claim
+from shortlist.procedures.protocol.guarantees import claim, provided
 from shortlist.procedures.protocol.moments import Skew
 from shortlist.procedures.screening.sttb import MOST_PAIRED
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -31,7 +32,7 @@ MOST_REPLICATIONS = 1e15
 
 
 class ScreenOptions(SampleOptions):
-    goal: Literal["min", "max"] = Field(description="Whether the output should be small ('min') or large ('max').")
+    goal: Goal = Field(description="Whether the output should be small ('min') or large ('max').")
     alpha: float = Field(0.05, ge=1e-6, lt=0.5, description="The error probability; the level is 1 - alpha.")
     delta: float = Field(
         0.0,
@@ -72,6 +73,8 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     procedure.finished = True
     report = procedure.report()
     report.warnings += samples.notes
+    if samples.dependence:
+        report.guarantee = provided(report.guarantee, Message("runs_are_independent"))
     report.details |= {"layout": samples.layout, "paired": options.crn}
     timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
     standing = Standing(procedure, table, report, procedure.moments)

@@ -8,6 +8,11 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
+_STATUS = re.compile(
+    r"(^|[_.])(status|(exit|return|error|ret)_?(code|flag)s?|exit|rc|error|exception|ok|success(ful)?|succeeded|valid"
+    r"|converged|failed|crashed|aborted|timed_?out)$"
+)
+
 
 def fold(name: str) -> str:
     """A name without its letter case, and with underscores for spaces and hyphens."""
@@ -21,6 +26,11 @@ def match(name: str, known: Iterable[str]) -> str | None:
         return name
     alike = [other for other in names if fold(other) == folded]
     return alike[0] if len(alike) == 1 else None
+
+
+def names_status(name: str) -> bool:
+    """Whether a column or an output is named as one that says how a run ended."""
+    return _STATUS.search(fold(re.sub("(?<=[a-z])(?=[A-Z])", "_", name[:100]))) is not None
 
 
 class Forgiving(dict[str, Any]):

@@ -5,7 +5,9 @@ from __future__ import annotations
 from pathlib import PureWindowsPath
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+Goal = Annotated[Literal["min", "max"], BeforeValidator(lambda x: x.strip().lower() if isinstance(x, str) else x)]
 
 
 class Strict(BaseModel):

@@ -27,10 +27,10 @@ from shortlist.reports.charts.views import overview
 from shortlist.reports.words import runners_up
 from shortlist.reports.words.question import Question
 from shortlist.reports.words.story import tell
+from shortlist.service import table_preview
 from shortlist.service.store.uploads import Tables
 from shortlist.tables import samples
 from shortlist.tables.options import SampleOptions, TableOptions
-from shortlist.tables.readings import preview
 from shortlist.tables.readings.refusal import UnclearTable
 from shortlist.tables.system_files import read_table
 
@@ -95,7 +95,7 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
 def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     query, notes = PreviewQuery(**options), list[str]()
     sheet = samples.open_table(body, query, notes)
-    found: dict[str, Any] = preview.first_rows(sheet) | {
+    found: dict[str, Any] = table_preview.first_rows(sheet) | {
         "reading": None,
         "systems": [],
         "problem": None,
@@ -109,7 +109,7 @@ def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     except InputError as error:
         found["problem"] = {"field": error.field or None, "detail": error.message}
     else:
-        found |= {"reading": read.reading, "systems": preview.first_systems(read)}
+        found |= {"reading": read.reading, "systems": table_preview.first_systems(read)}
         notes += read.notes
     return _json(found | {"warnings": notes})
 

@@ -27,7 +27,6 @@ def _pattern(point: str, other: str) -> re.Pattern[str]:
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _NOT_DIGIT = re.compile("[^0-9]")
-_WITH_UNIT = re.compile(r"([^\s\[]{1,100})\s*\[([^\[\]]{1,30})\]")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 
 
@@ -65,12 +64,6 @@ def mostly(test: Callable[[Any], Any], cells: list[Any]) -> bool:
     """Whether there are cells, and at least half of them pass."""
     needed = (len(cells) + 1) // 2
     return needed > 0 and len(list(islice(filter(None, map(test, cells)), needed))) == needed
-
-
-def with_unit(cell: Any) -> tuple[str, str] | None:
-    """The number and the unit of a cell such as 7.75[min]."""
-    found = isinstance(cell, str) and _WITH_UNIT.fullmatch(cell)
-    return (found[1], found[2]) if found and is_number(found[1]) else None
 
 
 def mark_shown_by(cell: Any) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,21 +18,28 @@ from shortlist.tables import cells as cell_text
 from shortlist.tables.columns import Cells, Column, Mask
 from shortlist.tables.headers import names_runs, role
 from shortlist.tables.options import ReadOptions
-from shortlist.tables.sheet import Sheet, check_cells
+from shortlist.tables.sheet import LeftOut, Sheet, check_cells
+from shortlist.tables.units import is_unit
 
 TITLE_ROWS = 100
 HEAD_CELLS = 200_000  # a very wide table has fewer rows searched for its header
 FEWEST_HEAD_ROWS = 12
+COMMENTS = "that start with #"
+_COMMENT = re.compile(r"#(?!(N/A|[A-Z/0]+[!?]|[0-9a-fA-F]{6})$)")  # neither a spreadsheet's error nor a colour
 
 
 @dataclass
 class Grid:
-    """`rows` has the number that the user sees beside each row. `quoted` says that a text file opens with a quote."""
+    """`rows` has the number that the user sees beside each row.
+
+    `quoted` says that a text file opens with a quote, and `commented` that one of its lines starts with #.
+    """
 
     columns: list[Column]
     rows: NDArray[Any]
     delimiter: str | None = None
     quoted: bool = False
+    commented: bool = False
 
     @classmethod
     def of(cls, cells: Cells, rows: NDArray[Any], delimiter: str | None = None) -> Grid:
@@ -62,8 +70,7 @@ class Grid:
         return [column[place] for column in self.columns]
 
     def header(self, place: int) -> list[str]:
-        names = [" ".join(cell_text.label(cell).split()) for cell in self.row(place)]
-        return [names[0].removeprefix("# "), *names[1:]]
+        return [" ".join(cell_text.label(cell).split()) for cell in self.row(place)]
 
     @cached_property
     def head(self) -> Cells:
@@ -93,6 +100,11 @@ def table_below(grid: Grid, top: int, header: list[str], options: ReadOptions) -
     below = grid.below(top)
     if top >= 0 and sum(map(bool, header)) > 1 and not any(map(cell_text.is_number, header)):
         below &= ~_rows_like(grid, top)
+    comments = below & (_comments(grid.columns[0]) if grid.commented else False)
+    left_out = (LeftOut.of(grid.rows[comments], COMMENTS),) if 0 < comments.sum() < below.sum() else ()
+    below &= ~comments if left_out else True
+    if units := _units(grid, below, header):
+        below[below.argmax()] = False
     if not below.any():
         raise InputError("", f"there are no rows below the header in row {grid.rows[top]}")
     body, columns = grid.keep(below), dict[str, Column]()
@@ -112,7 +124,31 @@ def table_below(grid: Grid, top: int, header: list[str], options: ReadOptions) -
             raise InputError("", f"row {grid.rows[top]}: two columns are named {name!r:.60}; rename one")
         columns[name] = column
     check_cells(len(body.rows), len(columns))
-    return Sheet(columns, body.rows, options, grid.delimiter)
+    return Sheet(columns, body.rows, options, grid.delimiter, left_out=left_out, units=units)
+
+
+def _comments(column: Column) -> Mask:
+    """Among names, #2 is a name; among numbers, it starts a row that was disabled."""
+    cells = column.levels()
+    marked = np.array([bool(_COMMENT.match(cell)) for cell in cells])
+    if not any(cell_text.is_number(cell) for cell in cells[:TITLE_ROWS]):
+        marked &= [not cell[1:2].isdigit() for cell in cells]
+    return marked[column.spellings.codes]
+
+
+def _units(grid: Grid, below: Mask, header: list[str]) -> dict[str, str]:
+    """By header, if the first row holds nothing but units, one of them above a number."""
+    place, found = int(below.argmax()), {}
+    for name, column in zip(header, grid.columns, strict=True):
+        if (cell := cell_text.label(column[place])) not in ("", "-", "–", "[-]", "(-)", "#"):
+            above_number = place + 1 < len(below) and cell_text.is_number(column[place + 1])
+            if not (
+                (above_number and (is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")))
+                or fold(cell) in ("unit", "units")
+            ):
+                return {}
+            found[name] = cell.strip("([])")
+    return found
 
 
 def _rows_like(grid: Grid, top: int) -> Mask:

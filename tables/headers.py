@@ -19,12 +19,16 @@ NUMBERED_RUN = re.compile(r"(run|rep|r|replication|replicate|trial|obs|seed)?_?#
 _ROLES = {
     "system": "(system|scenario|alternative|design|config|configuration|policy|treatment)(_?(name|id))?|name",
     "value": "value|output|result|response|outcome",
-    "n": "n|count|replications|reps|runs|rounds|n_reps|n_runs|n_obs|sample_size",
+    "n": "n|count|cnt|sample_size|replications|reps|runs|rounds|samples|sims|simulations|trials|seeds"
+    "|(n|num)_?(rep|run|obs|sim|seed|trial|sample)s?",
     "mean": "mean|average|avg|sample_mean",
     "sd": r"sd|std|stdev|stddev|std\.?_dev\.?|st\.?_dev\.?|standard_deviation|sample_sd",
     "variance": "var|variance|sample_variance",
     "se": r"se|sem|stderr|std\.?_err(or)?\.?|standard_error",
-    "half_width": r"([0-9.]+_?%_?)?(ci_)?(half_?width|hw)(_?\(?[0-9.]+_?%\)?)?",
+    "half_width": "(ci_)?(half_?width|hw)",
+    "low": "(ci_|conf_)?(low|lower|lo|lcl)(_(ci|bound|limit))?",
+    "high": "(ci_|conf_)?(high|upper|hi|ucl)(_(ci|bound|limit))?",
+    "error": "error|err|ci|margin_of_error",
     "step": r"\[?(step|tick|ticks|time_?step)\]?|x\.step\.",
     "clock": r"t|time|clock|now|sim(ulation)?_?time|epoch|generation",
     "period": "day|week|month|year|hour|minute|period|date",

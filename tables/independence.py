@@ -17,8 +17,8 @@ from shortlist.models.streams import Floats, Ints
 
 LEVEL = 0.003  # each of trend and serial correlation
 REPEATS_LEVEL = 0.009  # of a bound that is far above the chance itself
-FEWEST = 5  # values; fewer show nothing
-MOST_SYSTEMS, MOST_VALUES = 200, 50_000
+FEWEST, FEWEST_SERIAL = 5, 8  # values; fewer show nothing
+MOST_SYSTEMS, MOST_VALUES = 100, 30_000
 STRETCHES, STRETCH = 60, 20  # what is judged of a long series
 
 
@@ -56,7 +56,7 @@ def dependence(values: Floats, n: Ints) -> Dependence | None:
     products = (ranks[:, 1:] * ranks[:, :-1] + 1 / (counts[:, None] - 1)) * have[:, 1:]
     singles, sums = products.sum(axis=1) / np.sqrt(counts - 2), products.sum(axis=0)
     pooled = special.stdtr(len(sums) // 2, -sums.sum() / np.sqrt(len(sums) * sums.var(ddof=1) + 1e-9))
-    if (chance := 2 * min(_simes(special.ndtr(-singles)), float(pooled))) < LEVEL:
+    if (chance := 2 * min(_simes(special.ndtr(-singles)), float(pooled))) < LEVEL and len(places) >= FEWEST_SERIAL:
         worst = singles.argmax()
         return Dependence("serial", systems[worst], float(products[worst].sum() / counts[worst]), chance)
     return None

@@ -58,7 +58,7 @@ class SampleOptions(ReadOptions):
     where: str | None = Field(None, description="The rows to use, such as Response == 'Wait'.")
     ignore: Columns = Field([], description="Columns to read the table without.")
     level: float | None = Field(
-        None, ge=0.5, lt=1, description="The confidence level of a summary's half widths, such as 0.95."
+        None, ge=0.5, lt=1, description="The confidence level of a summary's half widths or intervals, such as 0.95."
     )
 
     @field_validator("where", mode="before")

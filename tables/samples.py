@@ -12,13 +12,17 @@ from dataclasses import replace
 from typing import Any
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
+from shortlist.base.wording.table_warnings import dependence_found
 from shortlist.tables.cells import listed
 from shortlist.tables.grid import Grid, find_table
+from shortlist.tables.independence import dependence
 from shortlist.tables.layouts.known import LAYOUTS, RECOGNISERS, UNPACKERS
 from shortlist.tables.layouts.tools import nested, printed
 from shortlist.tables.options import ReadOptions, SampleOptions
+from shortlist.tables.readings import leftovers
 from shortlist.tables.readings.account import Samples, account, sizes
-from shortlist.tables.readings.refusal import Candidate, UnclearTable
+from shortlist.tables.readings.refusal import Candidate, FailedCheck, Options, UnclearTable, as_keywords
 from shortlist.tables.readings.survey import Survey
 from shortlist.tables.sheet import Sheet
 from shortlist.tables.sources import as_sheet, open_bytes
@@ -27,6 +31,7 @@ __all__ = ["Samples", "open_table", "read_samples", "read_sheet", "recognised"]
 
 MOST_CANDIDATES = 8
 MOST_TRIALS, FEWEST_TRIALS = 60, 6
+PLAIN_TREND = 1e-6  # the chance below which a trend is refused, and not only warned of
 TRIAL_CELLS = 60_000_000  # a large table gets fewer trials
 _TOTALS = {"total", "totals", "grand total", "grand_total", "sum", "average", "mean", "all", "overall"}
 _REPORT = (
@@ -73,18 +78,19 @@ def read_sheet(sheet: Sheet, options: SampleOptions, paired: bool) -> Samples:
     try:
         samples = _read(sheet, options, paired)
     except InputError as error:
-        candidates = _Trials(sheet, options).passing(error) if isinstance(error, UnclearTable) else []
+        trials = _Trials(sheet, options)
+        candidates = trials.passing(error) if isinstance(error, UnclearTable) else []
         if sheet.origin.printed and not (candidates or sheet.origin.tool or options.header_row is not None):
             raise InputError("", _REPORT) from None
         if isinstance(error, UnclearTable):
-            raise UnclearTable(error.field, error.reason, candidates) from None
+            raise UnclearTable(error.field, error.reason + ("" if candidates else trials.fault), candidates) from None
         raise
     folded = set(map(str.casefold, samples.names))
     if len(folded) < len(samples.names):
-        samples.notes.append("Some names differ only in letter case, and were taken for different systems.")
+        samples.notes.append(Message("names_differ_in_case"))
     if not folded.isdisjoint(_TOTALS):
         totals = [name for name in samples.names if name.casefold() in _TOTALS]
-        samples.notes.append(f"{listed(totals)} was taken for a system. If it sums up the others, remove it.")
+        samples.notes.append(Message("total_taken_for_system", what=listed(totals)))
     return samples
 
 
@@ -93,8 +99,8 @@ def _layout(survey: Survey) -> str:
     return known or next(name for name, layout in LAYOUTS.items() if layout.fits(survey))
 
 
-def _read(sheet: Sheet, options: SampleOptions, paired: bool = False) -> Samples:
-    survey = Survey(recognised(sheet, options), options, paired)
+def _read(sheet: Sheet, options: SampleOptions, paired: bool = False, offered: bool = False) -> Samples:
+    survey = Survey(recognised(sheet, options), options, paired, offered)
     samples, used = LAYOUTS[_layout(survey)].read(survey)
     if (short := samples.n < 2).any():
         raise UnclearTable(
@@ -102,9 +108,26 @@ def _read(sheet: Sheet, options: SampleOptions, paired: bool = False) -> Samples
             f"read in {samples.layout} form, {samples.names[short.argmax()]!r:.60} has fewer than the 2 replications "
             "that a variance takes. Add some, or remove that system",
         )
+    leftovers.check_units(survey, samples, used)
+    leftovers.warn_of_leftovers(survey, samples, used)
+    _check_independence(survey, samples, used.run)
     samples.notes, samples.doubtful = survey.notes, survey.doubtful
     samples.reading = account(samples, used, survey.sheet, paired)
     return samples
+
+
+def _check_independence(survey: Survey, samples: Samples, run: str | None) -> None:
+    """A plain trend along a column makes it a step, unless the user says that it numbers runs."""
+    if samples.values is None or (found := dependence(samples.values, samples.n)) is None:
+        return
+    kind, system = found.kind, samples.names[found.system][:60]
+    if steps := kind == "trend" and found.chance < PLAIN_TREND and run is not None and survey.options.run is None:
+        advice = "Give one value for each run; or if that column does number separate runs, set `run` to it"
+    if steps or survey.offered:
+        reason = f"{dependence_found(kind, system, found.size, run)}, unlike independent replications"
+        raise FailedCheck("run", f"{reason}: it counts steps. {advice}" if steps else reason)
+    samples.dependence = found
+    survey.notes.append(Message("not_independent", kind=kind, system=system, size=found.size, along=run))
 
 
 class _Trials:
@@ -114,14 +137,17 @@ class _Trials:
         self.sheet, self.options = sheet, options
         affordable = TRIAL_CELLS // (len(sheet.rows) * len(sheet.columns))
         self.left = min(max(affordable, FEWEST_TRIALS), MOST_TRIALS)
-        self.tried: list[dict[str, Any]] = [{}]
+        self.tried: list[Options] = [{}]
+        self.fault = ""  # why a reading that was otherwise sound is not offered
         self.doubtful: list[Candidate] = []  # offered only if there is no other
 
     def passing(self, doubt: UnclearTable) -> list[Candidate]:
         found = list(self._follow(Candidate({}), doubt.candidates))
         if found and doubt.field == "where":  # a measure with a faulty cell may still be the one that is wanted
-            offered = [each.options.get("where", "") for each in found]
-            faulty = [each for each in doubt.candidates if not any(each.options["where"] in where for where in offered)]
+            offered = [str(each.options.get("where", "")) for each in found]
+            faulty = [
+                each for each in doubt.candidates if not any(str(each.options["where"]) in where for where in offered)
+            ]
             found += [replace(each, gives="not known to be readable") for each in faulty]
         if not found and self.options.layout is None and doubt.field != "crn":
             survey = Survey(recognised(self.sheet, self.options), self.options, False)
@@ -133,13 +159,15 @@ class _Trials:
     def _follow(self, base: Candidate, proposals: list[Candidate]) -> Iterator[Candidate]:
         for proposal in proposals:
             condition = " and ".join(dict.fromkeys(filter(None, [base.condition, proposal.condition])))
-            candidate = Candidate(base.options | proposal.options, condition)
+            candidate = Candidate({**base.options, **proposal.options}, condition)
             if not self.left or candidate.options in self.tried:
                 continue
             self.left -= 1
             self.tried.append(candidate.options)
             try:
-                samples = _read(self.sheet, self.options.model_copy(update=candidate.options))
+                samples = _read(self.sheet, self.options.model_copy(update=candidate.options), offered=True)
+            except FailedCheck as fault:
+                self.fault = self.fault or f". Read with {as_keywords(candidate.options)}, {fault.reason}"
             except UnclearTable as doubt:
                 yield from self._follow(candidate, doubt.candidates)
             except InputError as error:
@@ -147,7 +175,7 @@ class _Trials:
                     yield replace(candidate, gives="once its empty cells are dealt with")
             else:
                 if samples.layout == "long" and "system" in candidate.options and self.options.value is None:
-                    candidate.options = candidate.options | {"value": samples.reading["value"][0]}
+                    candidate.options = {**candidate.options, "value": samples.reading["value"][0]}
                 candidate.gives = sizes(samples.n)
                 if len(samples.n) > 1 and samples.doubtful:
                     if not any(each.options.items() <= candidate.options.items() for each in self.doubtful):

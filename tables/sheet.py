@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from shortlist.base.errors import InputError, unknown
 from shortlist.models.names import match
 from shortlist.tables import cells as cell_text
+from shortlist.tables import units
 from shortlist.tables.columns import Cells, Column, Mask
 from shortlist.tables.options import ReadOptions
 
@@ -79,6 +80,8 @@ class Sheet:
     left_out: tuple[LeftOut, ...] = ()
     whole: Sheet | None = None
     """The sheet of which this is some rows."""
+    units: dict[str, str] = field(default_factory=dict)
+    """By column: from a row of units, or from the cells once they have been read."""
     _points: dict[frozenset[str], str] = field(default_factory=dict)
 
     def find(self, name: str, option: str) -> str:
@@ -113,28 +116,36 @@ class Sheet:
     def floats(self, name: str, advice: str | None) -> Cells:
         """A column with NaN where it is empty, and without `advice`, also where it has other text.
 
-        Its numbers may all carry one unit, as in 7.75[min].
+        Its cells may all carry one unit, or be durations, or be true or false.
         """
         column = self.columns[name]
         values, odd = column.plain_part(self.point_for(name))
         if odd.any():
             rest = column.keep(odd)
-            levels = self._levels(name, rest, np.flatnonzero(odd), advice, units=True)
+            levels = self._levels(name, rest, np.flatnonzero(odd), advice, measured=True)
             try:
                 values[odd] = np.array(levels, dtype=float)[rest.spellings.codes]
             except OverflowError:
                 raise InputError("", f"column {name!r:.60} holds a number that is too large to average") from None
         return values
 
-    def _levels(self, name: str, cells: Column, places: Any, advice: str | None, units: bool = False) -> list[Any]:
+    def _levels(self, name: str, cells: Column, places: Any, advice: str | None, measured: bool = False) -> list[Any]:
         """The number in each distinct cell. `places` says where the cells are, if they are only part of the column."""
-        found, unit, point = [], None, self.point_for(name)
+        found, point = [], self.point_for(name)
+        unit = "" if len(cells) < len(self.columns[name]) else None
         for cell, first in zip(cells.levels(), cells.spellings.firsts.tolist(), strict=True):
-            place, value = first if places is None else places[first], cell_text.number(cell, point)
-            if value is None and units and (parts := cell_text.with_unit(cell)):
-                if parts[1] != (unit := unit or parts[1]) and advice:
-                    raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not in {unit}, as those above are")
-                value = cell_text.number(parts[0], point)
+            place, value, own = first if places is None else places[first], cell_text.number(cell, point), ""
+            if value is None and measured:
+                value, own = units.quantity(cell, point)
+                value = None if unit == "" and not units.has_unit(cell) else value
+            if (
+                value is not None
+                and (own or abs(value) > 0)
+                and own != (unit := own if unit is None else unit)
+                and advice
+            ):
+                others = f"in {unit}, as those above are" if unit else "a bare number, as others are"
+                raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not {others}; give all in one unit")
             if value is None and advice and not cell_text.is_missing(cell):
                 if cell_text.is_number(cell):
                     advice = f"the decimal mark is {point!r}. Mend it, or set `decimal`"
@@ -142,6 +153,7 @@ class Sheet:
                     advice += "; if this row is the header, set `header_row`"
                 raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not a number; {advice}")
             found.append(value if value == value else None)
+        self.units |= {name: unit} if unit else {}
         return found
 
     @property
@@ -158,7 +170,7 @@ class Sheet:
             if name in passed_over or not (column.numeric or has_units(column)):
                 continue
             for place, cell in column.marked():
-                if (mark := cell_text.mark_shown_by((cell_text.with_unit(cell) or [cell])[0])) in (".", ","):
+                if (mark := cell_text.mark_shown_by((units.split_cell(cell) or [cell])[0])) in (".", ","):
                     return mark
                 if mark and usual not in cell:
                     doubt = doubt or f"{self.at(name, place)}: {cell!r}"
@@ -170,4 +182,4 @@ class Sheet:
 
 
 def has_units(column: Column) -> bool:
-    return cell_text.mostly(cell_text.with_unit, column.sample())
+    return cell_text.mostly(units.has_unit, column.sample())

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.decoding import as_utf8
+from shortlist.base.documents import check_depth, parse_json, without_markdown
 from shortlist.base.errors import InputError
 from shortlist.models.systems import column
 from shortlist.tables.columns import Column
 from shortlist.tables.formats.columnar import is_columnar, read_columnar
 from shortlist.tables.formats.delimited import read_delimited
-from shortlist.tables.formats.documents import check_depth, parse_json
 from shortlist.tables.formats.workbook import SIGNATURES, read_workbook
 from shortlist.tables.grid import Framing, find_table
 from shortlist.tables.options import ReadOptions
@@ -53,6 +53,8 @@ def open_binary(data: bytes, options: ReadOptions, framing: Framing = find_table
 def open_text(text: str | bytes, options: ReadOptions, framing: Framing = find_table) -> Any:
     """Bytes are UTF-8."""
     data = text.encode() if isinstance(text, str) else text
+    if re.search(rb"```|\|[: ]*--", data[:2000]):
+        data = without_markdown(data.decode()).encode()
     if not _JSON.match(data[:_JSON_SHOWS_WITHIN].decode(errors="ignore")):
         return read_delimited(data, options, framing)
     value = parse_json(data.decode(), lines=True)
@@ -103,7 +105,7 @@ def as_sheet(source: Any, options: ReadOptions) -> Sheet:
     check_cells(height, len(source))
     if not height:
         raise InputError("", "there are no rows")
-    columns = {str(name).strip(): Column(_padded(values, height)) for name, values in source.items()}
+    columns = {str(name).replace("\xa0", " ").strip(): Column(_padded(cells, height)) for name, cells in source.items()}
     if len(columns) < len(source):
         raise InputError("", "two columns have the same name, but for spaces; rename one")
     return Sheet(columns, np.arange(1, height + 1), options, typed=True)

@@ -14,13 +14,16 @@ import numpy as np
 from shortlist.base.decoding import as_utf8, read_bytes
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
+from shortlist.base.wording import Message
 from shortlist.models.names import fold
 from shortlist.models.systems import MAX_COLUMNS, SystemTable, column
 from shortlist.tables import cells as cell_text
+from shortlist.tables.grid import COMMENTS
 from shortlist.tables.headers import AVERAGES, TOTALS, is_statistic, words
 from shortlist.tables.options import TableOptions
-from shortlist.tables.sheet import Sheet, check_cells
+from shortlist.tables.sheet import Sheet, check_cells, has_units
 from shortlist.tables.sources import as_sheet, open_binary, open_text
+from shortlist.tables.units import split_header
 
 MOST_BOOLEAN_SPELLINGS = 100
 _ALTERNATIVES = re.compile(rb"\s*1(?:\.0*)?[ \t][-+.0-9eE\s]*")
@@ -86,6 +89,8 @@ def _table(sheet: Sheet, options: TableOptions, notes: list[str]) -> SystemTable
     if sheet.typed:
         return SystemTable({name: _typed_column(sheet, name) for name in sheet.columns})
     sheet.text_columns |= {name for name in sheet.columns if fold(name) == "name"}
+    comments = [each for each in sheet.left_out if each.reason == COMMENTS]
+    notes += [Message("comments_left_out", row=each.rows[0], count=each.count) for each in comments]
     sheet = _without_total(sheet, notes)
     return SystemTable({name: _column(sheet, name) for name in sheet.columns})
 
@@ -105,9 +110,9 @@ def _without_total(sheet: Sheet, notes: list[str]) -> Sheet:
     if any(np.count_nonzero(column.equals(label)) > 1 for column in sheet.columns.values()):
         return sheet  # a setting that other systems have too
     if summed and words(label) & TOTALS:
-        notes.append(f"{place} sums up the others and was left out. If it is a system, rename it.")
+        notes.append(Message("total_left_out", what=place))
         return sheet.without(np.arange(last + 1) == last, "of totals")
-    notes.append(f"{place} was taken for a system. If it sums up the others, remove it.")
+    notes.append(Message("total_taken_for_system", what=place))
     return sheet
 
 
@@ -131,6 +136,8 @@ def _column(sheet: Sheet, name: str) -> Any:
                 return _number_column(sheet, name) if plain is None else plain
         elif (booleans := _booleans(sheet, name)) is not None:
             return booleans
+        elif (unit := split_header(name)[1]) and str(cells[0]).endswith(unit) and has_units(cells):
+            return sheet.floats(name, "mend it")
     if sheet.delimiter is not None:
         return cells.array()
     return np.array(list(map(cell_text.label, cells.levels())), dtype=object)[cells.spellings.codes]

@@ -3,8 +3,9 @@ from __future__ import annotations
 import re
 import shlex
 import sys
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -83,7 +84,7 @@ def _with_flags(text: str) -> str:
     return re.sub(r"`(\w+)`", lambda name: f"--{name[1].replace('_', '-')}", text)
 
 
-def _as_arguments(options: dict[str, Any]) -> str:
+def _as_arguments(options: Mapping[str, object]) -> str:
     """Options as they are typed in a shell."""
     pairs = [
         (name, each) for name, value in options.items() for each in (value if isinstance(value, list) else [value])

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from shortlist.base.decoding import decode, read_bytes
+from shortlist.base.documents import check_depth, parse_document
 from shortlist.base.errors import InputError
-from shortlist.tables.formats.documents import check_depth, parse_document
 
 SUFFIXES = (".json", ".toml", ".yaml", ".yml")
 

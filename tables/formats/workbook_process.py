@@ -17,7 +17,7 @@ from typing import Any
 
 def _plain(cell: Any) -> Any:
     if isinstance(cell, str):
-        return cell.strip()
+        return cell.strip().replace("\u00a0", " ")
     if isinstance(cell, float | int):
         return cell
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)

@@ -5,13 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
+from shortlist.models.names import names_status
 from shortlist.tables.cells import listed
 from shortlist.tables.columns import Groups
 from shortlist.tables.headers import names_identifiers, names_runs, names_seeds, pattern_of, role
-from shortlist.tables.readings import factors, pooling, runs, steps, totals
+from shortlist.tables.readings import factors, leftovers, runs, steps, totals
 from shortlist.tables.readings.account import Samples, Used
 from shortlist.tables.readings.refusal import Candidate, UnclearTable
 from shortlist.tables.readings.survey import Survey, Systems, counts_rows
+from shortlist.tables.readings.wide_columns import JUDGED_ROWS
 
 
 def fits(survey: Survey) -> bool:
@@ -23,7 +26,6 @@ def read(survey: Survey) -> tuple[Samples, Used]:
         survey.sheet.find(survey.options.value, "value")
     guessed = not survey.keys
     _find_keys(survey)
-    _check_no_step_in_keys(survey)
     systems = survey.systems()
     if guessed and (stem := _entities(systems.names)):
         raise UnclearTable(
@@ -31,7 +33,9 @@ def read(survey: Survey) -> tuple[Samples, Used]:
             f"column {listed(survey.keys)} names each {stem} of a run, and no system; only if they are rival systems "
             "after all, give it as `system`. Otherwise average each run's rows, and name its system in a column",
         )
-    value = _find_value(survey, systems.groups)
+    _check_no_step_in_keys(survey)
+    value = survey.output = _find_value(survey, systems.groups)
+    _check_no_step_in_keys(survey)
 
     def afresh() -> Systems:
         """The systems of the rows that are left."""
@@ -45,15 +49,12 @@ def read(survey: Survey) -> tuple[Samples, Used]:
     systems, values = afresh(), survey.floats(value)
     totals.check_not_running(survey, systems, value, values)
     run = runs.identify_runs(survey, systems, value, values)
-    pooling.check_no_split(survey, systems.groups, value, values, run, guessed)
+    leftovers.check_no_split(survey, systems.groups, value, values, run, guessed)
     if survey.paired and run is not None:
         runs.keep_shared_runs(survey, systems, run)
         systems, values = afresh(), survey.floats(value)
     elif survey.paired and survey.options.run is None:
-        survey.notes.append(
-            "No column numbers the runs, so they were paired by row order: the j-th row of each system. If that is "
-            "right, set `run` to 'none'; if not, add a column of run numbers."
-        )
+        survey.notes.append(Message("paired_by_order"))
     return _gather(survey, systems, value, values, run), Used(f"values from {value!r:.60}", survey.keys, [value], run)
 
 
@@ -64,16 +65,20 @@ def _gather(survey: Survey, systems: Systems, value: str, values: np.ndarray, ru
     if empty.any():
         survey.check_gap(value, empty.argmax())
         order, n = order[~empty[order]], n - np.bincount(groups.codes[empty], minlength=len(n))
-    values = values[order]
-    totals.check_no_mean_among(survey, values, n, lambda place: sheet.at(value, order[place]))
+    totals.check_no_mean_among(survey, gathered := values[order], n, lambda place: sheet.at(value, order[place]))
+    if run is not None and (times := survey[run].plain(".")) is not None:
+        head = order[:JUDGED_ROWS]  # rows that were sorted or shuffled go back in the order of their runs
+        if ((times[head[1:]] < times[head[:-1]]) & (np.diff(groups.codes[head]) == 0)).any():
+            order = order[np.lexsort((times[order], groups.codes[order]))]
+            gathered = values[order]
     if survey.origin.adaptive and n.min() < n.max():
-        survey.notes.append("If a procedure chose these counts by looking at the outputs, the level is approximate.")
+        survey.notes.append(Message("counts_may_be_adaptive"))
     if value in survey.filtered:
-        survey.notes.append("`where` chose rows by their output, which biases the means that are compared.")
+        survey.notes.append(Message("rows_chosen_by_output"))
     if not empty.all():
         survey.drop(empty, "with no value")
     paired_by = None if numbers is None else numbers[order].astype(np.int64)
-    return Samples("long", systems.names, n, values, paired_by, parameters=systems.parameters)
+    return Samples("long", systems.names, n, gathered, paired_by, parameters=systems.parameters)
 
 
 def _named_values(survey: Survey) -> list[str]:
@@ -90,7 +95,7 @@ def _find_keys(survey: Survey) -> None:
     elif not survey.keys and (settings := [name for name in origin.parameters or () if name in survey.free]):
         survey.keys = [name for name in settings if survey[name].groups.size > 1] or settings[:1]
     named = _named_values(survey)
-    rest = [name for name in survey.free if name not in named and role(name) not in ("step", "member")]
+    rest = [name for name in survey.free if name not in named and survey.role(name) not in ("step", "member")]
     if not survey.keys and (names := _measures_of_named_runs(survey)):
         raise survey.measures_as_systems(names, [])
     survey.find_keys([name for name in survey.text if name in rest] or rest, proposals)
@@ -98,7 +103,10 @@ def _find_keys(survey: Survey) -> None:
 
 def _check_no_step_in_keys(survey: Survey) -> None:
     for name in survey.keys:
-        if survey.origin.tool and role(name) == "step" and name not in (survey.origin.parameters or ()):
+        if survey.offered and names_status(name):
+            raise UnclearTable("system", f"column {name!r:.60} says how a run ended, and names no system")
+        named = survey.origin.tool and role(name) == "step" and name not in (survey.origin.parameters or ())
+        if named or (survey.offered and factors.counts_steps(survey, name)):
             reason = f"column {name!r:.60} counts the steps of a run, which are not systems"
             raise UnclearTable("system", reason, [Candidate({"system": [key for key in survey.keys if key != name]})])
 
@@ -127,7 +135,7 @@ def _find_value(survey: Survey, systems: Groups) -> str:
         _check_is_output(survey, named[0], systems)
         return named[0]
     step, origin = steps.step_column(survey, systems), survey.origin
-    numbers = [name for name in survey.numeric if name not in (*survey.keys, step) and role(name) != "member"]
+    numbers = [name for name in survey.numeric if name not in (*survey.keys, step) and survey.role(name) != "member"]
     numbers = named or [name for name in numbers if origin.outputs is None or name in origin.outputs]
     varying = [name for name in numbers if not systems.fix(survey.sheet.floats(name, None))]
     outputs = [name for name in varying if not _is_counter(survey, name, systems)]
@@ -173,7 +181,7 @@ def _check_is_output(survey: Survey, name: str, systems: Groups) -> None:
     if names_seeds(name) or (names_runs(name) and (survey.origin.tool or _is_counter(survey, name, systems))):
         raise InputError("value", f"{name!r:.60} numbers or seeds the runs, and is not an output")
     if role(name) != "value" and systems.size < survey.height and systems.fix(survey.sheet.floats(name, None)):
-        survey.notes.append(f"{name!r:.60} never varies within a system. If it is a setting, it is not the output.")
+        survey.notes.append(Message("output_never_varies", column=name))
 
 
 def _outer_counter(survey: Survey) -> list[Candidate]:
@@ -188,7 +196,9 @@ def proposals(survey: Survey) -> list[Candidate]:
     if survey.keys or len(survey.with_role("system")) == 1:
         return [Candidate({"layout": "long"})]
     names = [name for name in survey.leftover(survey.value) if not factors.is_measure(survey, name)]
-    names = [name for name in names if name not in _named_values(survey) and role(name) not in ("step", "member")]
+    names = [
+        name for name in names if name not in _named_values(survey) and survey.role(name) not in ("step", "member")
+    ]
     names += [name for name in survey.runs if name.lower() == "index"]
     columns = {name: survey[name] for name in names[: factors.MOST_WEIGHED]}
     numbers = {name: survey[name] for name in survey.run_columns()}

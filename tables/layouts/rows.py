@@ -11,6 +11,7 @@ from shortlist.models.names import fold
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import listed
 from shortlist.tables.headers import NUMBERED_RUN, is_statistic, mentions_statistic, pattern_of, role
+from shortlist.tables.layouts.statistics import check_one_quantity
 from shortlist.tables.readings import factors, totals
 from shortlist.tables.readings.account import Samples, Used
 from shortlist.tables.readings.blocks import from_block, one_row_each
@@ -44,6 +45,7 @@ def read(survey: Survey) -> tuple[Samples, Used]:
         row = survey.sheet.rows[-1]
         raise InputError("", f"row {row} is the mean, the sum or the difference of the others; delete it")
     if not (survey.sheet.by_hand or series_of(survey)):
+        check_one_quantity(survey, columns, block.T)
         _check_no_setting(survey, columns, block)
     samples = from_block(survey, "rows", systems.names, block, lambda system, run: (columns[run], system))
     samples.parameters = systems.parameters

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
-
 import numpy as np
-from scipy import special
 
 from shortlist.base.errors import InputError, unknown
+from shortlist.base.wording import Message
 from shortlist.models.names import match
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import listed
-from shortlist.tables.headers import is_statistic, mentions_statistic, role
+from shortlist.tables.headers import is_statistic, mentions_statistic, role, words
+from shortlist.tables.layouts import statistics
+from shortlist.tables.layouts.statistics import ROLES, SPREADS, Statistics, by_output
 from shortlist.tables.readings import factors, totals
 from shortlist.tables.readings.account import Samples, Used
 from shortlist.tables.readings.blocks import one_row_each
@@ -20,117 +19,136 @@ from shortlist.tables.readings.refusal import Candidate, UnclearTable
 from shortlist.tables.readings.survey import Survey, Systems
 
 MAX_COUNT = 10**11
-SPREADS = ("sd", "variance", "se", "half_width")  # in order of preference
-ROLES = ("n", "mean", *SPREADS)
+FEWEST_RIVAL = 5  # a smaller constant is likelier a setting than a count of replications
 USUAL_LEVEL = 0.95
-LARGEST_ERROR = 1e140  # its square times any count is still a float
-
-Statistics = dict[str, list[str]]
+LARGEST_SD = 1e145  # its square times any count is still a float
 
 
 def fits(survey: Survey) -> bool:
-    if survey.value is not None:
+    if survey.value is not None and not survey.has_a_row_each():
         return False
-    outputs = _by_output(survey)
+    outputs = by_output(survey)
     if survey.options.value is not None:
-        return match(survey.options.value, outputs) is not None
-    if len(outputs.get("", ())) > 1:
+        return _wanted(survey, outputs) is not None
+    if outputs.get("", {}).keys() & {"n", "sd", "variance", "se", "half_width"}:
         return True
     complete = any("n" in found and found.keys() & SPREADS for found in outputs.values())
-    return complete and not (survey.with_role("value") or survey.run_columns())
+    return (complete and not (survey.with_role("value") or survey.run_columns())) or (
+        any(found.keys() & SPREADS for found in outputs.values()) and survey.has_a_row_each()
+    )
 
 
-def _by_output(survey: Survey) -> dict[str, Statistics]:
-    """The columns of each statistic of each output that has a mean: "wait" for wait_mean, and "" for plain mean."""
-    found: dict[str, Statistics] = defaultdict(lambda: defaultdict(list))
-    for name in survey.free:
-        if role(name) in ROLES:
-            found[""][str(role(name))].append(name)
-        elif mentions_statistic(name) or "rounds" in name:
-            parts = re.findall(r"[^\s_.,()']+", name)
-            cuts = [(parts[-size:], parts[:-size]) for size in (2, 1)] + [
-                (parts[:size], parts[size:]) for size in (2, 1)
-            ]
-            for statistic, output in cuts:
-                if (kind := role("_".join(statistic))) in ROLES and output:
-                    found["_".join(output)][kind].append(name)
-                    break
-    counts = [each["n"] for each in found.values() if "n" in each and "mean" not in each]
-    shared = {"n": counts[0]} if len(counts) == 1 else {}
-    return {output: shared | each for output, each in found.items() if "mean" in each}
+def _wanted(survey: Survey, outputs: dict[str, Statistics]) -> str | None:
+    by_mean = (output for output, found in outputs.items() if survey.value in found["mean"])
+    return next(by_mean, None) if survey.value else match(survey.options.value or "", outputs)
 
 
-def _columns(survey: Survey) -> dict[str, str]:
-    """Those of the count, the mean and the spread."""
-    outputs, wanted = _by_output(survey), survey.options.value
-    if wanted is not None and survey.value is None:
-        if (output := match(wanted, outputs)) is None:
+def _statistics(survey: Survey) -> Statistics:
+    """Those of the output that is wanted."""
+    outputs, wanted = by_output(survey), survey.options.value
+    if wanted is not None:
+        if (output := _wanted(survey, outputs)) is None:
             raise InputError("value", unknown("output", wanted, outputs))
-    elif len(outputs) > 1 and "" not in outputs:
-        reason = f"the table sums up several outputs ({listed(outputs)})"
-        raise UnclearTable(
-            "value", reason, [Candidate({"value": each}) for each in list(outputs)[: factors.MOST_PROPOSED]]
-        )
-    else:
-        output = "" if "" in outputs else next(iter(outputs), "")
-    found = outputs.get(output, {})
-    needed = "mean", "n", next((kind for kind in SPREADS if kind in found), "sd")
-    for kind in needed:
-        if len(found.get(kind, ())) != 1:
-            lists = [name for name in survey.text if isinstance(survey[name][0], list)]
-            raise UnclearTable(
-                "layout",
-                f"summaries need one column each of n, mean and sd (or variance, se or half width), and "
-                f"{len(found.get(kind, ()))} of {listed(survey.sheet.columns)} stand for {kind}",
-                [Candidate({"value": name}, "it lists the replications") for name in lists],
-            )
-    return {kind: found[kind][0] for kind in ("n", "mean", needed[-1])}
+        return outputs[output]
+    if len(outputs) > 1 and "" not in outputs:
+        ways = [Candidate({"value": each}) for each in list(outputs)[: factors.MOST_PROPOSED]]
+        raise UnclearTable("value", f"the table sums up several outputs ({listed(outputs)})", ways)
+    return outputs.get("") or next(iter(outputs.values()), {})
+
+
+def _lacking(survey: Survey, found: Statistics, kind: str) -> UnclearTable:
+    lists = [name for name in survey.text if isinstance(survey[name][0], list)]
+    return UnclearTable(
+        "layout",
+        f"a summary needs one column each of n, mean and sd (or variance, se, a half width or an interval's ends), "
+        f"and {len(found.get(kind, ()))} of {listed(survey.sheet.columns)} stand for {kind}",
+        [Candidate({"value": name}, "it lists the replications") for name in lists],
+    )
 
 
 def read(survey: Survey) -> tuple[Samples, Used]:
-    columns = _columns(survey)
-    spread = list(columns)[-1]
+    found = _statistics(survey)
+    kinds = [kind for kind in SPREADS if kind in found and (kind != "high" or "low" in found)]
+    kinds = [kind for kind in kinds if found[kind][0] in survey.numeric or kind != "error"] or ["sd"]
+    for kind in ("mean", spread := kinds[0]):
+        if len(found.get(kind, ())) != 1:
+            raise _lacking(survey, found, kind)
+    if "n" not in found and len(kinds) == 1:
+        raise _lacking(survey, found, "n")
     systems = _systems(survey)
-    if summing := _summing_rows(survey, systems.names, columns):
-        survey.drop(
-            np.isin(np.arange(survey.height), summing), f"of summary ({listed(systems.names[j] for j in summing)})"
-        )
+    if "n" in found and (summing := _summing_rows(survey, systems.names, found)):
+        reason = f"of summary ({listed(systems.names[j] for j in summing)})"
+        survey.drop(np.isin(np.arange(survey.height), summing), reason)
         systems = _systems(survey)
-    n, mean, size = (survey.floats(name) for name in columns.values())
-    for kind, good, wanted in (
-        ("n", (n >= 1) & (n <= MAX_COUNT) & (n % 1 == 0), "a whole number of replications"),
-        ("mean", ~np.isnan(mean), "a number"),
-        (spread, (size >= 0) | (n == 1), "a number that is not negative"),
-    ):
-        if not good.all():
-            raise InputError("", f"{survey.sheet.at(columns[kind], good.argmin())} must be {wanted}")
-    about = ", ".join(f"{kind.replace('_', ' ')} from {name!r:.60}" for kind, name in columns.items())
-    if spread == "half_width":
-        level = _level(survey, columns[spread])
-        size, about = size / special.stdtrit(np.maximum(n - 1, 1), (1 + level) / 2), f"{about} at level {level:g}"
-    elif survey.options.level is not None:
-        survey.notes.append(f"`level` was not needed: the spread was read from {columns[spread]!r:.60}.")
-    samples = Samples("summary", systems.names, n.astype(np.int64), mean=mean, variance=_variance(spread, size, n))
+    count, n = _counts(survey, found, kinds)
+    mean, size = survey.floats(found["mean"][0]), statistics.sizes(survey, found, spread)
+    if not (good := ~np.isnan(mean) & ((size >= 0) | (n == 1))).all():
+        fault = (
+            "must lie within its interval" if spread == "high" else "needs a mean, and a spread that is not negative"
+        )
+        raise InputError(
+            "", f"{survey.sheet.at(found['mean' if spread == 'high' else spread][0], good.argmin())} {fault}"
+        )
+    columns = {"n": count, "mean": found["mean"]}
+    columns |= {"interval": found["low"] + found["high"]} if spread == "high" else {spread: found[spread]}
+    about = ", ".join(f"{kind.replace('_', ' ')} from {listed(names)}" for kind, names in columns.items())
+    level = 0.0 if spread in ("sd", "variance", "se") else _level(survey, spread, found[spread][0])
+    if survey.options.level is not None and not level and "n" in found:
+        survey.notes.append(Message("level_not_needed", column=found[spread][0]))
+    sd = np.minimum(size / statistics.in_deviations(spread, n, level), LARGEST_SD)
+    samples = Samples("summary", systems.names, n.astype(np.int64), mean=mean, variance=sd**2)
     samples.parameters = systems.parameters
-    return samples, Used(about, survey.keys, list(columns.values()))
+    survey.accounted += [name for each in by_output(survey).values() for names in each.values() for name in names]
+    used = list(dict.fromkeys(name for names in columns.values() for name in names))
+    return samples, Used(f"{about} at level {level:g}" if level else about, survey.keys, used)
 
 
-def _variance(spread: str, size: Floats, n: Floats) -> Floats:
-    return size if spread == "variance" else size**2 if spread == "sd" else np.minimum(size, LARGEST_ERROR) ** 2 * n
+def _counts(survey: Survey, found: Statistics, kinds: list[str]) -> tuple[list[str], Floats]:
+    """The columns that give the counts, and the counts. Two spreads fix them, and overrule a column's name."""
+    spreads = [found[kind][0] for kind in kinds]
+    if "n" not in found:
+        if (implied := statistics.implied_counts(survey, found, kinds)) is None:
+            raise _lacking(survey, found, "n")
+        survey.notes.append(Message("counts_worked_out", columns=listed(spreads)))
+        return spreads, implied
+    counts = {name: survey.floats(name) for name in found["n"]}
+    for name, n in counts.items():
+        if not (good := (n >= 1) & (n <= MAX_COUNT) & (n % 1 == 0)).all():
+            raise InputError("", f"{survey.sheet.at(name, good.argmin())} must be a whole number of replications")
+    faults = {name: statistics.disagreeing(survey, found, kinds, n) for name, n in counts.items()}
+    if not (agreeing := [name for name in counts if faults[name] is None]):
+        name, place = next(iter(faults.items()))
+        raise UnclearTable(
+            "ignore",
+            f"{survey.sheet.at(name, place)}: {counts[name][place]:,.0f} replications do not agree with "
+            f"{listed(spreads)}. Either it is not their number, or those are not spreads of the mean and its runs",
+            [survey.ignoring(*counts, condition="it is a parameter")],
+        )
+    name, n = agreeing[0], counts[agreeing[0]]
+    if any((counts[other] != n).any() for other in agreeing):
+        ways = [
+            survey.ignoring(*(o for o in counts if o != each), condition=f"it is {each!r:.60}") for each in agreeing
+        ]
+        raise UnclearTable("ignore", f"which of {listed(agreeing)} is the number of replications is unclear", ways)
+    for rival in _labels(survey) if name.lower() == "n" and len(kinds) == 1 else []:
+        other = survey.sheet.floats(rival, None)
+        if np.ptp(other) == 0 and other[0] % 1 == 0 and FEWEST_RIVAL <= other[0] < n.min():
+            survey.notes.append(Message("count_has_rival", column=name, rival=rival))
+    return [name], n
 
 
-def _level(survey: Survey, name: str) -> float:
-    if survey.options.level is not None:
-        return survey.options.level
-    if stated := re.search(r"(?<![0-9.])([5-9][0-9](?:\.[0-9]+)?) ?%", name):
-        return float(stated[1]) / 100
+def _level(survey: Survey, kind: str, name: str) -> float:
+    if level := statistics.stated_level(survey, name):
+        return level
     usual = Candidate({"level": USUAL_LEVEL}, "they are 95% intervals, as Arena's and by default Simio's are")
-    raise UnclearTable("level", f"a half width ({name!r:.60}) needs its confidence level", [usual])
+    interval = kind == "half_width" or not words(name).isdisjoint({"ci", "conf", "ucl", "margin"})
+    reason = f"a half width or an interval ({name!r:.60}) needs its confidence level, as `level`"
+    raise UnclearTable("level", reason if interval else f"{reason}. Name a standard error se", [usual] * interval)
 
 
 def _labels(survey: Survey) -> list[str]:
     """The columns that are no statistics."""
-    taken = {name for found in _by_output(survey).values() for names in found.values() for name in names}
+    taken = {name for found in by_output(survey).values() for names in found.values() for name in names}
     rest = [name for name in survey.free if name not in taken and role(name) not in ROLES and not survey[name].blank]
     return [
         name for name in rest if name in survey.text or not (mentions_statistic(name) or name.endswith(("%", "%')")))
@@ -151,12 +169,12 @@ def _ways_to_name(survey: Survey) -> list[Candidate]:
     return [Candidate({"system": way}) for way in alone or [labels] if way]
 
 
-def _summing_rows(survey: Survey, names: list[str], columns: dict[str, str]) -> list[int]:
+def _summing_rows(survey: Survey, names: list[str], found: Statistics) -> list[int]:
     """Rows with a name such as Total, and the others' total count or their mean or total output."""
     suspects = [j for j, name in enumerate(names) if is_statistic(name)] if mentions_statistic("\n".join(names)) else []
     if not 0 < len(suspects) <= len(names) - 2:
         return []
-    n, mean = (survey.sheet.floats(columns[kind], None) for kind in ("n", "mean"))
+    n, mean = (survey.sheet.floats(found[kind][0], None) for kind in ("n", "mean"))
     counts, means = np.delete(n, suspects), np.delete(mean, suspects)
     pooled = np.array([counts @ means / max(counts.sum(), 1)])
     all_runs = [j for j in suspects if n[j] == counts.sum() and totals.agree(mean[[j]], pooled, len(means))]
@@ -164,4 +182,4 @@ def _summing_rows(survey: Survey, names: list[str], columns: dict[str, str]) -> 
 
 
 def proposals(survey: Survey) -> list[Candidate]:
-    return [Candidate({"layout": "summary"}, "each row sums up a system")] if _by_output(survey) else []
+    return [Candidate({"layout": "summary"}, "each row sums up a system")] if by_output(survey) else []

@@ -7,17 +7,19 @@ import re
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.models.names import fold
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import label, listed
 from shortlist.tables.headers import role
 from shortlist.tables.layouts import long, rows
+from shortlist.tables.layouts.statistics import check_one_quantity
 from shortlist.tables.readings import factors, totals
 from shortlist.tables.readings.account import Samples, Used
 from shortlist.tables.readings.blocks import from_block
-from shortlist.tables.readings.impostors import AS_WIDE, Impostors
 from shortlist.tables.readings.refusal import Candidate, UnclearTable
 from shortlist.tables.readings.survey import Survey
+from shortlist.tables.readings.wide_columns import AS_WIDE, ColumnChecks
 
 _RUN_NAME = re.compile(r"(run|rep|replication|replicate|trial|seed)_?#?[0-9]+")
 
@@ -42,10 +44,11 @@ def read(survey: Survey) -> tuple[Samples, Used]:
         names, block = [name for j, name in enumerate(names) if j not in summing], np.delete(block, summing, axis=0)
     if len(names) > 1:
         _check_not_replications(survey, names)
-        Impostors(survey, names, block, long.proposals).check()
+        check_one_quantity(survey, names, block)
+        ColumnChecks(survey, names, block, long.proposals).check()
     samples = from_block(survey, "wide", names, block, lambda system, place: (names[system], place))
     if empty := [name for name in survey.free if name not in survey.numeric and name not in survey.text]:
-        survey.notes.append(f"These columns are empty and were left out: {listed(empty)}.")
+        survey.notes.append(Message("empty_columns", columns=listed(empty)))
     return samples, Used("a column for each system", [], names, run)
 
 
@@ -59,7 +62,7 @@ def proposals(survey: Survey) -> list[Candidate]:
         return []
     if len(labels) == 1 and survey[labels[0]].groups.size > 1 and survey.options.run is None:
         return [Candidate({"layout": "wide", "run": labels[0]}, AS_WIDE)]
-    return [Candidate({"layout": "wide"} | (survey.ignoring(*labels).options if labels else {}), AS_WIDE)]
+    return [Candidate({"layout": "wide", **(survey.ignoring(*labels).options if labels else {})}, AS_WIDE)]
 
 
 def _check_runs(survey: Survey, block: Floats) -> None:
@@ -98,4 +101,4 @@ def _check_not_replications(survey: Survey, names: list[str]) -> None:
         if len(numbered) < len(names):
             reason = f"columns {listed(numbered)} are named like replications, not like systems"
             raise UnclearTable("layout", reason, rows.proposals(survey))
-        survey.doubt(f"{listed(numbered)} were taken for systems. If they are replications, set `layout` to rows.")
+        survey.doubt(Message("replications_as_systems", columns=listed(numbered)))

@@ -3,13 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import TypedDict
 
+from shortlist.base.wording.phrases import counted
 from shortlist.models.streams import Floats, Ints
 from shortlist.tables.cells import listed
+from shortlist.tables.independence import Dependence
 from shortlist.tables.sheet import Sheet
 
 MOST_NAMED = 100  # columns in one list of the account
+
+
+class Reading(TypedDict):
+    layout: str
+    tool: str | None
+    system: list[str]
+    value: list[str]
+    run: str | None
+    systems: int
+    replications: int
+    fewest: int
+    most: int
+    rows_left_out: list[dict[str, int | str | list[int]]]
+    columns_left_out: list[str]
+    statement: str
 
 
 @dataclass
@@ -31,7 +48,8 @@ class Samples:
     parameters: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubtful: bool = False
-    reading: dict[str, Any] = field(default_factory=dict)
+    dependence: Dependence | None = None
+    reading: Reading = field(init=False)
 
 
 @dataclass
@@ -47,13 +65,14 @@ class Used:
 def sizes(n: Ints) -> str:
     fewest, most = int(n.min()), int(n.max())
     each = f"{fewest:,}" if fewest == most else f"{fewest:,} to {most:,}"
-    return f"{_counted(len(n), 'system')} with {each} replications{' each' if len(n) > 1 else ''}"
+    return f"{counted(len(n), 'system')} with {each} replications{' each' if len(n) > 1 else ''}"
 
 
-def account(samples: Samples, used: Used, sheet: Sheet, paired: bool) -> dict[str, Any]:
+def account(samples: Samples, used: Used, sheet: Sheet, paired: bool) -> Reading:
     taken = {*used.system, *used.value, used.run}
     unused = [name for name in sheet.columns if name not in taken]
     parts = [f"systems from {_shown(used.system)}" if used.system else None, used.values]
+    parts[1] = f"{used.values} in {sheet.units[used.value[-1]]}" if used.value[-1] in sheet.units else used.values
     if used.run is not None:
         parts.append(f"runs {'paired by' if paired else 'from'} {_shown([used.run])}")
     elif paired:
@@ -62,7 +81,7 @@ def account(samples: Samples, used: Used, sheet: Sheet, paired: bool) -> dict[st
     sentence = f"Read {f'{origin.tool} ' if origin.tool else ''}in {samples.layout} form"
     sentence += f"{f' ({origin.remark})' if origin.remark else ''}: {', '.join(filter(None, parts))}"
     sentence += f"; {sizes(samples.n)}"
-    left = [f"{_counted(each.count, 'row')} {each.reason}" for each in sheet.left_out]
+    left = [f"{counted(each.count, 'row')} {each.reason}" for each in sheet.left_out]
     left += [f"column{'s' if len(unused) > 1 else ''} {_shown(unused)}"] if unused else []
     return {
         "layout": samples.layout,
@@ -78,10 +97,6 @@ def account(samples: Samples, used: Used, sheet: Sheet, paired: bool) -> dict[st
         "columns_left_out": unused[:MOST_NAMED],
         "statement": f"{sentence}; left out {', and '.join(left) or 'nothing'}.",
     }
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _shown(names: list[str]) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.wording import Message
 from shortlist.models.streams import Floats
 from shortlist.tables.readings import factors
 from shortlist.tables.readings.account import Samples
@@ -24,7 +25,7 @@ def from_block(
     holes = np.argwhere(~have[:, :-1] & np.logical_or.accumulate(have[:, :0:-1], axis=1)[:, ::-1] & used[:-1])
     if len(holes):
         survey.check_gap(*cell(*holes[0]))
-        survey.notes.append(f"Empty cells among the replications were left out: {len(holes):,}.")
+        survey.notes.append(Message("empty_cells", count=len(holes)))
     n, values = have.sum(axis=1), block[have]
     check_no_mean_among(survey, values, n, lambda place: survey.sheet.at(*cell(*np.argwhere(have)[place])))
     return Samples(layout, names, n, values, np.nonzero(have)[1] if survey.paired else None)

@@ -24,6 +24,8 @@ WEAK = 0.15  # the chance below which a pattern counts in a column of flags or s
 NEARLY_EVEN = 0.8  # a design that lost a few runs still has groups of this share of the largest
 MOST_WEIGHED = 300  # columns
 MOST_PROPOSED = 8
+FEWEST_STEPS = 3  # a column called step that has fewer values may be a parameter
+MANY_STEPS = 20  # more than a parameter is likely to have
 TIMES = ("step", "clock", "period")
 
 
@@ -70,7 +72,7 @@ def looks_like_setting(systems: Groups, column: Column) -> bool:
     )
 
 
-def moves_the_mean(systems: Groups, column: Column, values: Floats) -> bool:
+def moves_the_mean(systems: Groups, column: Column, values: Floats, level: float = 0.01) -> bool:
     """Whether the groups within systems differ beyond their noise, by an F test."""
     values, split = np.where(np.isnan(values), np.nanmean(values), values), systems.split_by(column.groups)
     whole, within = (
@@ -79,7 +81,7 @@ def moves_the_mean(systems: Groups, column: Column, values: Floats) -> bool:
     if not within:
         return bool(whole)
     free, added = len(values) - split.size, split.size - systems.size
-    return bool(special.fdtrc(added, free, max(whole - within, 0) / added / (within / free)) < 0.01)
+    return bool(special.fdtrc(added, free, max(whole - within, 0) / added / (within / free)) < level)
 
 
 def planned_columns(columns: dict[str, Column], systems: Groups, runs: Iterable[Groups] = ()) -> list[str]:
@@ -110,6 +112,32 @@ def telling_apart(survey: Survey, names: list[str], repeated: Groups, most_value
     return found if repeated.size == height else []
 
 
+def is_timeline(survey: Survey, name: str, systems: Groups) -> bool:
+    """Whether a column has evenly spaced times that all systems start from, the later ones no more often."""
+    column = survey[name]
+    if not column.numeric or column.groups.size < FEWEST_STEPS or not has_few_values(column):
+        return False
+    times = survey.sheet.floats(name, None)[column.groups.firsts]
+    order = times.argsort()
+    gaps, counts = np.diff(times[order]), column.groups.counts()[order]
+    from_start = np.unique(systems.codes[column.groups.codes == order[0]]).size == systems.size
+    return from_start and np.allclose(gaps[1:-1], gaps[min(1, len(gaps) - 1)]) and bool((np.diff(counts) <= 0).all())
+
+
+def counts_steps(survey: Survey, name: str) -> bool:
+    """Whether the output moves along a timeline that each run goes through, whatever the column is called."""
+    others = [survey[key].groups for key in survey.keys if key != name]
+    systems = Groups.single(survey.height).split_by(*others)
+    if not survey.output or name in (survey.origin.parameters or ()) or not is_timeline(survey, name, systems):
+        return False
+    in_turn, size = (
+        (np.diff(survey.sheet.floats(name, None)[systems.order()]) > 0).mean() > 0.5,
+        survey[name].groups.size,
+    )
+    likely = size >= MANY_STEPS if in_turn != bool(others) else in_turn and size > FEWEST_STEPS
+    return bool(likely) and moves_the_mean(systems, survey[name], survey.floats(survey.output))
+
+
 def is_measure(survey: Survey, name: str) -> bool:
     return name in survey.origin.measures or (name in survey.text and names_measures(name))
 
@@ -121,17 +149,16 @@ def only_where(survey: Survey, condition: str, meaning: str = "") -> Candidate:
 
 def split_refusal(survey: Survey, names: list[str], evidence: str = "", certain: bool = False) -> UnclearTable:
     """What to do about columns that split the systems depends on what they hold. `certain`: they are no outputs."""
-    if members := [name for name in names if role(name) == "member"]:
+    if members := [name for name in names if survey.role(name) == "member"]:
         return members_refusal(members[0])
     if measures := [name for name in names if is_measure(survey, name)]:
         reason = f"{listed(measures)} holds several measures, which must not be pooled or compared; choose one"
         return UnclearTable("where", reason, each_group(survey, measures))
     reason = f"column {listed(names)} splits each system's rows into groups{evidence}"
     times = [name for name in names if role(name) in TIMES and survey[name].numeric]
-    if times and role(times[0]) != "period":
-        return UnclearTable(
-            "where", f"{reason}, and the times within a run are not replications", last_time(survey, times[0])
-        )
+    if steps := [name for name in times if role(name) != "period"] or [n for n in names if counts_steps(survey, n)]:
+        reason += ", and the steps within a run are not replications. Only if it is a setting, add it to `system`"
+        return UnclearTable("where", reason, last_time(survey, steps[0]))
     candidates = [Candidate({"system": [*survey.keys, *names]}, "each group is a system of its own")]
     if times:
         candidates = [*last_time(survey, times[0]), *candidates]
@@ -151,7 +178,10 @@ def members_refusal(name: str) -> UnclearTable:
 
 
 def last_time(survey: Survey, name: str) -> list[Candidate]:
-    last = np.nanmax(survey.sheet.floats(name, None))
+    """Not where runs end at different times, since only the longest would be left."""
+    times = survey.sheet.floats(name, None)
+    if np.count_nonzero(times == (last := np.nanmax(times))) < np.count_nonzero(times == np.nanmin(times)):
+        return []
     return [only_where(survey, f"{in_where(name)} == {label(float(last))}", "the output is that at the end of a run")]
 
 

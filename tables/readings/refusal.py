@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from keyword import iskeyword
 from typing import Any
 
 from shortlist.base.errors import InputError
 
+Options = Mapping[str, str | float | list[str]]
+
 
 @dataclass
 class Candidate:
     """Options to add to those given. `condition` says when they are right, and `gives` what they were seen to give."""
 
-    options: dict[str, Any]
+    options: Options
     condition: str = ""
     gives: str = ""
 
 
-def as_keywords(options: dict[str, Any]) -> str:
+def as_keywords(options: Options) -> str:
     return ", ".join(f"`{name}`={value!r}" for name, value in options.items())
 
 
@@ -33,12 +35,16 @@ class UnclearTable(InputError):
     def __reduce__(self) -> Any:
         return type(self), (self.field, self.reason, self.candidates)
 
-    def explain(self, spell: Callable[[dict[str, Any]], str] = as_keywords) -> str:
+    def explain(self, spell: Callable[[Options], str] = as_keywords) -> str:
         ways = [
             f"{spell(each.options)}{f' if {each.condition}' if each.condition else ''} ({each.gives})"
             for each in self.candidates
         ]
         return f"{self.reason}. Set {'; or '.join(ways)}" if ways else self.reason
+
+
+class FailedCheck(UnclearTable):
+    """The values cannot be compared. If no reading can be offered, the refusal says this of one that was tried."""
 
 
 def in_where(name: str) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import is_missing, label
 from shortlist.tables.columns import Groups
-from shortlist.tables.headers import names_identifiers, names_seeds, pattern_of, role
+from shortlist.tables.headers import names_identifiers, names_seeds, pattern_of
 from shortlist.tables.readings import factors
 from shortlist.tables.readings.refusal import Candidate, UnclearTable, in_where
 from shortlist.tables.readings.steps import counts_time
@@ -37,13 +38,13 @@ def identify_runs(survey: Survey, systems: Systems, value: str, values: Floats) 
         if not once or counter or (names_seeds(name) and repeated.fix(values) and not groups.fix(values)):
             _check_filled(survey, name)
             raise _twice(survey, systems, name, repeated, others, values)
-        survey.doubt(f"{name!r:.60} repeats within a system. Rows were taken for separate runs all the same.")
+        survey.doubt(Message("run_number_repeats", column=name))
     if not once:
         return _unnamed_runs(survey, groups, others)
     best = once[0] if survey.options.run else min(once, key=lambda n: (survey[n].groups.size, not names_seeds(n)))
     _check_filled(survey, best)
     if survey.paired and any(names_seeds(name) and survey[name].groups.size == height for name in once if name != best):
-        survey.notes.append("The systems' seeds differ, so their runs may not share random numbers as `crn` has it.")
+        survey.notes.append(Message("seeds_not_shared"))
     return best
 
 
@@ -90,7 +91,7 @@ def _could_number_runs(survey: Survey, name: str) -> bool:
 def _unnamed_runs(survey: Survey, systems: Groups, others: list[str]) -> str | None:
     """With no run column, one that goes through the systems may count runs, or else steps, settings or measures."""
     for name in others[: factors.MOST_WEIGHED]:
-        kind = role(name)
+        kind = survey.role(name)
         if counts_time(survey, name, systems):
             raise UnclearTable(
                 "run",
@@ -99,7 +100,7 @@ def _unnamed_runs(survey: Survey, systems: Groups, others: list[str]) -> str | N
             )
         if not factors.goes_through_systems(survey, name, systems):
             if kind == "member" and survey.options.run is None:
-                survey.doubt(f"Each row was taken for a run. If {name!r:.60} counts within a run, that is wrong.")
+                survey.doubt(Message("members_as_runs", column=name))
             continue
         if kind == "member":
             raise factors.members_refusal(name)
@@ -109,11 +110,11 @@ def _unnamed_runs(survey: Survey, systems: Groups, others: list[str]) -> str | N
             continue
         if kind != "period" and not _could_number_runs(survey, name):
             reason = f"each system has each value of {name!r:.60} once, which makes it a setting or a label of runs"
-            raise UnclearTable("run", reason, [Candidate({"run": name}, "it labels independent runs of one design")])
-        survey.doubt(
-            f"{name!r:.60} was taken to number independent runs. If it is a setting, or counts within one run, the "
-            "rows are not replications; if it does number runs, set `run` to it."
-        )
+            ways = [] if kind == "system" else [Candidate({"run": name}, "it labels independent runs of one design")]
+            if name in survey.text and len(survey.keys) == 1 and _could_number_runs(survey, key := survey.keys[0]):
+                ways.insert(0, Candidate({"system": [name], "run": key}, f"{key!r:.60} numbers independent runs"))
+            raise UnclearTable("run", reason, ways)
+        survey.doubt(Message("run_column_guessed", column=name))
         return name
     return None
 

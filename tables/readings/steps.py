@@ -12,20 +12,6 @@ from shortlist.tables.headers import names_rows, names_runs, role
 from shortlist.tables.readings import factors
 from shortlist.tables.readings.survey import Survey
 
-FEWEST_STEPS = 3  # a column called step that has fewer values may be a parameter
-
-
-def is_timeline(survey: Survey, name: str, systems: Groups) -> bool:
-    """Whether a column has evenly spaced times that all systems start from, the later ones no more often."""
-    column = survey[name]
-    if not column.numeric or column.groups.size < FEWEST_STEPS or not factors.has_few_values(column):
-        return False
-    times = survey.sheet.floats(name, None)[column.groups.firsts]
-    order = times.argsort()
-    gaps, counts = np.diff(times[order]), column.groups.counts()[order]
-    from_start = np.unique(systems.codes[column.groups.codes == order[0]]).size == systems.size
-    return from_start and np.allclose(gaps[1:-1], gaps[min(1, len(gaps) - 1)]) and bool((np.diff(counts) <= 0).all())
-
 
 def counts_time(survey: Survey, name: str, systems: Groups) -> bool:
     """Whether it is named as time is, and rises within each system, but not through the table as a wall clock does."""
@@ -44,7 +30,7 @@ def step_column(survey: Survey, systems: Groups) -> str | None:
         if role(name) == "step" and name not in (*survey.keys, *survey.runs, *survey.ignored) and column.numeric:
             if name in (*(survey.origin.parameters or ()), *(survey.origin.outputs or ())):
                 continue
-            if survey.origin.tool or column.groups.size == 1 or is_timeline(survey, name, systems):
+            if survey.origin.tool or column.groups.size == 1 or factors.is_timeline(survey, name, systems):
                 return name
     return None
 

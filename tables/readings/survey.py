@@ -15,18 +15,10 @@ from shortlist.base.errors import InputError
 from shortlist.models.names import fold, match
 from shortlist.models.streams import Floats
 from shortlist.tables import cells as cell_text
+from shortlist.tables import headers, units
 from shortlist.tables.cells import listed
 from shortlist.tables.columns import Column, Groups, Mask
-from shortlist.tables.headers import (
-    NUMBERED_RUN,
-    is_statistic,
-    names_measures,
-    names_no_systems,
-    names_rows,
-    names_runs,
-    pattern_of,
-    role,
-)
+from shortlist.tables.headers import NUMBERED_RUN, is_statistic, names_rows, names_runs, pattern_of, role
 from shortlist.tables.options import SampleOptions
 from shortlist.tables.readings.refusal import Candidate, UnclearTable
 from shortlist.tables.readings.where import chosen_rows
@@ -47,10 +39,15 @@ class Systems:
 
 
 class Survey:
-    """`keys` name the system, `runs` label the runs, and the others that count are `free`: `numeric` or `text`."""
+    """`keys` name the system, `runs` label the runs, and the others that count are `free`: `numeric` or `text`.
 
-    def __init__(self, sheet: Sheet, options: SampleOptions, paired: bool) -> None:
-        self.options, self.paired, self.origin = options, paired, sheet.origin
+    `offered` says that some of the options are a proposal of ours, and so vouch for nothing.
+    """
+
+    def __init__(self, sheet: Sheet, options: SampleOptions, paired: bool, offered: bool = False) -> None:
+        self.options, self.paired, self.offered, self.origin = options, paired, offered, sheet.origin
+        self.output: str | None = None  # in long form, once it is known
+        self.accounted: list[str] = []  # unused columns that need no warning of their own
         self.notes: list[str] = []
         self.doubtful = False
         self.ignored = [sheet.find(name, "ignore") for name in options.ignore]
@@ -70,7 +67,9 @@ class Survey:
         taken |= {name for name in self.filtered if columns[name].groups.size == 1}
         taken |= {name for name in columns if role(name) == "remark" and not columns[name].numeric}
         self.free = [name for name in columns if name not in taken]
-        self.numeric = dict.fromkeys(name for name in self.free if columns[name].numeric or has_units(columns[name]))
+        self.numeric = dict.fromkeys(name for name in self.free if self._has_numbers(name))
+        if not self.numeric and self.value is None:  # beside numbers, these are likelier to be settings or clock times
+            self.numeric = dict.fromkeys(name for name in self.free if cell_text.mostly(_measures, self[name].sample()))
         self.text = dict.fromkeys(name for name in self.free if name not in self.numeric and not columns[name].blank)
 
     def __getitem__(self, name: str) -> Column:
@@ -80,8 +79,24 @@ class Survey:
     def height(self) -> int:
         return len(self.sheet.rows)
 
+    def _has_numbers(self, name: str) -> bool:
+        column = self[name]
+        if column.numeric or not has_units(column):
+            return column.numeric
+        return bool(self.origin.tool) or column.mostly_distinct or 2 * column.groups.size > len(column)
+
+    def role(self, name: str) -> str | None:
+        """That of the header. Agents with names of their own, as "ppo" and "dqn" are, are no members of a run."""
+        named = fold(name) == "agent" and len({pattern_of(str(cell)) for cell in self[name].sample()}) > 1
+        return None if named and not self[name].numeric else role(name)
+
     def with_role(self, wanted: str) -> list[str]:
-        return [name for name in self.free if role(name) == wanted]
+        return [name for name in self.free if self.role(name) == wanted]
+
+    def has_a_row_each(self) -> bool:
+        """Whether no column numbers runs, and the labels tell every row from the others."""
+        labels = (self[name].groups for name in (*self.keys, *self.text, *self.with_role("system")))
+        return not self.run_columns() and Groups.single(self.height).split_by(*labels).size == self.height
 
     def has_means(self) -> bool:
         """Whether a row has a mean and a count, beside which other numbers are likely to be bounds and the like."""
@@ -151,16 +166,16 @@ class Survey:
         """
         if not self.keys:
             named = [name for name in self.with_role("system") if name not in self.origin.measures]
-            choices = [name for name in choices if not names_measures(name)] or choices
+            choices = [name for name in choices if not headers.names_measures(name)] or choices
             found = named if len(named) == 1 else self.varying(named or choices)
             if len(found) != 1:
                 among = listed(found or self.sheet.columns)
                 reason = f"which of the columns {among} name the system, and which holds the output, is unclear"
                 raise UnclearTable("system", reason, proposals(self))
-            if found[0] in self.origin.measures or names_no_systems(found[0]):
+            if found[0] in self.origin.measures or headers.names_no_systems(found[0]):
                 raise self.measures_as_systems(found[0], proposals(self))
             self.keys = found
-        measures = [name for name in self.keys if names_no_systems(name) and not self[name].numeric]
+        measures = [name for name in self.keys if headers.names_no_systems(name) and not self[name].numeric]
         others = [name for name in self.keys if name not in measures]
         if measures and others and self[measures[0]].groups.size > 1:
             reason = f"column {measures[0]!r:.60} holds several measures, which are not rival systems"
@@ -228,6 +243,10 @@ class Survey:
 
     def ignoring(self, *names: str, condition: str = "") -> Candidate:
         return Candidate({"ignore": [*self.options.ignore, *names]}, condition)
+
+
+def _measures(cell: Any) -> bool:
+    return units.has_unit(cell) or (units.quantity(cell)[0] is not None and not units.split_cell(cell))
 
 
 def counts_rows(column: Column) -> bool:

@@ -100,11 +100,11 @@ def test_a_factor_is_found_though_the_runs_are_numbered_straight_through():
 
 
 def test_other_outputs_with_few_values_are_not_taken_for_factors():
-    rng = np.random.default_rng(4)
+    rng, named = np.random.default_rng(4), ["late", "bottleneck"]  # a count is a measurement, and draws no warning
     for _ in range(30):
         rows = [[c, j, x, rng.poisson(0.7), rng.random() < 0.5, rng.choice(["quay", "gate"])] for c, j, x in RUNS]
         data = text([["system", "rep", "value", "lost", "late", "bottleneck"], *rows])
-        assert check(screen(data), BY_CREWS).warnings == []
+        assert [each["figures"]["column"] for each in check(screen(data), BY_CREWS).warning_codes] == named
 
 
 @pytest.mark.parametrize(

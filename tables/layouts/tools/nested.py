@@ -47,6 +47,9 @@ def recognise(sheet: Sheet, options: SampleOptions) -> Sheet | None:
     if not all(counts):
         raise InputError("", f"{sheet.at(name, counts.index(0))} has no values")
     columns = {key: Column(column.array().repeat(counts)) for key, column in sheet.columns.items()}
-    columns[name] = Column(typed_array([value for each in lists for value in each]))
+    for key, column in sheet.columns.items():  # other lists may have an item for each replication, as exit codes do
+        cells = lists if key == name else column.array().tolist()
+        if [len(cell) if isinstance(cell, list) else None for cell in cells] == counts:
+            columns[key] = Column(typed_array([value for each in cells for value in each]))
     origin = replace(sheet.origin, layout="long")
     return replace(sheet, columns=columns, rows=np.repeat(sheet.rows, counts), origin=origin)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from shortlist.base.wording import Message
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import listed
 from shortlist.tables.columns import Column, Groups
@@ -25,7 +26,7 @@ SEED_SIZE = 10_000  # whole numbers this many times larger than every other colu
 AS_WIDE = "each column is a system"
 
 
-class Impostors:
+class ColumnChecks:
     """`block` has a row for each of `names`. `as_long` proposes how the table might be in long form instead."""
 
     def __init__(
@@ -77,8 +78,6 @@ class Impostors:
             unique = self.whole[j] and self.distinct[j] == len(values) and not self.survey.sheet.by_hand
             if unique and names_identifiers(name) and (self.height >= FEWEST_DISTINCT or not self.whole.all()):
                 raise UnclearTable("ignore", f"column {name!r:.60} holds seeds or identifiers", [self._without(j)])
-        if "mean" in (roles := set(map(role, self.names))) and roles & {"sd", "variance", "se", "half_width"}:
-            raise UnclearTable("layout", f"the columns {listed(self.names)} are statistics, not systems")
 
     def _check_counters(self) -> None:
         survey, head, whole = self.survey, self.head, self.whole
@@ -130,7 +129,7 @@ class Impostors:
         if apart := [name for name, value in fixed.items() if value and not low <= value <= high]:
             ways = [self.survey.ignoring(*apart, condition="it is a parameter"), self.as_wide]
             raise UnclearTable("ignore", f"column {listed(apart)} has one value throughout, as a parameter does", ways)
-        self.survey.notes.append(f"{listed(fixed)} never varies. If it is a parameter, set `ignore` to it.")
+        self.survey.notes.append(Message("constant_system", columns=listed(fixed)))
 
     def _check_seeds(self) -> None:
         sizes = np.nanmax(abs(self.head), axis=1, initial=0)
@@ -145,7 +144,7 @@ class Impostors:
         firsts = [kinds.index(kind) for kind in dict.fromkeys(filter(None, kinds))]
         if len(firsts) < 2:
             return
-        named = f"columns {listed(self.names[j] for j in firsts)} are named like different outputs"
+        named = listed(self.names[j] for j in firsts)
         if np.fmin.reduce(self.head[firsts], axis=1).max() > np.fmax.reduce(self.head[firsts], axis=1).min():
             ways = [
                 self.survey.ignoring(
@@ -155,8 +154,9 @@ class Impostors:
                 for j in firsts[: factors.MOST_PROPOSED]
             ]
             rivals = Candidate({"layout": "wide"}, "they are rival systems after all")
-            raise UnclearTable("layout", f"{named}, which are not systems to compare", [*ways, rivals])
-        self.survey.doubt(f"The {named}, and were taken for systems. If that is right, set `layout` to wide.")
+            reason = f"columns {named} are named like different outputs, which are not systems to compare"
+            raise UnclearTable("layout", reason, [*ways, rivals])
+        self.survey.doubt(Message("outputs_as_systems", columns=named))
 
     def _check_first(self) -> None:
         """The first column is a setting if it alone rises throughout, or alone is whole, for too long to be luck."""

@@ -14,6 +14,7 @@ MAX_DEPTH = 32
 
 def parse_document(text: str, suffix: str) -> Any:
     """The format is that of the file's suffix, or failing that, of its first lines."""
+    text = without_markdown(text)
     kind = {".json": "json", ".toml": "toml", ".yaml": "yaml", ".yml": "yaml"}.get(suffix.lower())
     if kind is None:
         toml = re.search(r"(?m)^\s*(\[[\w.]+\]\s*$|[\w.]+\s*=)", text)
@@ -23,13 +24,20 @@ def parse_document(text: str, suffix: str) -> Any:
             return parse_json(text)
         if kind == "toml":
             return tomllib.loads(text)
-        from shortlist.tables.formats.strict_yaml import parse_yaml
+        from shortlist.base.strict_yaml import parse_yaml
 
         return parse_yaml(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError("", f"is not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:
         raise InputError("", "is nested too deeply") from None
+
+
+def without_markdown(text: str) -> str:
+    """What is inside a code fence, without the rule below a table's header. Lines keep their numbers."""
+    if fenced := re.match(r"(?s)(.{0,2000}?^```[\w+-]* *\n)(.*?)^``` *$", text, re.MULTILINE):
+        text = "\n" * fenced[1].count("\n") + fenced[2]
+    return re.sub(r"(?m)^(?=.*\|)(?=.*--)[-:| ]+$", "", text[:2000], count=1) + text[2000:]
 
 
 def parse_json(text: str, lines: bool = False) -> Any:

@@ -1,0 +1,55 @@
+"""Units of measure, in cells and in headers. They are never converted: values in different units are refused."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from shortlist.tables.cells import BOOLEANS, is_number, number
+
+_SIMPLE = (
+    r"[pnuµμm]?s|(?:nano|micro|milli|m)?sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|hours?|days?|weeks?|[kmgt]i?b|bytes"
+    r"|[mck]?m|ft|mi|[mk]?g|lbs?|m?l|[km]?wh?|[km]?hz|[%$€£]|usd|eur|gbp"
+)
+_UNIT = rf"(?:{_SIMPLE})(?:/\w+)?|\w+/(?:{_SIMPLE})"
+_KNOWN = re.compile(_UNIT, re.IGNORECASE)
+_IN_HEADER = re.compile(rf"(?:\s*[(\[]({_UNIT})[)\]]|(?<=[^\W\d_])[_ ]({_UNIT}))$", re.IGNORECASE)
+_IN_CELL = re.compile(r"(.{0,100}?[0-9.,])\s*(?:\[([^\[\]]{1,30})\]|([^\W\d][^\s\d]{0,29}))")
+_DURATION = re.compile(r"(?:([0-9]+) days?,? )?(?:([0-9]+):|(?=.*[.,]))([0-9]+):([0-5][0-9](?:[.,][0-9]+)?)")
+
+
+def is_unit(text: str) -> bool:
+    return _KNOWN.fullmatch(text.strip("([])")) is not None
+
+
+def split_header(name: str) -> tuple[str, str]:
+    """A header without its unit, and the unit or "": "wait" and "ms" for "wait (ms)" or "wait_ms"."""
+    found = _IN_HEADER.search(name) if len(name) < 200 else None
+    return (name[: found.start()], found[1] or found[2]) if found else (name, "")
+
+
+def split_cell(cell: Any) -> tuple[str, str] | None:
+    """The number and the unit of a cell such as 7.75[min] or 850 ms."""
+    found = isinstance(cell, str) and _IN_CELL.fullmatch(cell)
+    return (found[1], found[2] or found[3]) if found and is_number(found[1]) else None
+
+
+def has_unit(cell: Any) -> bool:
+    """Whether it is a number with a unit that is known or in brackets, as "2 tills" is not."""
+    return bool((parts := split_cell(cell)) and (is_unit(parts[1]) or cell.endswith("]")))
+
+
+def quantity(cell: Any, point: str = ".") -> tuple[float | None, str]:
+    """The value and the unit of a cell that is no bare number: one with a unit, h:mm:ss, or true or false."""
+    if (text := str(cell)[:200]).casefold() in BOOLEANS:
+        return float(BOOLEANS[text.casefold()]), "ones (true) and zeros (false)"
+    if found := _DURATION.fullmatch(text):
+        days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0"))
+        return ((24 * days + hours) * 60 + minutes) * 60 + seconds, "seconds"
+    return (number(parts[0], point), parts[1]) if (parts := split_cell(cell)) else (None, "")
+
+
+def differ(units: list[str]) -> bool:
+    """Single letters are as likely to be sizes, as in "model (s)" and "model (m)"."""
+    found = {unit.casefold() for unit in units if unit}
+    return len(found) > 1 and (max(map(len, found)) > 1 or found == {"h", "s"})
