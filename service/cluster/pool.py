@@ -2,7 +2,8 @@
 
 It takes CPUs that are already free for any job of more than a second or so. It leaves actors pending, which is
 what makes Ray's autoscaler add nodes, only while every worker would have `NODE_SECONDS` of work. It lets actors go
-once the demand has been lower for `IDLE_SECONDS`, since a live actor pins its node.
+once the demand has been lower for `IDLE_SECONDS`, since a live actor pins its node. On a node that is draining, an
+actor finishes the chunk that it is on and then goes.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import itertools
 import math
 import pickle
 import queue
+import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -35,6 +37,7 @@ NODE_SECONDS = 10.0
 IDLE_SECONDS = 5.0
 FIRST_WORKERS = 8  # started before anything is known of the cost
 UNMET_SECONDS = 20.0  # for the nodes of a cluster that is still forming
+DRAIN_MARGIN_SECONDS = 5.0  # a chunk that is unfinished this long before its node's end is given up
 BRIEFING = (
     "version",
     "tag",
@@ -51,6 +54,7 @@ class Member:
     actor: Any
     calls: deque[Future[Any]] = field(default_factory=deque)
     live: bool = False
+    node: str = ""  # looked up only once some node drains
 
 
 class RayPool(Executor):
@@ -72,8 +76,11 @@ class RayPool(Executor):
         self.health = NodeHealth(self.need, lambda words: post("notice", words))
         self._surveyed, self.places, self._room = -math.inf, 0, 0
         self._served = self.now()  # when it last had a worker, or was not due one
+        self._expected = -math.inf  # when a node that might hold one was last on its way
         self._has_run = job["resumed"]  # then its nodes exist, and may come back
         self._posted: Any = None
+        self._drain_checked = -math.inf
+        self._leaving: dict[int, float] = {}  # members on draining nodes, with the Unix time by which each must go
         if not orders.get("stop"):
             self.begin(job)
 
@@ -97,7 +104,25 @@ class RayPool(Executor):
                 while (member := self.members.get(name)) and member.calls and member.calls[0].done():
                     events += self._collect(name, member)
                 name = self._stirred.get_nowait()
-        return events
+        return events + self._leave_draining_nodes(events)
+
+    def _leave_draining_nodes(self, events: list[Event]) -> list[Event]:
+        """A worker that has just returned a chunk has hardly begun its next."""
+        if self.embedded:
+            return []
+        if self.now() - self._drain_checked > 1:
+            self._drain_checked, deadlines = self.now(), capacity.draining()
+            for name, member in self.members.items() if deadlines else ():
+                member.node = member.node or capacity.node_of(member.actor)
+                if member.node in deadlines:
+                    self._leaving[name] = deadlines[member.node] - DRAIN_MARGIN_SECONDS
+        left: list[Event] = []
+        for name, deadline in list(self._leaving.items()):
+            member, reported = self.members[name], any(event.worker == name for event in events)
+            if reported or not (member.live and member.calls) or time.time() >= deadline:
+                left += [Left(name, blame=False)] * member.live
+                self.release(name)
+        return left
 
     def _collect(self, name: int, member: Member) -> list[Event]:
         try:
@@ -140,7 +165,7 @@ class RayPool(Executor):
         pending = [name for name, member in self.members.items() if not member.live]
         live = len(self.members) - len(pending)
         if now - self._surveyed > 1:
-            avoided = self.health.avoided()
+            avoided = self.health.avoided() | capacity.draining().keys()
             self._surveyed, self.places = now, capacity.fits(self.need, capacity.present(avoided))
             self._room = capacity.fits(self.need, capacity.free(avoided)) - len(pending)
         least = max(spec["min"], 1)
@@ -188,15 +213,24 @@ class RayPool(Executor):
             return
         waited, need = now - self._served, ", ".join(f"{amount:g} {name}" for name, amount in self.need.items())
         left_out = f" {self.health.last_reason}" if self.health.avoided() else ""
-        overdue = waited > UNMET_SECONDS and not self._has_run
-        if not self.places and (self.embedded or (overdue and capacity.refused(self.need))):
+        if not self.places and (self.embedded or (not self._has_run and self._is_refused(now))):
             message = f"No node of this cluster, present or launchable, can hold a simulator that needs {need}."
             raise JobError(message + left_out, {"field": "workers"})
         if waited > self.spec["start_timeout"]:
             message = f"No simulator ({need}) could start in {waited:.0f} s. Check the cluster's limits and quota."
             raise JobError(message + left_out, {"field": "workers.start_timeout"})
 
+    def _is_refused(self, now: float) -> bool:
+        """Only once no node has been on its way for a while: the autoscaler's report lags behind the requests."""
+        if now - self._served < UNMET_SECONDS / 2:
+            return False
+        prospect = capacity.prospect(self.need, capacity.autoscaler_status())
+        if prospect == "launching":
+            self._expected = now
+        return prospect == "refused" and now - max(self._served, self._expected) > UNMET_SECONDS
+
     def release(self, worker: int) -> None:
+        self._leaving.pop(worker, None)
         if member := self.members.pop(worker, None):
             ray.kill(member.actor)
 

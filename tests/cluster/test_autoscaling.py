@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -50,13 +51,15 @@ CLUSTER = {
 }
 
 
-def start_head(folder):
+def start_head(folder, **changes):
     """Returns the environment that its drivers need."""
     # Ray's wheel lacks this file, and the autoscaler dies without it.
     defaults = Path(importlib.util.find_spec("ray").origin).parent / "autoscaler/_private/fake_multi_node/example.yaml"
     if not defaults.exists():
         defaults.write_text("{}")
-    (folder / "cluster.yaml").write_text(json.dumps(CLUSTER))
+    subprocess.run(["mkdir", "-p", "/tmp/ray"], check=True)
+    subprocess.run(["mount", "-t", "tmpfs", "none", "/tmp/ray"], check=True)  # so that it leaves no cluster on record
+    (folder / "cluster.yaml").write_text(json.dumps(CLUSTER | changes))
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     shared = {
         "HOME": str(folder),
@@ -76,8 +79,6 @@ def start_head(folder):
 @pytest.mark.timeout(900)
 @sealed
 def test_a_job_grows_the_cluster_survives_a_lost_node_and_gives_the_nodes_back(start_service, tmp_path, monkeypatch):
-    subprocess.run(["mkdir", "-p", "/tmp/ray"], check=True)
-    subprocess.run(["mount", "-t", "tmpfs", "none", "/tmp/ray"], check=True)  # so that it leaves no cluster on record
     service = start_service(ray_address="127.0.0.1:6379", env=start_head(tmp_path))
     until(lambda: service.http.get("/readyz").status_code == 200)
 
@@ -116,3 +117,71 @@ def test_a_job_grows_the_cluster_survives_a_lost_node_and_gives_the_nodes_back(s
         service.client.submit("san", delta=1, workers={"cpus": 2}).result()
     small = service.client.submit("inventory", delta=0.5, workers={"max": 4}).result()
     assert max(now["workers"] for now in small.history) == 1  # it does not ask for a node to save a second
+
+
+CPU, HALF, GPU, LARGE = {"CPU": 1}, {"CPU": 0.5}, {"CPU": 1, "GPU": 1}, {"CPU": 1, "memory": 2**30}
+
+
+@pytest.mark.parametrize(
+    ("need", "placed", "infeasible", "launching", "expected"),
+    [
+        (CPU, [CPU], [GPU], True, "launching"),
+        (GPU, [CPU], [GPU], True, "refused"),
+        (CPU, [CPU, CPU], [CPU], True, "launching"),  # the third is beyond max_workers
+        (HALF, [CPU, CPU], [HALF], True, "launching"),  # the other job will share those nodes
+        (GPU, [LARGE], [GPU], True, "launching"),  # nothing shows that they lack a GPU
+        (GPU, [], [GPU], False, "refused"),
+        ({"CPU": 1 / 3, "licence": 1}, [], [{"CPU": 0.3333, "licence": 1}], False, "refused"),
+        (CPU, [], [GPU], False, "unknown"),
+        (CPU, [CPU], [CPU], False, "unknown"),  # the launch is not yet reported
+    ],
+)
+def test_a_request_is_refused_only_if_no_node_for_it_may_be_coming(need, placed, infeasible, launching, expected):
+    from shortlist.service.cluster import capacity
+
+    status = capacity.GetClusterStatusReply()
+    for bundle in placed + infeasible:
+        status.cluster_resource_state.pending_resource_requests.add(count=1).request.resources_bundle.update(bundle)
+    for bundle in infeasible:
+        status.autoscaling_state.infeasible_resource_requests.add().resources_bundle.update(bundle)
+    if launching:
+        status.autoscaling_state.pending_instance_requests.add(count=1)
+    assert capacity.prospect(need, status) == expected
+
+
+HELD_LAUNCHES = """
+import os, time
+_launch = FakeMultiNodeProvider.create_node_with_resources_and_labels
+
+def _launch_when_let(*args, **kwargs):
+    while not os.path.exists({gate!r}):
+        time.sleep(0.2)
+    return _launch(*args, **kwargs)
+
+FakeMultiNodeProvider.create_node_with_resources_and_labels = _launch_when_let
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@sealed
+def test_jobs_wait_for_nodes_that_are_launching_and_one_that_none_would_hold_fails_alone(tmp_path):
+    provider = Path(importlib.util.find_spec("ray").origin).parent / "autoscaler/_private/fake_multi_node"
+    held, gate = tmp_path / "provider.py", tmp_path / "gate"
+    held.write_text((provider / "node_provider.py").read_text() + HELD_LAUNCHES.format(gate=str(gate)))
+    subprocess.run(["mount", "--bind", held, provider / "node_provider.py"], check=True)  # inside the seal alone
+    os.environ.update(start_head(tmp_path, max_workers=2, idle_timeout_minutes=5), RAY_ADDRESS="127.0.0.1:6379")
+
+    def job(**workers):
+        return answer(shortlist.select("san", delta=1, seed=1, workers=workers))
+
+    with ThreadPoolExecutor() as threads:
+        try:
+            waiting = [threads.submit(job, min=3), threads.submit(job, cpus=0.5)]
+            for _ in range(2):  # by the second refusal the others have waited twice as long as it takes
+                with pytest.raises(shortlist.JobError, match="No node of this cluster, present or launchable"):
+                    job(resources={"GPU": 1})
+            assert not any(each.done() for each in waiting)
+        finally:
+            gate.touch()
+        assert [each.result() for each in waiting] == [job(max=0)] * 2

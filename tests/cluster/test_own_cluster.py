@@ -35,13 +35,18 @@ class Cluster:
     def add(self, *flags, **env):
         self._start(f"--address={ADDRESS}", "--num-cpus=1", *flags, **env)
 
+    def add_blocking(self, **env):
+        """A node whose command stays, as in a container."""
+        return subprocess.Popen(self._command(f"--address={ADDRESS}", "--num-cpus=1", "--block"), env=os.environ | env)
+
     def _start(self, *flags, **env):
+        subprocess.run(self._command(*flags), env=os.environ | env, check=True)
+
+    def _command(self, *flags):
         self.nodes += 1
         ports = f"--min-worker-port={20_000 + 1000 * self.nodes}", f"--max-worker-port={20_999 + 1000 * self.nodes}"
         common = "--node-ip-address=127.0.0.1", "--object-store-memory=100000000", *ports
-        subprocess.run(
-            [Path(sys.executable).with_name("ray"), "start", *common, *flags], env=os.environ | env, check=True
-        )
+        return [Path(sys.executable).with_name("ray"), "start", *common, *flags]
 
 
 def with_source(job, first_lines):
@@ -92,6 +97,27 @@ def test_a_node_s_shortage_of_memory_is_not_blamed_on_a_system(caplog):
     with pytest.raises(shortlist.JobError, match=r"Node .* short of memory.* nothing points to one system") as failed:
         shortlist.select(**slow_job(10**7), workers={"resources": {"sick": 1}})
     assert "index" not in failed.value.details
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@sealed
+def test_a_job_leaves_a_draining_node_and_goes_on_elsewhere(tmp_path, caplog):
+    """Ray would wait longer than the test does for the node to be idle, and the job lasts until it has gone."""
+    node = Cluster(head_cpus=1).add_blocking(RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S="3000")
+    hurry, signalled = tmp_path / "hurry", []
+
+    def watch(now):
+        if now["workers"] == 2 and not signalled:
+            signalled.append(now["replications"])
+            node.terminate()
+        if node.poll() is not None and not hurry.exists():
+            signalled.append(now["replications"])
+            hurry.touch()
+
+    with caplog.at_level(logging.WARNING):
+        result = shortlist.select(**slow_job(pause=0.05, hurry=hurry), progress=watch)
+    assert signalled[1] < 8000 / 2 and answer(result) == undisturbed() and "losing" not in caplog.text
 
 
 @pytest.mark.parametrize("wording", ["memory used", "actual memory used"])

@@ -108,7 +108,7 @@ class Stock:
 
     def _keep_simulators(self) -> None:
         wanted = self.embedded or time.monotonic() - self._simulator_wanted_at < LINGER_SECONDS
-        nodes = [node["NodeID"] for node in capacity.nodes() if wanted and node["Resources"].get("CPU", 0) >= 1]
+        nodes = [node["NodeID"] for node in capacity.staying() if wanted and node["Resources"].get("CPU", 0) >= 1]
         gone = [spare for spare in list(self._simulators) if spare.home not in nodes or capacity.has_died(spare.actor)]
         with self._lock:
             self._simulators = _without(self._simulators, gone)
