@@ -43,6 +43,7 @@ services:
     <<: *node
     command: [ray, start, "--address=head:6379", --num-cpus=1, --object-store-memory=1800000000, --block]
     depends_on: [head]
+    stop_grace_period: 45s # Ray gives simulators 30 s to finish what they are on
 
 volumes:
   data:

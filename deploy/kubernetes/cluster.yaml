@@ -84,11 +84,15 @@ spec:
           automountServiceAccountToken: false
           enableServiceLinks: false
           securityContext: *pod-security
+          terminationGracePeriodSeconds: 110 # longer than the drain below, and within AWS's spot notice
           containers:
             - name: ray-worker
               image: *image
               command: [/bin/bash, -lc, --]
               args: ['ulimit -n 65536; eval "exec $KUBERAY_GEN_RAY_START_CMD"']
+              env:
+                # On SIGTERM, simulators have this long to finish what they are on. The pod ends as soon as they have.
+                - {name: RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S, value: "90"}
               resources: {requests: {cpu: "4", memory: 8Gi}, limits: {cpu: "4", memory: 8Gi}}
               securityContext: *container-security
               volumeMounts: [*shared-memory]

@@ -11,7 +11,8 @@ spec:
     - from: [{podSelector: *cluster}]
     - from:
         - namespaceSelector: {}
-          podSelector: {matchLabels: {app.kubernetes.io/name: kuberay-operator}}
+          # Helm and Kustomize both give the operator this label. Its `name` label differs between them.
+          podSelector: {matchLabels: {app.kubernetes.io/component: kuberay-operator}}
       ports: [{port: 8265}]
     - from: [{namespaceSelector: {matchLabels: {shortlist/client: "true"}}}]
       ports: [{port: 8000}]

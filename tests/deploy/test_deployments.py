@@ -47,6 +47,29 @@ def test_the_kubernetes_manifests():
     assert pods[0]["spec"]["containers"][0]["readinessProbe"]["httpGet"]["path"] == "/healthz"  # so too on a full disk
 
 
+@pytest.mark.parametrize(
+    ("labels", "admitted"),
+    [
+        ({"name": "kuberay-operator", "instance": "any-release", "component": "kuberay-operator"}, True),  # Helm
+        ({"name": "kuberay", "component": "kuberay-operator"}, True),  # Kustomize
+        ({"name": "kuberay", "created-by": "kuberay-operator"}, False),  # a pod of someone else's Ray cluster
+    ],
+)
+def test_the_network_policy_admits_the_operator_however_it_was_installed(labels, admitted):
+    """The labels are those of the pod templates in KubeRay's chart and in its config/manager/manager.yaml."""
+    (policy,) = [doc["spec"] for doc in MANIFESTS if doc["metadata"]["name"] == "shortlist-in"]
+    (peer,) = [peer for rule in policy["ingress"] if rule.get("ports") == [{"port": 8265}] for peer in rule["from"]]
+    pod = {f"app.kubernetes.io/{name}": value for name, value in labels.items()}
+    assert (peer["podSelector"]["matchLabels"].items() <= pod.items()) == admitted
+
+
+def test_a_worker_pod_outlasts_its_drain():
+    for group in RAY_CLUSTER["workerGroupSpecs"]:
+        pod = group["template"]["spec"]
+        env = {item["name"]: item["value"] for item in pod["containers"][0]["env"]}
+        assert pod["terminationGracePeriodSeconds"] >= int(env["RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S"]) + 10
+
+
 def test_versions_agree_and_the_image_is_not_root():
     pinned = re.search(r"^ray==(.+)$", (DEPLOY.parent / "constraints.txt").read_text(), re.M)[1]
     assert RAY_CLUSTER["rayVersion"] == pinned and f"ray:{pinned}-" in (DEPLOY / "aws.yaml").read_text()
