@@ -1,11 +1,20 @@
 from __future__ import annotations
 
+import signal
+import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from shortlist.cli._shared import AsJson, JobFile, Server, print_result, set_workers
+
+if TYPE_CHECKING:
+    from shortlist.results.result import Result
+
+SUSPENDED = 75  # EX_TEMPFAIL, by which a batch script knows to run the command again
 
 Output = Annotated[
     Path | None, typer.Option("--output", "-o", metavar="FILE", help="Also write every system to .csv, .xlsx or .json.")
@@ -26,6 +35,29 @@ def check_output(output: Path | None, source: Path, runs: bool = False) -> None:
             raise InputError(option, f"would replace the input {source}")
 
 
+def _suspending(start: Callable[[], Result], checkpoint: Path) -> Result:
+    """SIGTERM stops the job as Ctrl-C does, but an answer that it cut short is not given as the job's."""
+    terminated, idle = False, signal.getsignal(signal.SIGINT)
+
+    def suspend(*_: object) -> None:
+        nonlocal terminated
+        if not terminated:
+            terminated, stop = True, signal.getsignal(signal.SIGINT)
+            if stop is idle or not callable(stop):  # no job is running
+                sys.exit(SUSPENDED)
+            stop(signal.SIGINT, None)
+
+    previous = signal.signal(signal.SIGTERM, suspend)
+    try:
+        result = start()
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN if terminated else previous)
+    if terminated and result.stopped_by == "user":
+        print(f"Suspended after {result.replications:,} replications. It goes on from {checkpoint}.", file=sys.stderr)
+        sys.exit(SUSPENDED)
+    return result
+
+
 def run(
     job: JobFile,
     as_json: AsJson = False,
@@ -39,7 +71,7 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="Also write every replication to .csv, .xlsx or .parquet.")
     ] = None,
 ) -> None:
-    """Run a job, here or on a server. Ctrl-C gives the answer so far."""
+    """Run a job, here or on a server. Ctrl-C gives the answer so far; with a checkpoint, SIGTERM suspends."""
     from shortlist.base.errors import InputError
     from shortlist.drafting.job_files import read_document
     from shortlist.service.cluster import runtime
@@ -59,7 +91,8 @@ def run(
     if server is None:
         from shortlist.selection import run_draft
 
-        result = run_draft(drafted, not quiet, checkpoint)
+        start = partial(run_draft, drafted, not quiet, checkpoint)
+        result = start() if checkpoint is None else _suspending(start, checkpoint)
     elif checkpoint is not None:
         raise InputError("--checkpoint", "is for local runs; a server keeps its own checkpoints")
     else:
