@@ -24,7 +24,6 @@ from shortlist.models.streams import unpack
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Procedure, Report
 from shortlist.procedures.protocol.moments import Moments
-from shortlist.procedures.statistics import intervals
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
 OUTPUT_ROWS = 1000
@@ -120,16 +119,8 @@ class Standing:
         }
 
     def gaps(self) -> dict[str, Floats]:
-        """Behind the best. Under limits that is unknown, so they are behind the selection, and may be negative."""
-        best, limited = self.report.best, bool(self.procedure.problem.limits)
-        bounds = None if self.void or (limited and best is None) else self.procedure.simultaneous_bounds()
-        if bounds is None:
-            low, high = np.full((2, len(self.moments.n)), np.nan)
-        elif limited:
-            low, high = bounds[0][best] - bounds[1], bounds[1][best] - bounds[0]
-            low[best] = high[best] = 0.0
-        else:
-            low, high = intervals.gaps(*bounds)
+        gaps = None if self.void else self.procedure.gaps(self.report)
+        low, high = gaps or np.full((2, len(self.moments.n)), np.nan)
         return {"gap_low": self.spread(low, np.nan), "gap_high": self.spread(high, np.nan)}
 
     def add_notes(self, answer: Answer) -> None:

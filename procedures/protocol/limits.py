@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+
+def _ascending(bounds: list[float] | None) -> list[float] | None:
+    if bounds is not None and not -1e100 <= bounds[0] < bounds[1] <= 1e100:
+        raise ValueError("must be (low, high), with low below high and both within 1e100 of 0")
+    return bounds
+
+
+Range = Annotated[Annotated[list[float], Field(min_length=2, max_length=2)] | None, AfterValidator(_ascending)]
+OutputBounds = Annotated[
+    Range,
+    Field(
+        description="(low, high) that this output never leaves, which makes the claim about it exact for any "
+        "distribution. A value outside them fails the job. A boolean or a condition needs none."
+    ),
+]
 
 
 class Limit(BaseModel):
@@ -22,6 +38,7 @@ class Limit(BaseModel):
         le=1e100,
         description="How near the limit, in the output's units, a system may be passed over though it meets it.",
     )
+    bounds: OutputBounds = None
 
     @model_validator(mode="after")
     def _one_side(self) -> Self:

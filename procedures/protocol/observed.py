@@ -14,6 +14,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 from shortlist.procedures.statistics.constants import t_quantile
 
 UP, DOWN = 1.0, -1.0
+BLOCK = 1 << 16  # systems at a time, so that the gaps do not set a large job's peak of memory
 
 
 class Tails(Stateful):
@@ -75,6 +76,15 @@ class Observed(Stateful):
         q = tbound.allow_for_skew(tbound.quantile(n, level, rho), n, direction * self.skew.value)
         found = tbound.width(q, n, moments.safe_variance(systems) if variance is None else variance)
         return np.maximum(found, self.guard(systems, direction, level)) if self.tails.seen else found
+
+    def all_bounds(self, level: float, rho: float) -> tuple[Floats, Floats]:
+        """Every system's lower and upper bound."""
+        lower, upper = self.moments.mean.copy(), self.moments.mean.copy()
+        for start in range(0, len(lower), BLOCK):
+            some = slice(start, start + BLOCK)
+            lower[some] -= self.margin(some, DOWN, level, rho)
+            upper[some] += self.margin(some, UP, level, rho)
+        return lower, upper
 
     def fixed_margin(self, systems: Any, direction: float, level: float) -> Floats:
         """The same for counts that were fixed in advance, which need only a t quantile."""

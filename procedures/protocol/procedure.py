@@ -11,29 +11,29 @@ numbers, the budget and saving.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim, on_basis
-from shortlist.procedures.protocol.limits import Limit
+from shortlist.procedures.protocol.limits import Limit, Range
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
+from shortlist.procedures.protocol.observed import Observed, Tails
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.state import Stateful
-from shortlist.procedures.statistics import tbound
+from shortlist.procedures.protocol.statistic import Statistic
+from shortlist.procedures.statistics import intervals, tbound
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 REQUEST_VALUES = 1 << 18
 MAX_OUTSTANDING = 64
-GAPS_BLOCK = 1 << 16  # systems at a time, so that the gaps do not set a large job's peak of memory
 RHO_GAPS = 0.2  # most systems end on few replications, where a larger rho would bound nothing
 FEWEST_ALONE = 10  # replications of a lone system, which give it a standard error worth the name
 MOST_KEPT = 1 << 24  # numbers in a procedure's largest table; working copies take a few times as much
@@ -41,16 +41,8 @@ MOST_KEPT = 1 << 24  # numbers in a procedure's largest table; working copies ta
 Delta = Annotated[float, Field(gt=0, description="The smallest difference that matters, in the output's units.")]
 FirstStage = Annotated[int, Field(ge=2, le=10**7, description="Replications of every system before any decision.")]
 
-
-def _ascending(bounds: list[float] | None) -> list[float] | None:
-    if bounds is not None and not -1e100 <= bounds[0] < bounds[1] <= 1e100:
-        raise ValueError("must be (low, high), with low below high and both within 1e100 of 0")
-    return bounds
-
-
 Bounds = Annotated[
-    Annotated[list[float], Field(min_length=2, max_length=2)] | None,
-    AfterValidator(_ascending),
+    Range,
     Field(
         description="(low, high) that no output leaves, which makes the claim exact for any distribution. A value "
         "outside them fails the job. Unset: (0, 1) if the model returns booleans."
@@ -68,7 +60,8 @@ class Problem:
 
     `watched` are the formulas of outputs that `limits` and further objectives name, and `conditions` those that are
     true or false. `known` has each system's value, in the user's direction, of those that are made of parameters
-    alone; "" there is the objective. `parameters` has the systems' columns, for a procedure that `needs_parameters`.
+    alone; "" there is the objective. `statistics` has those that are a quantile or a ratio of means, whose parts are
+    watched in their place. `parameters` has the systems' columns, for a procedure that `needs_parameters`.
     """
 
     k: int
@@ -82,6 +75,12 @@ class Problem:
     conditions: tuple[str, ...] = ()
     known: Mapping[str, Floats] = field(default_factory=dict, compare=False)
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    statistics: Mapping[str, Statistic] = field(default_factory=dict, compare=False)
+
+    @property
+    def measure(self) -> str:
+        """What the objective is, as a claim names it."""
+        return f"true {self.statistics[''].name}" if "" in self.statistics else "true mean"
 
 
 class Parameters(BaseModel):
@@ -103,6 +102,8 @@ class Report:
     """The answer so far, in the maximised direction. `details` is extra JSON for the result, in the user's.
 
     `columns` are further arrays over the systems. `nearest` are those that came closest, when none meets the limits.
+    `estimates` has each system's value, in the user's direction, of every formula that is not judged by its mean; ""
+    there is the objective.
     """
 
     best: int | None
@@ -113,6 +114,15 @@ class Report:
     details: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, Floats] = field(default_factory=dict)
     nearest: list[int] = field(default_factory=list)
+    estimates: dict[str, Floats] = field(default_factory=dict)
+
+
+class GapBounds(NamedTuple):
+    """Bounds on all the true values, less any one constant. Of `ceiling`, only the true best's need hold."""
+
+    lower: Floats
+    upper: Floats
+    ceiling: Floats | None = None
 
 
 class Procedure(Stateful):
@@ -177,13 +187,12 @@ class Procedure(Stateful):
 
         The systems' gaps to the best follow from them. None if the procedure does not compare means.
         """
-        output, level, mean = self.observed_output, self.params.alpha / (2 * self.problem.k), self.moments.mean
-        lower, upper = mean.copy(), mean.copy()
-        for start in range(0, len(mean), GAPS_BLOCK):
-            some = slice(start, start + GAPS_BLOCK)
-            lower[some] -= output.margin(some, DOWN, level, RHO_GAPS)
-            upper[some] += output.margin(some, UP, level, RHO_GAPS)
-        return lower, upper
+        return self.observed_output.all_bounds(self.params.alpha / (2 * self.problem.k), RHO_GAPS)
+
+    def gap_bounds(self) -> GapBounds | None:
+        """For a rule that has something tighter than `simultaneous_bounds`."""
+        bounds = self.simultaneous_bounds()
+        return None if bounds is None else GapBounds(*bounds)
 
     def selection(self) -> int | None:
         """The selected system; by default the best-looking survivor."""
@@ -240,6 +249,26 @@ class Procedure(Stateful):
         """Called before the first values if the model returns booleans, and again if it then returns anything else."""
         if self.takes_bounds(self.params) and not self.params.bounds:
             self.value_range = sorted([0.0, self.problem.sign]) if booleans else None
+
+    def note_boolean_outputs(self, formulas: Collection[str]) -> None:
+        """Called before the first values, with the watched outputs that the model returns as True or False."""
+
+    def gaps(self, report: Report) -> tuple[Floats, Floats] | None:
+        """How far each system is behind the best, at least and at most. The selection's is within its guarantee.
+
+        Under limits the best is unknown, so they are behind the selection, and may be negative.
+        """
+        best, limited, guarantee = report.best, bool(self.problem.limits), report.guarantee
+        if (limited and best is None) or (bounds := self.gap_bounds()) is None:
+            return None
+        if limited:
+            low, high = bounds.lower[best] - bounds.upper, bounds.upper[best] - bounds.lower
+            low[best] = high[best] = 0.0
+            return low, high
+        low, high = intervals.gaps(*bounds)
+        if best is not None and guarantee.kind == "pgs" and guarantee.delta is not None and not guarantee.needs_lead:
+            low[best], high[best] = min(low[best], guarantee.delta), min(high[best], guarantee.delta)
+        return low, high
 
     def report(self) -> Report:
         """Valid at any time, and changes nothing."""

@@ -1,14 +1,9 @@
-"""The pairwise form of the race, for a field small enough that every comparison can pay for k.
+"""The best or the top few by tests on pairs, for a field small enough that every comparison can pay for k.
 
-The leader j is selected once, for every other i, the hypothesis mu_i >= mu_j + delta has been rejected at level
-alpha/(k-1) by an always-valid test on that pair's own differences. A wrong selection needs such a rejection with i
-the true best and j bad, and there are at most k - 1 of those pairs. So this gives PGS under any sampling rule, with
-or without CRN. Nothing is transitive: a new leader must beat everyone itself, mostly on values that are already
-held, and a system that was set aside may come back.
-
-A pair's level is shared between a bet (`statistics/betting.py`), which is the quickest near delta, and a bound on the
-difference, which removes hopeless rivals at once. Both only gain from a larger delta, so the same one event covers
-the larger delta that a job cut short reports. The tail guard can withhold a rejection, and never makes one.
+A leader j has beaten a rival i once the hypothesis mu_i >= mu_j + delta has been rejected on that pair's own
+differences. A wrong selection needs such a rejection with i among the m true best and j bad, and there are at most
+m (k - m) of those pairs. So this holds under any sampling rule, with or without CRN. Nothing is transitive: a new
+leader must beat everyone itself, mostly on values that are already held, and a system that was set aside may come back.
 
 The bets need not be charged equally for k. It is enough that the wealth staked on all possible leaders adds up to
 their level. So a part is held back, and paid in at a few later counts to the systems that look best by then.
@@ -21,77 +16,103 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.procedures.protocol.observed import DOWN, UP, Tails
-from shortlist.procedures.protocol.procedure import RHO_GAPS, Problem, Report
+from shortlist.procedures.measures.mean import Mean
+from shortlist.procedures.measures.measure import OBJECTIVE, Columns
+from shortlist.procedures.protocol.observed import DOWN, UP
+from shortlist.procedures.protocol.procedure import GapBounds, Problem, Report
 from shortlist.procedures.protocol.request import Request
-from shortlist.procedures.race.kept import Kept
-from shortlist.procedures.race.pair_tails import PairTails
-from shortlist.procedures.race.parameters import AnyRace
-from shortlist.procedures.statistics import betting, bounded, jumps, tbound
-from shortlist.procedures.statistics.arrays import Floats, Ints, ints
-from shortlist.procedures.statistics.constancy import without_rounding
+from shortlist.procedures.race.pair_tests import BET_SHARE, PairTests, Terms
+from shortlist.procedures.race.pairing import REGROUP, Pairing, groups_for_noise
+from shortlist.procedures.race.ranking import Lead, Ranking, best_of
+from shortlist.procedures.race.rounds import SHORTEST_RUN
+from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
-BET_SHARE = 0.9  # of a pair's level
+LIMITS_SHARE = 0.3  # of alpha, for the optimistic bounds of the limits
 HELD_BACK, FEWEST_TO_HOLD_BACK = 0.5, 3  # the share of the bets' level at large k, and the k at which it is none
 PAYDAYS = (1, 3, 9, 27, 81)  # in first stages; each pays an equal part
-RHO_BESIDE_BET, RHO_ALONE = 0.05, 1.0  # beside the bet, the bound has only the first few values to serve
 CLEAR_LEAD = 0.1  # of delta: a smaller lead is not worth the tests that a new leader must pass
-CATCH_UP = 2  # a system that comes back grows this much faster, since the leader's values are there already
-TOLERANCE_HALVINGS = 8
-MOST_HELD = 1 << 23
-# A race that outgrows MOST_HELD starts afresh on means of REGROUP times as many values. Each such start takes half
-# of what is left of a reserve of alpha.
-REGROUP, RESERVE = 16, 0.02
+COUNT_PER_RHO, LEAST_LATE_RHO = 12, 3.0  # a t bound is tightest at about that many times its rho
+NEXT_AIM = 0.85  # with no delta, a round presses the rivals whose possible lead is this share of the largest
+PLAIN_GROWTH = 0.1  # of the best mean with no limits, which also takes single replications
 
 
-class PairwiseRace(AnyRace):
-    usual_growth = 0.1
-
+class PairwiseRace(Ranking):
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)
-        k = problem.k
-        self.kept = Kept(k)
-        self.kept.make_room(np.full(k, self.n0))
-        self.restarts = 0
-        self.earlier: list[Any] = [None, math.inf]  # the leader and its tolerance before the last restart
-        self.leader = -1
+        k, top, limits = problem.k, params.top, len(problem.limits)
+        self._plain = top == 1 and not limits
+        self._growth = params.growth or (PLAIN_GROWTH if self._plain else self.usual_growth)
+        self._alpha = params.alpha * (1 - LIMITS_SHARE if limits else 1)  # for passing a wrong leader
+        self._suspects = k if limits else max(k - top, 1)  # the systems that may be wrong leaders
+        self._held = HELD_BACK * max(1 - FEWEST_TO_HOLD_BACK * top / k, 0)
+        self.optimism = LIMITS_SHARE * params.alpha / (top * max(limits, 1))
+        self.pessimism = (1 - self._held) * self._alpha / k
+        self.pairing = Pairing(k, 1, self.n0)
+        rho = (problem.budget or 0) / k / COUNT_PER_RHO
+        self.late_rho = rho if params.delta is None and rho >= LEAST_LATE_RHO else 0.0  # kept if the budget changes
+        self.tests: list[PairTests] = []  # one for each leader
+        self.before_restart: Ints = np.zeros(0, dtype=np.int64)  # the leaders then
+        self.tolerance_before = math.inf
+        self.paying = self.pairing.share  # the share of alpha of which a part is held back
         self.paid_at: list[int] = []
         self.paid: list[Floats] = []  # each system's share of a payment
-        # Of each rival's values less the leader's, as last tested:
-        self.pairs: Ints = np.zeros(k, dtype=np.int64)
-        self.lead: Floats = np.zeros(k)
-        self.variance: Floats = np.zeros(k)
-        self.shown: Floats = np.full(k, np.inf)  # the lead that the tests leave possible
-        self.pair_tails = PairTails(k, problem.crn)
+        self._lead: tuple[int, Lead] | None = None  # as last worked out, and at how many values
 
     @staticmethod
     def usual_first_count(k: int) -> int:
         """Longer for a very few systems, which together must show the shape of the output."""
         return int(np.clip(60 // k, 10, 20))
 
-    def ask(self) -> Request | None:
-        return None if self.finished else self.top_up(self.kept.target)
+    def load(self, state: dict[str, Any]) -> None:
+        if "pairing" not in state:
+            self._load_single_leader(state)
+            return
+        self.tests = [PairTests(self.problem.k, 0) for _ in state["tests"]]
+        super().load(state)
+
+    def _load_single_leader(self, state: dict[str, Any]) -> None:
+        """Version 0.1.0 saved one leader's tests among the race's own attributes. They are run again."""
+        leader, (earlier, tolerance) = state["leader"], state["earlier"]
+        filled = state["pairs"] * (leader >= 0)
+        pairing = {"tables": [state["kept"]], "filled": filled, "restarts": state["restarts"]}
+        super().load({name: value for name, value in state.items() if name in vars(self)} | {"pairing": pairing})
+        self.target, self.paying, self.late_rho = self.pairing.target, self.pairing.share, 0.0
+        if earlier is not None:
+            self.before_restart, self.tolerance_before = ints([earlier]), tolerance
+        if leader >= 0:
+            self.tests = [self._tested(leader)]
+
+    @property
+    def leaders(self) -> Ints:
+        return ints([test.leader for test in self.tests])
 
     def forecast(self, size: int) -> Request | None:
-        return None if self.finished or self.leader < 0 else self.forecast_evenly(np.flatnonzero(self.alive), size)
+        if self._plain and self.tests and not self.finished:
+            return self.forecast_evenly(np.flatnonzero(self.alive), size)
+        return super().forecast(size)
 
-    def update(self, request: Request, values: Floats) -> None:
-        self.kept.add(request, values)
-        if not self.reached(self.kept.target):
-            return
-        if self.leader < 0 and not (self.moments.m2.any() or self.value_range):
+    def take(self, request: Request, columns: Columns) -> None:
+        self.pairing.add(request, [self.problem.sign * columns[OBJECTIVE]])
+        for measure in self.limits.measures:
+            measure.add(request, columns)
+
+    def review(self, changed: Ints) -> None:
+        first = not self.pairing.filled.any() and not self.pairing.restarts
+        if self._plain and not self.tests and not (self.moments.m2.any() or self.value_range):
             self._wait_for_variation()
             return
-        self._choose_leader()
-        stale = np.flatnonzero(self.pairs < self.kept.count)
-        for count in np.unique(self.kept.count[stale]).tolist():
-            self._test(stale[self.kept.count[stale] == count], count)
-        unbeaten = self._possible_lead() > (self.params.delta or 0.0)
-        unbeaten[self.leader] = True
-        self.set_survivors(unbeaten)
-        self.finished = int(np.count_nonzero(unbeaten)) <= (self.params.stop_at or 1)
-        if not self.finished:
-            self._plan_round()
+        self.pairing.note_filled()
+        self._pay()
+        self._choose_leaders()
+        leads, rivals = np.empty((len(self.tests), self.problem.k)), self._rivals(self.leaders)
+        for row, test in zip(leads, self.tests, strict=True):
+            terms = self._terms(test.leader)
+            test.update(terms, None if self._plain else self.limits.possible | (test.pairs == 0))
+            row[:] = np.where(rivals, test.possible_leads(terms), -np.inf)
+        complete = len(self.tests) == self.params.top
+        self.settle(self.leaders, (leads > (self.params.delta or 0.0)).any(axis=0) if complete else rivals)
+        if not self.finished and not (first and self._even_out_noise()):
+            self._plan_round(leads if complete else leads[:0])
 
     def _wait_for_variation(self) -> None:
         """Output that has not varied is sampled on, then taken for deterministic."""
@@ -99,159 +120,152 @@ class PairwiseRace(AnyRace):
             self.finish(int(self.moments.mean.argmax()))
         else:
             self.n0 = min(2 * self.n0, self.constant_enough())
-            self.kept.make_room(np.full(self.problem.k, self.n0))
+            self._sample(np.full(self.problem.k, self.n0))
 
-    def _choose_leader(self) -> None:
-        """The best-looking of those with the most values, who all have the same replications."""
-        count = self.kept.count
-        ahead = np.flatnonzero(count == count.max())
-        sums = self.kept.rows(ahead, count.max())
-        means = (sums - sums[0]).mean(axis=1)
-        best = int(ahead[means.argmax()])
-        if len(self.paid) < len(PAYDAYS) and count.max() >= PAYDAYS[len(self.paid)] * self.n0:
-            rank = np.arange(1.0, len(ahead) + 1)
-            self.paid_at.append(int(count.max()))
-            self.paid.append(np.zeros(self.problem.k))
-            self.paid[-1][ahead[np.argsort(-means, kind="stable")]] = 1 / (rank * (rank + 1))
-        if self.leader < 0 or means.max() - means[ahead == self.leader][0] > CLEAR_LEAD * (self.params.delta or 0.0):
-            self.leader, self.pair_tails.jumps = best, Tails()
-            self.pairs[:] = 0
+    def _rivals(self, leaders: Ints) -> Mask:
+        rivals = self.limits.possible
+        rivals[leaders] = False
+        return rivals
 
-    @property
-    def _level(self) -> float:
-        share = RESERVE / 2**self.restarts if self.restarts else 1 - RESERVE
-        return float(share * self.params.alpha / (self.problem.k - 1))
+    def _means(self, systems: Ints, count: int) -> Floats:
+        """Over the same first entries, less a constant."""
+        rows = self.pairing.tables[0].rows(systems, count)
+        return np.asarray((rows - rows[0]).mean(axis=1))
 
-    @property
-    def _span(self) -> float | None:
-        return None if self.value_range is None else self.value_range[1] - self.value_range[0]
-
-    def _test(self, rivals: Ints, count: int) -> None:
-        delta, span = self.params.delta, self._span
-        theirs, ours = self.kept.rows(rivals, count), self.kept.rows(ints([self.leader]), count)
-        differences = theirs - ours
-        lead = differences.mean(axis=1)
-        size = np.maximum(np.abs(theirs).max(axis=1), np.abs(ours).max())
-        m2 = without_rounding(((differences - lead[:, None]) ** 2).sum(axis=1), count, size)
-        self.pairs[rivals], self.lead[rivals], self.variance[rivals] = count, lead, m2 / (count - 1)
-        n, level = self.pairs[rivals], self._level * (1 - BET_SHARE if delta else 1)
-        if span is None:
-            q = tbound.quantile(count, level, RHO_BESIDE_BET if delta else RHO_ALONE)[0]
-            shown = lead + (q * np.sqrt(m2 / (count - 1) / count) if q < np.inf else q)
-            self.pair_tails.look(rivals, theirs, ours, m2, size, self.leader)
-        elif delta:
-            shown = np.where(bounded.rejects(n, lead, m2, span, delta, level), delta, np.inf)
-        else:
-            shown = lead + bounded.margin(n, lead, m2, span, level)
-        if delta:
-            x = delta - differences
-            won = betting.peak(betting.stakes(x, delta, self.n0, span), x, span is not None, self._deposits()) >= 0
-            shown = np.where(won, np.minimum(shown, delta), shown)
-        self.shown[rivals] = shown
-
-    def _deposits(self) -> list[tuple[int, float]]:
-        """What is staked on the leader against each rival, who is beaten when it has grown to 1."""
-        k, level = self.problem.k, BET_SHARE * self._level
-        held = HELD_BACK * max(1 - FEWEST_TO_HOLD_BACK / k, 0)
-        payment = held * level * (k - 1) / len(PAYDAYS)
-        later = [(t, payment * float(shares[self.leader])) for t, shares in zip(self.paid_at, self.paid, strict=True)]
-        return [(0, (1 - held) * level), *(deposit for deposit in later if deposit[1])]
-
-    def _guard(self, direction: float, level: float, skew_level: float) -> Floats:
-        """The least distance from each pair's mean difference to its bound."""
-        if self.value_range is not None:
-            return np.zeros(self.problem.k)
-        tails, n, variance = self.pair_tails, self.pairs, self.variance
-        least = jumps.margin(n, variance, tails.skew_as_jump(variance, self.leader, direction), skew_level)
-        if not (tails.seen or self.output_tails.seen):
-            return least
-        jump = tails.reach(variance, self.leader, direction, self.output_tails, self.kept.group)
-        return np.maximum(least, jumps.margin(n, variance, jump, level))
-
-    def _guarded_lead(self) -> Floats:
-        """Skew bends a bet by degrees, so it is allowed for at the bet's own level. A jump is charged for all k."""
-        staked = sum(amount for _, amount in self._deposits()) / BET_SHARE if self.params.delta else 0.0
-        return self.lead + self._guard(UP, self._level, max(staked, self._level))
-
-    def _possible_lead(self) -> Floats:
-        return np.maximum(self.shown, self._guarded_lead())
-
-    def _plan_round(self) -> None:
-        count, wanted = self.kept.count, self.alive.copy()
-        wanted[self.leader] = False
-        if self.params.delta is None:  # press those that set the tolerance now, and those near them
-            possible = self._possible_lead()
-            wanted &= possible >= self.aim_below(float(possible[wanted].max()))
-        most = count[self.leader]
-        grown = count + np.maximum(np.rint(self._growth * count * np.where(count < most, CATCH_UP, 1)), 1)
-        grown = np.where(wanted, np.where(count < most, np.minimum(ints(grown), most), ints(grown)), count)
-        grown[self.leader] = grown.max()
-        if grown.sum() <= max(MOST_HELD, 2 * self.n0 * self.problem.k):
-            self.kept.make_room(grown)
+    def _pay(self) -> None:
+        """To the best-looking of those with the most values, so that a share depends on no later value."""
+        count, top = self.pairing.filled, self.params.top
+        if len(self.paid) == len(PAYDAYS) or count.max() < PAYDAYS[len(self.paid)] * self.n0:
             return
-        self.earlier = [self.selection(), self.tolerance()]
-        self.kept = Kept(self.problem.k, self.start_afresh(np.arange(self.problem.k)), REGROUP * self.kept.group)
-        self.kept.make_room(np.full(self.problem.k, self.n0))
-        self.restarts, self.leader, self.paid_at, self.paid = self.restarts + 1, -1, [], []
+        ahead, shares = np.flatnonzero((count == count.max()) & self.limits.likely()), np.zeros(self.problem.k)
+        if len(ahead):
+            rank = np.arange(len(ahead)) // top + 1.0
+            shares[ahead[np.argsort(-self._means(ahead, count.max()), kind="stable")]] = 1 / (rank * (rank + 1) * top)
+        self.paid_at.append(int(count.max()))
+        self.paid.append(shares)
 
-    def _present_tolerance(self) -> float:
-        if self.leader < 0:
-            return math.inf
-        rivals = np.flatnonzero(self.alive)
-        rivals, delta = rivals[rivals != self.leader], self.params.delta or 0.0
-        shown = self.shown[rivals]
-        if delta:
-            for count in np.unique(self.pairs[rivals]).tolist():
-                same = self.pairs[rivals] == count
-                shown[same] = self._shown_by_now(rivals[same], count)
-        shown = np.maximum(shown, self._guarded_lead()[rivals])
-        return max(float(shown.max(initial=delta)), delta)
+    def _choose_leaders(self) -> None:
+        """A leader gives way once it looks past a limit, or to a rival that clearly leads it over all its values."""
+        count, k, staying = self.pairing.filled, self.problem.k, self.limits.likely(0.0)
+        self.tests = [test for test in self.tests if staying[test.leader]]
+        waiting = self.limits.likely() & self._rivals(self.leaders)
+        if (vacant := self.params.top - len(self.tests)) and waiting.any():
+            chosen = best_of(self.pairing.tables[0].means(self.problem.crn), waiting, vacant)
+            self.tests += [PairTests(k, leader) for leader in chosen.tolist()]
+            waiting[chosen] = False
+        for place in reversed(range(len(self.tests))):
+            leader = self.tests[place].leader
+            field = np.append(leader, np.flatnonzero(waiting & (count >= count[leader])))
+            means = self._means(field, count[leader])
+            if means.max() > CLEAR_LEAD * (self.params.delta or 0.0):
+                self.tests[place] = PairTests(k, int(field[means.argmax()]))
+                waiting[leader], waiting[field[means.argmax()]] = True, False
 
-    def _shown_by_now(self, rivals: Ints, count: int) -> Floats:
-        """The least lead that each bound rules out, or that the same stakes would have beaten after the first stage."""
-        delta, span, shown = self.params.delta, self._span, self.shown[rivals]
-        if span is not None:
-            lead, m2 = self.lead[rivals], self.variance[rivals] * (count - 1)
-            level = self._level * (1 - BET_SHARE)
-            shown = np.minimum(shown, lead + bounded.margin(self.pairs[rivals], lead, m2, span, level))
-        x = delta - self.kept.rows(rivals, count) + self.kept.rows(ints([self.leader]), count)
-        stakes, later = betting.stakes(x, delta, self.n0, span), np.arange(count) >= self.n0
-        low, high = np.zeros(len(rivals)), np.where(shown < np.inf, np.maximum(shown - delta, 0), 0.0)
-        for _ in range(TOLERANCE_HALVINGS):
-            middle = (low + high) / 2
-            won = betting.peak(stakes, x + middle[:, None] * later, span is not None, self._deposits()) >= 0
-            low, high = np.where(won, low, middle), np.where(won, middle, high)
-        return np.where(shown < np.inf, delta + high, shown)
+    def _terms(self, leader: int) -> Terms:
+        pairing, top, measure = self.pairing, self.params.top, self.objectives[0]
+        assert isinstance(measure, Mean)
+        level = pairing.share * self._alpha / (top * self._suspects)
+        payment = self._held * BET_SHARE * self.paying * self._alpha / (top * len(PAYDAYS))
+        later = [(t, payment * float(shares[leader])) for t, shares in zip(self.paid_at, self.paid, strict=True)]
+        deposits = [(0, (1 - self._held) * BET_SHARE * level), *(deposit for deposit in later if deposit[1])]
+        kept, delta, rho = pairing.tables[0], self.params.delta, self.late_rho / REGROUP**pairing.restarts
+        return Terms(measure, kept, pairing.filled, self.n0, delta, level, deposits, self.problem.crn, rho)
 
-    def tolerance(self) -> float:
-        return min(self._present_tolerance(), float(self.earlier[1]))
+    def _tested(self, leader: int) -> PairTests:
+        """A leader's tests, or those that any other system would have as one."""
+        if (test := next((test for test in self.tests if test.leader == leader), None)) is None:
+            test = PairTests(self.problem.k, leader)
+            test.update(self._terms(leader))
+        return test
 
-    def selection(self) -> int | None:
-        if self.restarts and not self.finished and self.earlier[1] < self._present_tolerance():
-            return int(self.earlier[0])
-        return self.leader if self.leader >= 0 else super().selection()
-
-    def simultaneous_bounds(self) -> tuple[Floats, Floats] | None:
-        """Of the differences from the leader, which pay for every pair that it could be in."""
-        k, span = self.problem.k, self._span
-        if self.leader < 0 or self.restarts:
-            return super().simultaneous_bounds()
-        level, n, lead = self.params.alpha / (k * (k - 1)), self.pairs, self.lead
-        if span is not None:
-            below, above = (bounded.margin(n, side * lead, self.variance * (n - 1), span, level) for side in (DOWN, UP))
+    def _plan_round(self, leads: Floats) -> None:
+        """Sample the pairs that are not told apart, and the systems whose limits are in doubt."""
+        count, met, delta = self.pairing.filled, self.limits.met, self.params.delta
+        aim = np.nextafter(NEXT_AIM * leads.max(initial=0.0), 0) if delta is None else delta
+        toward, alone = np.zeros_like(count), self.alive & ~met & (not len(leads))
+        alone[self.leaders] |= ~met[self.leaders]
+        for test, row in zip(self.tests, leads, strict=False):
+            open_ = row > aim
+            # A rival that looks better but past a limit is sooner ruled out by the limit.
+            tempting = open_ & ~self.limits.likely() & (test.lead > aim / 2)
+            open_, alone = open_ & ~tempting, alone | tempting
+            if open_.any() and (test.saw_jumps or self.output_tails.seen):
+                open_ &= test.leads_but_for_the_leader(self._terms(test.leader)) > aim
+                alone[test.leader] |= not open_.any()
+            toward[open_] = np.maximum(toward[open_], count[test.leader])
+            toward[test.leader] = count[open_].max(initial=0)
+        toward[alone] = np.maximum(toward, count)[alone]
+        if not toward.any():  # with no delta, and nothing left to gain but by more of everything
+            toward = count * self.alive
+        grown = self.pairing.grown(toward, self._growth, 1 if self._plain else SHORTEST_RUN)
+        if self.pairing.fits(grown, self.n0):
+            self._sample(grown)
         else:
-            q = tbound.quantile(n, level, RHO_GAPS)
-            half = np.where(q < np.inf, np.minimum(q, 1e100) * np.sqrt(self.variance / n), np.inf)
-            below, above = (np.maximum(half, self._guard(side, level, level)) for side in (DOWN, UP))
-        below[self.leader] = above[self.leader] = 0.0
-        return lead - below, lead + above
+            self._restart(REGROUP)
+            self.paying = self.pairing.share
+
+    def _sample(self, count: Ints) -> None:
+        self.pairing.make_room(count)
+        self.target = self.pairing.target
+
+    def _even_out_noise(self) -> bool:
+        """After the first stage nothing that was held back has been staked, so a fresh start may have all of it."""
+        if self.problem.crn or not self.params.delta or not self._held:
+            return False
+        first_stage = self.pairing.tables[0].rows(np.arange(self.problem.k), self.n0)
+        groups = groups_for_noise(first_stage, np.flatnonzero(self.alive), self.params.delta)
+        if groups is not None:
+            self._restart(groups)
+        return groups is not None
+
+    def _restart(self, factor: Ints | int) -> None:
+        self._lead = None
+        self.before_restart, self.tolerance_before = self.lead()
+        self.pairing.restart(self.start_afresh(np.arange(self.problem.k)), self.n0, factor)
+        self.target, self.tests, self.paid_at, self.paid = self.pairing.target, [], [], []
+
+    def lead(self) -> Lead:
+        if self._lead is None or self._lead[0] != self.told:
+            now, before = self._present_lead(), Lead(self.before_restart, self.tolerance_before)
+            still_good = len(before.leaders) and self.limits.met[before.leaders].all() and not self.finished
+            self._lead = (
+                self.told,
+                before if still_good and (before.tolerance < now.tolerance or not self.tests) else now,
+            )
+        return self._lead[1]
+
+    def _present_lead(self) -> Lead:
+        """While a leader has yet to meet the limits, the best-looking system that has stands in for it."""
+        met, top = self.limits.met, self.params.top
+        leaders = self.leaders[met[self.leaders]]
+        if not self.tests:
+            return Lead(leaders)
+        if len(leaders) < top or top > 1:
+            looks = self.objectives[0].estimates
+            leaders = np.append(leaders, best_of(looks, met & self._rivals(leaders), top - len(leaders)))
+            leaders = leaders[np.argsort(-looks[leaders], kind="stable")]
+        if len(leaders) < top:
+            return Lead(leaders)
+        rivals = self._rivals(leaders)
+        return Lead(leaders, max(self._tested(j).tolerance(self._terms(j), rivals) for j in leaders.tolist()))
+
+    def gap_bounds(self) -> GapBounds | None:
+        """Of the differences from the selection, which pay for every pair that it could be in.
+
+        Half of alpha goes to the true best's lead over it, which pays only for k.
+        """
+        k, alpha, leaders = self.problem.k, self.params.alpha, self.lead().leaders
+        if not self.tests or not len(leaders) or self.pairing.restarts:
+            return super().gap_bounds()
+        test, terms = self._tested(int(leaders[0])), self._terms(int(leaders[0]))
+        spent = 0.0 if self.problem.limits or k == 2 else alpha / 2
+        lower, upper = (test.bound(terms, side, (alpha - spent) / (k * (k - 1))) for side in (DOWN, UP))
+        return GapBounds(lower, upper, test.bound(terms, UP, spent / (k - 1)) if spent else None)
 
     def saw_jumps(self) -> bool:
-        return self.pair_tails.seen
+        return any(test.saw_jumps for test in self.tests)
 
     def report(self) -> Report:
         report = super().report()
-        if report.best is not None and not self.alive[report.best]:
-            report.survivors = np.union1d(report.survivors, [report.best])
         report.details["form"] = "pairwise"
         return report

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import Field
 
 from shortlist.base.wording import Message
-from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
+from shortlist.procedures.protocol.guarantees import Guarantee, Kind, claim, no_claim
 from shortlist.procedures.protocol.procedure import Bounds, Parameters, Problem, Procedure, Report
 
 SHORTEST_FIRST_STAGE = 2  # replications that give a variance
@@ -32,7 +32,8 @@ class RaceParameters(Parameters):
         None,
         gt=0,
         le=1,
-        description="Each turn adds this share of a contender's count. Unset: 0.1 in the pairwise form, else 0.15.",
+        description="Each turn adds this share of a contender's count. Unset: 0.15, or 0.1 for the one best in the "
+        "pairwise form with no limits.",
     )
     paired: bool | None = Field(
         None,
@@ -97,12 +98,13 @@ class AnyRace(Procedure):
         return cls.pilot_size(problem.k) + problem.k * cls.fitting_first_count(params, problem)
 
     def guarantee(self) -> Guarantee:
-        params, level, sign = self.params, 1 - self.params.alpha, self.problem.sign
+        params, level, sign, measure = self.params, 1 - self.params.alpha, self.problem.sign, self.problem.measure
         if self.finished:
-            return claim("pgi" if (params.stop_at or 1) > 1 else "pgs", level, params.delta or 0.0, "exact", sign)
+            kind: Kind = "pgi" if (params.stop_at or 1) > 1 else "pgs"
+            return claim(kind, level, params.delta or 0.0, "exact", sign, measure=measure)
         if (delta := self.tolerance()) == float("inf"):
             return no_claim(Message("too_few_replications"))
-        return claim("pgs", level, delta, "exact", sign)
+        return claim("pgs", level, delta, "exact", sign, measure=measure)
 
     def report(self) -> Report:
         report, params, k = super().report(), self.params, self.problem.k

@@ -5,16 +5,17 @@ from __future__ import annotations
 from typing import Any
 
 from shortlist.base.errors import InputError
+from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Problem, Procedure, check_memory, check_range
-from shortlist.procedures.race.limited import LimitedRace
+from shortlist.procedures.protocol.state import OutdatedState
+from shortlist.procedures.race.by_bounds import RaceByBounds
+from shortlist.procedures.race.pairing import MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN
 from shortlist.procedures.race.pairwise import PairwiseRace
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
-from shortlist.procedures.race.several import OBJECTIVE
 
-# The most systems at which the pairwise form is the cheaper.
-MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN = 70, 2000
+MOST_PAIRS = 100_000  # leaders times systems, in the pairwise form of the top few or of limits
 
 
 class Race(SeparateRace):
@@ -24,7 +25,8 @@ class Race(SeparateRace):
     its data support, so it takes `delta`, a budget or both. The pairwise form tests each rival against the leader,
     and is used up to 70 systems, or 2,000 under CRN. The separate form bounds each system alone, so that only the
     leader pays for k. Both allow for rare jumps once the output has shown one, and with `bounds` assume nothing
-    of its distribution. `top`, `stop_at`, `delta=0` and a job's `subject_to` ask other questions of it.
+    of its distribution. `top`, `stop_at`, `delta=0` and a job's `subject_to` ask other questions of it, which
+    gain from CRN as much. An objective or a limit may be a quantile or a ratio of means.
     """
 
     accepts_limits = True
@@ -32,14 +34,18 @@ class Race(SeparateRace):
     @classmethod
     def form_for(cls, params: Any, problem: Problem) -> type[AnyRace]:
         k, crn = problem.k, problem.crn
-        if problem.limits or params.top > 1:
-            return LimitedRace
+        several = bool(problem.limits) or params.top > 1
+        if OBJECTIVE in problem.statistics or (several and (OBJECTIVE in problem.known or k <= params.top)):
+            return RaceByBounds
         if k == 1:
             return cls
-        small = k <= (MOST_PAIRWISE_UNDER_CRN if crn else MOST_PAIRWISE) and k * (params.n0 or 0) <= MOST_KEPT
+        most = MOST_PAIRWISE if not crn else MOST_PAIRS // params.top if several else MOST_PAIRWISE_UNDER_CRN
+        small = k <= most and k * (params.n0 or 0) <= MOST_KEPT
         # A user's subclass overrides parts of the separate form, so it is given that.
         if params.form == "pairwise" or (params.form is None and params.paired is None and small and cls is Race):
             return PairwiseRace
+        if several:
+            return RaceByBounds
         if not crn or params.paired is False:
             return cls
         fits = problem.budget is None or problem.budget >= PairedRace.first_stage(params, problem)
@@ -52,7 +58,9 @@ class Race(SeparateRace):
     @classmethod
     def from_state(cls, params: Any, problem: Problem, state: dict[str, Any]) -> Procedure:
         """Under the form that saved the state, whichever would be chosen now."""
-        forms: dict[str, type[AnyRace]] = {"kept": PairwiseRace, "reference": PairedRace, "leaders": LimitedRace}
+        if "judged_under" in state:
+            raise OutdatedState
+        forms: dict[str, type[AnyRace]] = {"paid": PairwiseRace, "reference": PairedRace, "leaders": RaceByBounds}
         form = next((form for mark, form in forms.items() if mark in state), cls)
         procedure = form(params, problem)
         procedure.load(state)
@@ -76,11 +84,13 @@ class Race(SeparateRace):
             raise InputError("procedure.top", f"must be at most the number of systems, {problem.k:,}")
         if params.top > 1 and params.stop_at:
             raise InputError("procedure.stop_at", "does not go with top")
-        if (problem.limits or params.top > 1) and (params.form == "pairwise" or params.paired):
-            raise InputError(
-                "procedure.form" if params.form else "procedure.paired", "top and subject_to bound each system alone"
-            )
+        if (problem.limits or params.top > 1) and params.paired:
+            raise InputError("procedure.paired", "does not go with top or subject_to, which the pairwise form pairs")
+        if OBJECTIVE in problem.statistics and (params.form == "pairwise" or params.paired or params.bounds):
+            name = "bounds" if params.bounds else "paired" if params.paired else "form"
+            raise InputError(f"procedure.{name}", "applies only where the objective is a mean")
         if cls.form_for(params, problem) is PairwiseRace:
             check_range(params.delta or None, "delta", 1e50)
+            check_memory(params.top * problem.k, "procedure.form", "use the separate form")
             check_memory(cls.first_stage(params, problem), "procedure.form", "use the separate form")
         super().check(params, problem)

@@ -123,10 +123,8 @@ class PairedRace(SeparateRace):
         lower[systems == self.reference] = upper[systems == self.reference] = 0.0
         return lower, upper
 
-    def simultaneous_bounds(self) -> tuple[Floats, Floats] | None:
-        if not self.racing:
-            return super().simultaneous_bounds()
-        level, everyone = self.params.alpha / (2 * self.problem.k), np.arange(self.problem.k)
+    def _all_bounds(self, level: float) -> tuple[Floats, Floats]:
+        everyone = np.arange(self.problem.k)
         return self._between(everyone, self.differences.safe_variance(), (level, RHO_GAPS), (level, RHO_GAPS))
 
     def saw_jumps(self) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 
 from shortlist.procedures.protocol.moments import Moments, Skew
 from shortlist.procedures.protocol.observed import DOWN, UP, Observed
-from shortlist.procedures.protocol.procedure import Problem, Report, lanes_for, least_turn
+from shortlist.procedures.protocol.procedure import RHO_GAPS, GapBounds, Problem, Report, lanes_for, least_turn
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -192,6 +192,15 @@ class SeparateRace(AnyRace):
     def tolerance(self) -> float:
         rivals = self.contenders[self.contenders != self.leader]
         return float(self.upper[rivals].max() - self.lower) if self.racing else np.inf
+
+    def gap_bounds(self) -> GapBounds | None:
+        """The true best's U is the race's own, and the rest of alpha goes to both sides of every system."""
+        if not self.racing:
+            return super().gap_bounds()
+        return GapBounds(*self._all_bounds((1 - UPPER_SHARE) * self.params.alpha / (2 * self.problem.k)), self.upper)
+
+    def _all_bounds(self, level: float) -> tuple[Floats, Floats]:
+        return self.scored.all_bounds(level, RHO_GAPS)
 
     def saw_jumps(self) -> bool:
         return self.scored.tails.seen

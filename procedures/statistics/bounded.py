@@ -9,6 +9,8 @@ here, so the moments are enough; for 0/1 output it is the product itself.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,3 +59,14 @@ def margin(n: Any, mean: Floats, m2: Floats, top: float, level: float) -> Floats
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         found[i] = room * np.exp(high)
     return found
+
+
+@lru_cache(maxsize=4096)
+def too_few_beyond(n: int, share: float, level: float) -> int:
+    """The most of n values that may lie beyond a point and still show that less than `share` of all do; -1 if none."""
+
+    def plausible(count: int) -> bool:
+        seen = np.array([count / n])
+        return not rejects(np.array([n]), seen, n * seen * (1 - seen), 1.0, share, level)[0]
+
+    return bisect_left(range(math.ceil(n * share)), True, key=plausible) - 1

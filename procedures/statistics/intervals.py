@@ -14,12 +14,36 @@ from shortlist.procedures.statistics.constancy import ROUNDING
 Interval = tuple[float, float]
 
 
-def gaps(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Bounds on how far each mean is behind the largest, which hold whenever all the given ones do."""
-    others = np.full(len(upper), upper.max())
-    others[upper.argmax()] = np.delete(upper, upper.argmax()).max(initial=-np.inf)
+def gaps(lower: Floats, upper: Floats, ceiling: Floats | None = None) -> tuple[Floats, Floats]:
+    """Bounds on how far each mean is behind the largest, which hold whenever all the given ones do.
+
+    `ceiling` has further upper bounds, of which only that of the largest mean need hold.
+    """
+    ceiling = upper if ceiling is None else np.minimum(upper, ceiling)
+    others = np.full(len(upper), ceiling.max())
+    others[ceiling.argmax()] = np.delete(ceiling, ceiling.argmax()).max(initial=-np.inf)
     least, most = lower.max() - upper, np.subtract(others, lower, out=others) if len(upper) > 1 else np.zeros(1)
-    return np.maximum(least, 0.0, out=least), np.maximum(most, 0.0, out=most)
+    return np.maximum(least, 0.0, out=least), np.maximum(most, least, out=most)
+
+
+def linearised(above: Floats, below: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each row: the ratio of the means, what each pair of values adds to its error, the standard error of the
+    denominator as a share of its mean, and the correlation of those two errors.
+    """
+    size, n = below.mean(axis=1, keepdims=True), above.shape[1]
+    ratio = above.mean(axis=1, keepdims=True) / size
+    residuals, relative = (above - ratio * below) / size, below / size - 1
+    spread = np.linalg.norm(relative, axis=1)
+    scale = np.linalg.norm(residuals, axis=1) * spread
+    correlation = (residuals * relative).sum(axis=1) / np.where(scale > 0, scale, 1)
+    return ratio[:, 0], residuals, spread / math.sqrt(n * (n - 1)), correlation
+
+
+def fieller(uncertainty: Floats, correlation: Floats) -> Floats:
+    """What the margin above a ratio is multiplied by, when its denominator's margin is that share of its mean."""
+    g = np.where(uncertainty < 1, uncertainty, 0.0)
+    factor = (np.sqrt(1 - g * g * (1 - correlation**2)) - g * correlation) / (1 - g * g)
+    return np.where(uncertainty < 1, factor, np.inf)
 
 
 def is_zero_or_one(values: Floats) -> bool:

@@ -23,6 +23,12 @@ FEWEST = 4  # values in which a jump can be told
 USUAL_RANGE = 4.0  # of a sample, in standard deviations
 HEADROOM = 1.25  # the next jump may be larger than the largest so far
 ALIKE = 2.0  # a system this much calmer than one that jumped is taken to jump as far; a calmer one, in proportion
+# A skewed tail counts as a jump of this many times skewness times sd. For a gamma 4/3 would do, if a short sample
+# did not hide most of its skew. It costs normal output about 1%.
+SKEW_AS_JUMP = 4.0
+# A sample that has missed its long tail looks calm and nearly symmetric. So this much skewness is presumed at first,
+# falling evenly to none at so many values.
+UNSEEN_SKEW, SKEW_SHOWS_AT = 2.0, 60
 
 
 class Jumps(NamedTuple):
@@ -106,3 +112,17 @@ def margin(n: Any, variance: Any, jump: Any, level: float) -> Floats:
     each = -math.log(level) / np.maximum(n, 1)
     half = jump * each / 2
     return np.where(jump > 0, half + np.hypot(half, np.sqrt(2 * variance * each)), 0.0)
+
+
+def skewness(rows: Floats) -> tuple[Floats, Floats]:
+    """Each row's skewness and standard deviation."""
+    n, residuals = rows.shape[1], rows - rows.mean(axis=1, keepdims=True)
+    sd = np.sqrt(np.einsum("ij,ij->i", residuals, residuals) / (n - 1))
+    scaled = residuals / np.where(sd > 0, sd, 1)[:, None]
+    return np.einsum("ij,ij,ij->i", scaled, scaled, scaled) * n / ((n - 1) * max(n - 2, 1)), sd
+
+
+def of_skew(skew: Floats, sd: Floats, seen: Any) -> Floats:
+    """The jump that stands for a long tail, given the skewness toward it and how many values have been seen."""
+    unseen = UNSEEN_SKEW * np.maximum(1 - seen / SKEW_SHOWS_AT, 0)
+    return np.asarray(SKEW_AS_JUMP * np.maximum(skew + unseen, 0) * sd)

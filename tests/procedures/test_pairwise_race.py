@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.driving import Drive, Outputs, drive
-from support.plain import holds_its_level, margin
+from support.plain import holds_its_level, margin, skew_allowance
 
-from shortlist.procedures.race import pairwise
+from shortlist.procedures.race import pairing
 from shortlist.procedures.statistics import betting
 
 
@@ -32,15 +32,13 @@ def bet_is_won(x, d, n0, deposits):
     return False
 
 
-def skew_allowance(y, count, rival, leader, level):
-    """Skew counts as a jump of four times skewness times sd: the pair's own, or what all systems' skew implies."""
+def pair_allowance(y, count, rival, leader, level):
+    """For the pair's own skew, or what all systems' skew implies."""
     rows = [y[i, : count[i]] for i in range(len(y))]
     sd, differences = [row.std(ddof=1) for row in rows], rows[rival] - y[leader, : count[rival]]
     shared = np.average([stats.skew(row, bias=False) for row in rows], weights=np.power(sd, 3))
     implied = shared * (sd[rival] ** 3 - sd[leader] ** 3) / (sd[rival] ** 2 + sd[leader] ** 2) ** 1.5
-    jump = 4 * max(stats.skew(differences, bias=False), implied, 0) * differences.std(ddof=1)
-    each = math.log(1 / level) / len(differences)
-    return max(np.roots([1, -each * jump, -2 * each * differences.var(ddof=1)])) if jump else 0.0
+    return skew_allowance(differences, max(stats.skew(differences, bias=False), implied), sum(count) / 2, level)
 
 
 def plain_race(y, d, n0, alpha=0.05):
@@ -60,7 +58,7 @@ def plain_race(y, d, n0, alpha=0.05):
         for i in set(range(k)) - {leader}:
             lead = y[i, : count[i]] - y[leader, : count[i]]
             rejected = lead.mean() + margin(lead, 0.1 * level, 0.05) <= d or bet_is_won(d - lead, d, n0, deposits)
-            if not rejected or lead.mean() + skew_allowance(y, count, i, leader, staked) > d:
+            if not rejected or lead.mean() + pair_allowance(y, count, i, leader, staked) > d:
                 unbeaten.append(i)
         if not unbeaten:
             return leader, count
@@ -113,15 +111,15 @@ def test_a_system_that_was_set_aside_comes_back_against_a_new_leader():
 
 
 def test_a_race_that_outgrows_its_memory_goes_on_in_groups(monkeypatch):
-    monkeypatch.setattr(pairwise, "MOST_HELD", 300)
+    monkeypatch.setattr(pairing, "MOST_HELD", 300)
     held, runs, right = [], 40, 0
 
     def watch(running):
-        held.append(len(running.procedure.kept.values))
+        held.append(len(running.procedure.pairing.tables[0].values))
         running.reload()
 
     for seed in range(runs):
         ended = Drive("race", Outputs([0, 0, 0.1001], seed=seed), delta=0.1).run(watch)
         right += ended.report.best == 2
-        assert ended.procedure.restarts and ended.report.guarantee.delta == 0.1
+        assert ended.procedure.pairing.restarts and ended.report.guarantee.delta == 0.1
     assert max(held) <= 300 and holds_its_level(right, runs)

@@ -5,12 +5,13 @@ import itertools
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support.plain import margin
+from support.plain import margin, own_margin
 
 import shortlist
 from shortlist.procedures import Problem, catalogue
 from shortlist.procedures.protocol.limits import Limit
-from shortlist.procedures.statistics import shapes
+from shortlist.procedures.race import pareto
+from shortlist.procedures.statistics import dominance, shapes
 
 ALPHA = 0.05
 HERE = {"workers": 0, "progress": False}
@@ -36,6 +37,10 @@ def table(rng, means, sd=1.0):
     return np.asarray(means, dtype=float)[:, None] + noise
 
 
+def bound(values, counts, i, side, level, rho):
+    return values[i, : counts[i]].mean() + side * own_margin(values, counts, i, side, level, rho)
+
+
 @pytest.mark.parametrize("top", [1, 2])
 @pytest.mark.parametrize("seed", range(3))
 def test_limits_follow_the_plain_rule(seed, top):
@@ -47,16 +52,16 @@ def test_limits_follow_the_plain_rule(seed, top):
     )
     limits = [Limit(output="wait", at_most=5, margin=0.7), Limit(output="served", at_least=1.5, margin=0.7)]
     hope, fear = (0.7 * ALPHA / top / 3, 1.0), (0.3 * ALPHA / k, 3.0)
-    within, missed = set(), set()
-    for race, n in rounds("race", y, {"wait": wait, "served": served}, limits, delta=delta, top=top):
-        for i in range(k):
-            for name, badness, mark in (("wait", wait[i, : n[i]], 5), ("served", -served[i, : n[i]], -1.5)):
-                if badness.mean() + margin(badness, *fear) < mark:
+    within, missed, lower, upper, before = set(), set(), np.zeros(k), np.zeros(k), [0] * k
+    for race, n in rounds("race", y, {"wait": wait, "served": served}, limits, delta=delta, top=top, form="separate"):
+        for i in np.flatnonzero(np.subtract(n, before)):
+            lower[i], upper[i] = bound(y, n, i, -1, *fear), bound(y, n, i, 1, *hope)
+            for name, badness, mark in (("wait", wait, 5), ("served", -served, -1.5)):
+                if bound(badness, n, i, 1, *fear) < mark:
                     within.add((i, name))
-                if badness.mean() - margin(badness, *hope) > mark - 0.7:
+                if bound(badness, n, i, -1, *hope) > mark - 0.7:
                     missed.add(i)
-        lower = [y[i, : n[i]].mean() - margin(y[i, : n[i]], *fear) for i in range(k)]
-        upper = [y[i, : n[i]].mean() + margin(y[i, : n[i]], *hope) for i in range(k)]
+        before = n
         met = [i for i in range(k) if {(i, "wait"), (i, "served")} <= within]
         leaders = sorted((i for i in met if lower[i] > -np.inf), key=lambda i: -lower[i])[:top]
         bar = lower[leaders[-1]] if len(leaders) == top else -np.inf
@@ -75,9 +80,8 @@ def test_a_known_objective_is_tried_from_the_best_down(seed):
     for i in np.argsort(cost):
         while True:
             expected[i] += max(int(0.15 * expected[i]), 5) if expected[i] else 10
-            seen = wait[i, : expected[i]]
-            passed = seen.mean() + margin(seen, 0.3 * ALPHA / k, 3.0) < 5
-            if passed or seen.mean() - margin(seen, 0.7 * ALPHA, 1.0) > 4.5:
+            passed = bound(wait, expected, i, 1, 0.3 * ALPHA / k, 3.0) < 5
+            if passed or bound(wait, expected, i, -1, 0.7 * ALPHA, 1.0) > 4.5:
                 break
         if passed:
             break
@@ -90,9 +94,11 @@ def test_a_known_objective_is_tried_from_the_best_down(seed):
 def test_the_top_few_follow_the_plain_rule(seed):
     k, top, delta = 9, 3, 0.4
     y = table(np.random.default_rng(seed), np.linspace(0, 2, k))
-    for race, n in rounds("race", y, {}, delta=delta, top=top):
-        lower = [y[i, : n[i]].mean() - margin(y[i, : n[i]], 0.3 * ALPHA / k, 3.0) for i in range(k)]
-        upper = [y[i, : n[i]].mean() + margin(y[i, : n[i]], 0.7 * ALPHA / top, 1.0) for i in range(k)]
+    lower, upper, before = np.zeros(k), np.zeros(k), [0] * k
+    for race, n in rounds("race", y, {}, delta=delta, top=top, form="separate"):
+        for i in np.flatnonzero(np.subtract(n, before)):
+            lower[i], upper[i] = bound(y, n, i, -1, 0.3 * ALPHA / k, 3.0), bound(y, n, i, 1, 0.7 * ALPHA / top, 1.0)
+        before = n
         leaders = np.argsort(lower)[-top:]
         reached = max(upper[i] for i in range(k) if i not in leaders) - lower[leaders[0]]
         report = race.report()
@@ -118,14 +124,17 @@ def test_a_delta_of_zero_ends_when_the_bound_puts_the_rival_behind():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_pareto_follows_the_plain_rule(seed):
+def test_pareto_in_a_large_field_follows_the_plain_rule(seed, monkeypatch):
+    monkeypatch.setattr(pareto, "MOST_PAIRWISE", 0)
     rng, k, delta = np.random.default_rng(seed), 7, 1.0
     outputs = {name: table(rng, rng.uniform(0, 5, k)) for name in "ab"}
     objectives = [{"output": name, "goal": "max", "delta": delta} for name in outputs]
+    (lower, upper), before = np.zeros((2, k, 2)), [0] * k
     for race, n in rounds("pareto", outputs["a"], outputs, objectives=objectives):
-        seen = [[each[i, : n[i]] for each in outputs.values()] for i in range(k)]
-        lower = np.array([[y.mean() - margin(y, ALPHA / (4 * k), 3.0) for y in own] for own in seen])
-        upper = np.array([[y.mean() + margin(y, ALPHA / (4 * k), 1.0) for y in own] for own in seen])
+        for i in np.flatnonzero(np.subtract(n, before)):
+            lower[i] = [bound(y, n, i, -1, ALPHA / (4 * k), 3.0) for y in outputs.values()]
+            upper[i] = [bound(y, n, i, 1, ALPHA / (4 * k), 1.0) for y in outputs.values()]
+        before = n
         live = [i for i in range(k) if not any((upper[i] <= lower[j]).all() for j in range(k))]
         safe = [i for i in live if not any((lower[i] + delta < upper[j]).all() for j in live if j != i)]
         covered = [i in safe or any((upper[i] <= lower[j] + delta).all() for j in safe) for i in live]
@@ -134,6 +143,16 @@ def test_pareto_follows_the_plain_rule(seed):
         assert race.finished or survivors == live
     assert set(survivors) <= set(safe)
     assert all(i in survivors or any((upper[i] <= lower[j] + delta).all() for j in survivors) for i in live)
+
+
+@pytest.mark.parametrize("columns", [2, 3, 6])
+def test_dominance_by_rows_of_bits_is_that_of_every_pair(columns, monkeypatch):
+    monkeypatch.setattr(dominance, "BLOCK", 100)
+    rng = np.random.default_rng(columns)
+    a = rng.integers(0, 400 // columns**2, (400, columns)).astype(float)
+    b, these, those = a - (rng.random(a.shape) < 0.2), rng.permutation(400)[:300], rng.permutation(400)[:250]
+    plain = [any(j != i and (a[i] <= b[j]).all() for j in those) for i in these]
+    assert dominance.reached(a, these, b, those).tolist() == plain and not all(plain)
 
 
 def some_function_exists(shape, x, low, high, point, need):

@@ -24,6 +24,20 @@ def margin(values, level, rho):
     return q(len(values), level, rho) * np.std(values, ddof=1) / math.sqrt(len(values))
 
 
+def skew_allowance(values, skew, seen, level):
+    """Skew counts as a jump of four times skewness times sd, and up to 2 more is presumed until 60 values are seen."""
+    jump = 4 * max(skew + 2 * max(1 - seen / 60, 0), 0) * np.std(values, ddof=1)
+    each = math.log(1 / level) / len(values)
+    return max(np.roots([1, -each * jump, -2 * each * np.var(values, ddof=1)])) if jump else 0.0
+
+
+def own_margin(table, counts, i, side, level, rho):
+    """To the bound on that side of system i's mean."""
+    values = table[i, : counts[i]]
+    seen = counts[i] + 0.1 * (sum(counts) - counts[i])
+    return max(margin(values, level, rho), skew_allowance(values, side * stats.skew(values, bias=False), seen, level))
+
+
 def holds_its_level(right, runs, level=0.95):
     """False once in a thousand times for a claim that is exactly at its level."""
     return stats.binom.cdf(right, runs, level) > 0.001

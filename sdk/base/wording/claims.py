@@ -53,8 +53,8 @@ def _about_good(text: str) -> Callable[..., str]:
     return words
 
 
-def _within_limits(form: str, goal: str, delta: float, top: int, known: bool) -> str:
-    measure = f"its {'objective' if known else 'true mean'} is {_near(goal, delta)} the {_rank(goal, top)}"
+def _within_limits(form: str, goal: str, delta: float, top: int, known: bool, measure: str = "true mean") -> str:
+    measure = f"its {'objective' if known else measure} is {_near(goal, delta)} the {_rank(goal, top)}"
     who = "the selected system" if top == 1 else "each survivor"
     return {
         "undecided": f"the survivors include the best of the systems that {ROOMY}, if there are any",
@@ -132,8 +132,8 @@ PROMISES: Templates = {
     "all_good_kept": _about_good("the survivors include every system with {}"),
     "each_good_kept": _about_good("any one system with {} is among the survivors"),
     "share_of_good_kept": _about_good("of the systems with {} are among the survivors"),
-    "top_are_good": lambda goal, delta, top: (
-        f"each of the {top:,} survivors has a true mean {_near(goal, delta)} the {_rank(goal, top)}"
+    "top_are_good": lambda goal, delta, top, measure="true mean": (
+        f"each of the {top:,} survivors has a {measure} {_near(goal, delta)} the {_rank(goal, top)}"
     ),
     "top_unbeaten": lambda delta, top: (
         f"no other system's true mean beats that of any of the {top:,} survivors by more than {amount(delta)}"

@@ -30,6 +30,8 @@ TEMPLATES: Templates = {
     "tie_never_ends": "With delta=0 a tie for the best ends only by a budget or a time limit. Set one, or a delta "
     "above 0.",
     "bootstrap_full": "bootstrap keeps every value, and stopped at its limit of {most:,}. Raise delta.",
+    "values_fill_memory": "A quantile or a ratio keeps every value, and the job stopped at its limit of {most:,}. "
+    "Raise delta or the margins.",
     "variance_contradicted": lambda procedure, given: (
         f"{procedure} rests on {variance_assumed(given)}, which the data contradict. Use race or kn, which assume no "
         "variance."
