@@ -45,7 +45,7 @@ class Coordinator:
     def prepare(self) -> None:
         """Import what jobs need. Python can deadlock when two threads import the same modules."""
         with self.importing:
-            for name in ("pool", "coordination", "warm.first_moments"):
+            for name in ("simulators.pool", "coordination", "warm.first_moments"):
                 import_module(f"shortlist.service.cluster.{name}")
             catalogue = import_module("shortlist.procedures.catalogue")
             for name in catalogue.CLASSES:
@@ -121,7 +121,7 @@ class Coordinator:
             gc.collect()
 
     def _executor(self, job: dict[str, Any], orders: dict[str, Any]) -> Executor:
-        from shortlist.service.cluster.pool import RayPool
+        from shortlist.service.cluster.simulators.pool import RayPool
         from shortlist.service.cluster.warm.first_moments import InTheCoordinator, OnBorrowedSimulator
 
         make_pool = partial(RayPool, job, orders, self._post)

@@ -126,7 +126,8 @@ def test_only_a_simulator_that_held_much_of_the_memory_is_blamed(monkeypatch, wo
     """Filling this machine's memory for real would endanger whatever else runs on it."""
     from ray.exceptions import OutOfMemoryError
 
-    from shortlist.service.cluster import capacity, node_health
+    from shortlist.service.cluster import capacity
+    from shortlist.service.cluster.simulators import node_health
 
     monkeypatch.setattr(capacity, "record_of", lambda actor: {"Pid": 71, "Address": {"NodeID": "a"}})
     monkeypatch.setattr(capacity, "nodes", lambda: [{"NodeID": "a", "Resources": {"CPU": 4, "memory": 8 * 2**30}}])

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
-from shortlist.service.cluster.pool import RayPool
+from shortlist.service.cluster.simulators.pool import RayPool
 
 if TYPE_CHECKING:
     from shortlist.engine.workers.simulator import Simulator, Task

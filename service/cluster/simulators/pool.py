@@ -27,8 +27,8 @@ from shortlist.base.errors import JobError
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
 from shortlist.service.cluster import capacity
 from shortlist.service.cluster.actors import SimulatorActor, other_version
-from shortlist.service.cluster.node_health import NodeHealth
-from shortlist.service.cluster.worker_command import WorkerCommand
+from shortlist.service.cluster.simulators.node_health import NodeHealth
+from shortlist.service.cluster.simulators.worker_command import WorkerCommand
 
 if TYPE_CHECKING:
     from shortlist.engine.workers.simulator import Task
