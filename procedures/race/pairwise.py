@@ -110,7 +110,8 @@ class PairwiseRace(Ranking):
             test.update(terms, None if self._plain else self.limits.possible | (test.pairs == 0))
             row[:] = np.where(rivals, test.possible_leads(terms), -np.inf)
         complete = len(self.tests) == self.params.top
-        self.settle(self.leaders, (leads > (self.params.delta or 0.0)).any(axis=0) if complete else rivals)
+        unbeaten = np.asarray((leads > (self.params.delta or 0.0)).any(axis=0))
+        self.settle(self.leaders, unbeaten if complete else rivals)
         if not self.finished and not (first and self._even_out_noise()):
             self._plan_round(leads if complete else leads[:0])
 

@@ -163,7 +163,7 @@ class PairwiseTradeOff(TradeOff):
                 leads[row, :, place] = test.possible_leads(each)
             wanted = others[row] & (hopeful[row] | self._threatens(leads[row]))
             for place, test, each in zip(self._places, tests, terms, strict=True):
-                if (open_ := wanted & (leads[row, :, place] > each.delta)).any():
+                if (open_ := wanted & (leads[row, :, place] > self._deltas[place])).any():
                     test.update(each, open_)
                     leads[row, :, place] = test.possible_leads(each)
         return leads
