@@ -1,12 +1,14 @@
-"""The engine: between a procedure that asks in order and workers that answer in any.
+"""The engine: between stages that ask in order and workers that answer in any.
 
-The ordering rule. Each request gets a slot. Slots are cut into chunks of any size, which run anywhere, in any
-order, any number of times; a replication's value depends on its key alone, so none of that shows. The procedure
-is told a slot only when it is full and every older one has been told, and after each `tell` it is asked until it
-has nothing more. It therefore sees one sequence of calls whatever the workers did. That also removes the bias of
-taking outputs in finishing order, where short runs come first. A failed replication is a NaN that travels like any
-other value, so the failure that ends a job is the first in that same order, and one that was only simulated ahead
-ends nothing.
+The ordering rule. Each request gets a slot, which the store fills as far as it can. The rest is cut into chunks of any
+size, which run anywhere, in any order, any number of times; a replication's value depends on its key alone, so none of
+that shows. A stage is told a slot only when it is full and every older one has been told, and after each `tell` it is
+asked until it has nothing more. It therefore sees one sequence of calls whatever the workers did. That also removes the
+bias of taking outputs in finishing order, where short runs come first.
+
+The failure rule. A failed replication is a NaN that travels like any other value, so the failure that counts is the
+first in that same order. It ends the job, or with on_error="drop" the stages start over without its system. One that
+was only simulated ahead is forgotten, and met again if it is asked for.
 
 This file has no clock and no I/O.
 """
@@ -14,339 +16,276 @@ This file has no clock and no I/O.
 from __future__ import annotations
 
 from collections import deque
-from typing import Any, Protocol
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
-from shortlist.base import wording
-from shortlist.base.errors import InputError, JobError
-from shortlist.engine.ahead import Ahead, Memo
-from shortlist.engine.claims.confirmation import Confirmation
+from shortlist.engine.ahead import LookAhead
 from shortlist.engine.claims.exclusions import Exclusions
-from shortlist.engine.kept.keeper import Keeper
-from shortlist.engine.kept.numbering import Skips
-from shortlist.engine.model_checks import ModelChecks
-from shortlist.engine.output_moments import OutputMoments
-from shortlist.engine.work import Chunk, Piece, Slot, request_of
+from shortlist.engine.stages.opening import Opening
+from shortlist.engine.stages.sequence import Stages
+from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage
+from shortlist.engine.work import Chunk, Piece, Slot, keys_of, objective_of, request_of, unbatched
 from shortlist.engine.workers.simulator import Done, Task
 from shortlist.models.interface import Failure, Outcome
 from shortlist.models.streams import pack, unpack
-from shortlist.procedures import Procedure, Request
-from shortlist.procedures.statistics.arrays import Ints
+from shortlist.procedures import Request
+from shortlist.procedures.protocol.state import OutdatedState
+from shortlist.procedures.statistics.arrays import Floats
 
 MAX_LOSSES = 4  # workers that one replication may take down before it counts as the cause
-
-
-class ModelFailed(Exception):
-    def __init__(self, failure: Failure) -> None:
-        self.failure = failure
-
-
-class Factory(Protocol):
-    def __call__(
-        self, k: int, kept: Ints | None = None, wasted: int = 0, state: dict[str, Any] | None = None
-    ) -> Procedure: ...
+LARGEST_SLOT = 1 << 20  # replications. A request for larger batches is simulated in parts.
 
 
 class Engine:
-    """Without a `keeper` no replications are kept."""
+    """`saved` has the states of the stages after the opening, if the job goes on from a checkpoint."""
 
-    def __init__(
-        self,
-        create: Factory,
-        k: int,
-        state: dict[str, Any] | None = None,
-        confirmation: Confirmation | None = None,
-        keeper: Keeper | None = None,
-    ) -> None:
-        self.create, self.k, self.confirmation = create, k, confirmation or Confirmation()
-        self.keeper = keeper
-        self.inheritance = keeper.inheritance if keeper else None
-        learnt = state or (keeper.carried if keeper else {})
-        self.exclusions = Exclusions(k, state)
-        self.booleans: bool = learnt.get("booleans", False)  # whether the model has returned any
+    def __init__(self, context: Context, opening: Opening, stages: Stages, saved: Sequence[SavedStage] = ()) -> None:
+        self.context, self.store, self.facts = context, context.store, context.facts
+        self.opening, self.stages = opening, stages
+        self.drops = context.job.common.on_error == "drop"
+        self.ahead = LookAhead(self.store)
         self.failures: dict[int, Failure] = {}  # each system's earliest
-        self.warnings: dict[str, None] = dict.fromkeys(map(wording.load, learnt.get("warnings", ())))
-        self.output_names: tuple[str, ...] = ()
-        self.simulated = 0
-        self.probe: list[float] | None = None  # one key and its value, to recognise the model by
-        self.memo = Memo()
-        self.checks = ModelChecks(learnt.get("checks"))
-        self.probing: Slot | None = None  # repeats of inherited values; nothing else is done until they are back
-        self._begin(state and state["procedure"])
-        if state:
-            self._load(state)
-        self._inherit()
+        self.numbered = 0  # slots so far
+        try:
+            self._begin(saved)
+        except OutdatedState:  # so the present rule starts afresh, on the stored replications
+            context.exclusions = Exclusions(context.exclusions.k)
+            self._begin()
         self._advance()
 
-    def _inherit(self) -> None:
-        if self.inheritance is None:
-            return
-        if self.inheritance.verified:
-            self.probing = None
-            self.memo.keys, self.memo.values = self.inheritance.values()
-            return
-        self.probing = Slot(-1, request_of(self.inheritance.probes(), None), None)
-        self.retries.append(self.probing.cut(self.probing.size, False))
-        self.checks.aim([Slot(-1, request_of(self.inheritance.runs.keys, None), None)], None)
+    def _begin(self, saved: Sequence[SavedStage] = ()) -> None:
+        self._coming = self.stages(self.context)
+        begun = self.context.stages = [self.opening, next(self._coming)]
+        for place, state in enumerate(saved, 1):
+            if place == len(begun):
+                begun.append(next(self._coming))
+            begun[place].load(state)
+        self.finished = False
+        self._enter(0)
 
-    def _verify(self, slot: Slot, done: Done) -> None:
-        if (failed := np.isnan(slot.objective)).any():
-            raise ModelFailed(self.failures[unpack(int(slot.keys[failed.argmax()]))[0]])
-        assert self.inheritance is not None
-        self.inheritance.verify(slot.keys, slot.values, done.columns)
-        self._inherit()
-
-    @property
-    def excluded(self) -> list[Failure]:
-        return self.exclusions.failures
-
-    def _begin(self, saved: dict[str, Any] | None = None) -> None:
-        """Start the procedure, on the systems that have not been excluded."""
-        self.kept = self.exclusions.kept()
-        if len(self.excluded) == self.k:
-            raise ModelFailed(self.excluded[0])
-        self.procedure = self.create(self.k - len(self.excluded), self.kept, self.exclusions.wasted, saved)
-        self.drops = self.procedure.params.on_error == "drop"
+    def _enter(self, place: int) -> None:
         self.slots: deque[Slot] = deque()  # to be told, oldest first
-        self.queue: deque[Slot] = deque()  # with values not yet handed out
+        self.queue: deque[Slot] = deque()  # with replications not yet handed out
         self.retries: list[Piece] = []  # lost, most urgent last
-        self.held: Request | None = None  # asked for, and beyond the budget
-        self.ahead = Ahead()
-        self.outputs = OutputMoments()
-        self.confirming: Slot | None = None
-        self.halted = False  # the procedure is asked and told no more
-        self.numbered = self.asked = self.told = self.memo.served = 0
-        self.open = 0  # values asked for that have not come
-        self._forecast_at = -1
-        self._may_ask = True  # until it has nothing more, and again after each tell
+        self.open = 0  # replications asked for that have not come
+        self._oldest = self.numbered  # slots before this one are no longer wanted
+        self._may_ask = True  # until the stage has nothing more, and again after each tell
+        begun = self.context.stages
+        if place == len(begun):
+            if (following := next(self._coming, None)) is None:
+                self.finished = True
+                return
+            begun.append(following)
+        self.place, self.stage = place, begun[place]
+        self.ordered = self.stage.ordered
+        self.asked = self.told + sum(map(len, self.stage.gathered)) * self.stage.batch  # replications
+        if self.stage.cut_short:
+            return self._enter(place + 1)
+        for order, request in enumerate(self.stage.pending):
+            self._open(request, skip=0 if order else len(self.stage.gathered))
 
     @property
-    def finished(self) -> bool:
-        return not (self.confirming.missing if self.confirming else self.slots or self.open or self.probing)
+    def told(self) -> int:
+        """The replications that the stages have used."""
+        return sum(stage.told for stage in self.context.stages[1:])
 
     @property
     def received(self) -> int:
-        return self.asked - self.open
+        return self.told if self.finished or self.stage.repeats else self.asked - self.open
+
+    def cut_short(self) -> None:
+        """End the present stage where it stands, and go on to the next."""
+        self.stage.cut_short = True
+        self._enter(self.place + 1)
+        self._advance()
 
     def _advance(self) -> None:
-        while not (self.halted or self.probing):
+        while not self.finished:
             while self._may_ask:
-                self._may_ask = self._ask()
+                if (request := self.stage.ask()) is not None:
+                    if self.ordered:
+                        self.stage.pending.append(request)
+                    self._open(request)
+                else:
+                    self._may_ask = False
             if not self.slots:
-                if not self.open:
-                    self.confirm()
-                return
-            slot = self.slots[0]
-            if self.failures and slot.values is not None and np.isnan(slot.objective).any():
-                if not self._face_failure(slot):
+                if self.open:
                     return
-            elif slot.missing:
+                self._enter(self.place + 1)
+            elif self.failures and self.slots[0].failed.any():
+                if not self._face_failure(self.slots[0]):
+                    return
+            elif self.slots[0].missing:
                 return
             else:
                 self._tell(self.slots.popleft())
 
-    def confirm(self) -> bool:
-        """End the procedure where it stands and begin the confirmation, if there is one to run."""
-        if self.halted or not (self.confirmation.count and self.told):
-            return self.halted
-        if (best := self.procedure.report().best) is not None:
-            first = int(self.procedure.asked.max())
-            request = self.confirmation.request(best if self.kept is None else int(self.kept[best]), first)
-            self.confirming, self.halted = Slot(self.numbered, request, None), True
-            self.memo.serve(self.confirming)
-            self.queue, self.retries = deque([self.confirming] if self.confirming.unsent else []), []
-            self.asked += request.size
-            self.open += self.confirming.missing
-        return self.halted
+    def _open(self, request: Request, skip: int = 0) -> None:
+        stage, parts = self.stage, [request]
+        if stage.batch > 1 and self.ordered and request.size * stage.batch > LARGEST_SLOT:
+            keys, step = keys_of(request, None), max(LARGEST_SLOT // stage.batch, 1)
+            parts = [request_of(keys[start : start + step], None) for start in range(skip * step, len(keys), step)]
+        for part in parts:
+            slot = Slot(self.numbered, unbatched(part, stage.batch), stage.systems)
+            self.numbered += 1
+            self.asked += slot.size
+            if not self.ordered:
+                slot = self._serve_whole_runs(slot)
+            elif not stage.repeats:
+                self.store.serve(slot)
+            self.open += slot.missing
+            if self.ordered:
+                self.slots.append(slot)
+            if slot.unsent:
+                self.queue.append(slot)
+        if not stage.repeats:
+            self.store.expect(self.asked)
 
-    def _ask(self) -> bool:
-        request = self.held or self.procedure.ask()
-        if request is None:
-            return False
-        slot, budget = Slot(self.numbered, request, self.kept), self.procedure.problem.budget
-        if not slot.size:
-            raise JobError("The procedure made an empty request; return None when there is nothing to ask.")
-        if budget is not None and (
-            self.asked + slot.size > budget or (self.drops and not self.exclusions.admit(request, self.kept, budget))
-        ):
-            self.held = request
-            return False
-        self.held = None
-        if self.procedure.ordered:
-            self.memo.serve(slot)
-            self.ahead.serve(slot)
-        self._open(slot)
-        if self.keeper:
-            self.keeper.ledger.expect(self.asked)
-        return True
+    def _serve_whole_runs(self, slot: Slot) -> Slot:
+        """For a stage that takes values as they arrive. Returns a slot of the runs that are left."""
+        found, rows = self.store.find(slot.keys)
+        whole = np.logical_and.reduceat(found, (request := slot.request).starts)
+        if not whole.any():
+            return slot
+        each = whole.repeat(request.count)
+        self._arrive(Piece(slot, None, slot.keys[each]), rows[each[found]])
+        floor = None if request.floor is None else request.floor[~each]
+        rest = Request(request.system[~whole], request.first[~whole], request.count[~whole], floor)
+        return Slot(slot.number, rest, slot.systems)
 
-    def _open(self, slot: Slot) -> None:
-        self.numbered += 1
-        self.asked += slot.size
-        self.open += slot.missing
-        if self.procedure.ordered:
-            self.slots.append(slot)
-        if slot.unsent:
-            self.queue.append(slot)
+    def _arrive(self, piece: Piece, rows: Floats) -> None:
+        slot = Slot(self.numbered, request_of(piece.keys, self.stage.systems), self.stage.systems)
+        slot.rows, slot.missing = rows, 0
+        self.slots.append(slot)
 
     def _tell(self, slot: Slot) -> None:
-        request, objective = slot.request, slot.objective
-        if self.probe is None:
-            self.probe = [int(slot.keys[0]), float(objective[0])]
-        if self.drops:
-            self.memo.add(slot.keys, slot.values)
-        if self.keeper:
-            self.keeper.skips.note(request, self.procedure.moments.n)
-        self._check_range(slot)
-        if slot.values.ndim > 1:
-            self.outputs.add(request, slot.values[:, 1:], self.procedure.moments.n)
-            if watched := self.procedure.problem.watched:
-                self.procedure.tell_outputs(request, slot.values[:, [1 + self.output_names.index(f) for f in watched]])
-        self.told += slot.size
+        stage, batch = self.stage, self.stage.batch
+        values = stage.values_of(slot.keys, slot.rows)
+        if not self.ordered:
+            request = Request(slot.request.system, slot.request.first // batch, slot.request.count // batch)
+        elif batch > 1 and (stage.gathered or len(values) < stage.pending[0].size):
+            stage.gathered.append(values)
+            if sum(map(len, stage.gathered)) < stage.pending[0].size:
+                return
+            request, values, stage.gathered = stage.pending.popleft(), np.concatenate(stage.gathered), []
+        else:
+            request = stage.pending.popleft()
+        stage.told += len(values) * batch
         self._may_ask = True
-        self.procedure.tell(request, objective if self.procedure.problem.sign > 0 else -objective)
-
-    def _check_range(self, slot: Slot) -> None:
-        """Hold the values to the procedure's `bounds`, or tell it for how long they have been booleans."""
-        procedure, values = self.procedure, slot.objective
-        if not procedure.takes_bounds(procedure.params) or not (
-            procedure.value_range or (self.booleans and not self.told)
-        ):
-            return
-        batch_means, (low, high) = procedure.params.batch_means, procedure.params.bounds or (0, 1)
-        outside = (values < low) | (values > high)
-        if not procedure.params.bounds:
-            procedure.note_booleans(not (outside.any() or (batch_means == 1 and (values % 1).any())))
-        elif outside.any():
-            system, batch = unpack(int(slot.keys[outside.argmax()]))
-            where = f" in this or one of the next {batch_means - 1:,} replications" if batch_means > 1 else ""
-            reason = f"returned {values[outside.argmax()]:.15g}{where}, outside bounds=({low:.15g}, {high:.15g})"
-            raise ModelFailed(Failure.of(pack(system, batch * batch_means), reason))
+        stage.tell(request, values)
 
     def _face_failure(self, slot: Slot) -> bool:
         """Fail the job, or start over without the failed systems. False until it is certain which those are.
 
         Starting over is what keeps the guarantee: a system that fails late may already have eliminated others.
         """
-        if not self.drops:
-            first = int(np.isnan(slot.objective).argmax())
+        if not self.drops or self.stage.repeats:
+            first = int(slot.failed.argmax())
             if slot.missing and not slot.have[:first].all():
                 return False
             raise ModelFailed(self.failures[unpack(int(slot.keys[first]))[0]])
         if self.open:
             return False
-        failed = np.concatenate([unpack(each.keys[np.isnan(each.objective)])[0] for each in self.slots])
-        failures = [self.failures[system] for system in np.unique(failed).tolist()]
-        self.exclusions.add(failures, self.procedure, self.slots, self.kept)
-        for each in self.slots:
-            self.memo.add(each.keys, each.values)
-        self.memo.index()
-        if self.keeper:
-            self.keeper.skips = Skips()
+        exclusions = self.context.exclusions
+        for system in np.unique(np.concatenate([unpack(each.keys[each.failed])[0] for each in self.slots])).tolist():
+            exclusions.add(self.failures[system], *self._seen_of(system))
+        if len(exclusions.failures) == exclusions.k:
+            raise ModelFailed(exclusions.failures[0])
+        exclusions.start_over()
+        self.facts.aim_again()
+        self.store.rewind()
         self._begin()
         return True
 
+    def _seen_of(self, system: int) -> tuple[tuple[int, float, float], Floats]:
+        """What the stages knew of a system that has failed, and its untold values before that, maximised."""
+        untold = np.concatenate([objective_of(slot.rows)[unpack(slot.keys)[0] == system] for slot in self.slots])
+        batch = self.stage.batch
+        untold = untold[: np.isnan(untold).argmax() // batch * batch].reshape(-1, batch).mean(axis=1)
+        return max(stage.sample(system) for stage in self.context.stages), self.context.job.sign * untold
+
     def take(self, size: int, horizon: int = 0) -> Chunk | None:
-        """Up to `size` values to simulate: lost work, then asked work, then up to `horizon` values ahead."""
+        """Up to `size` replications to simulate: lost work, then asked work, then some of `horizon` ahead."""
         pieces: list[Piece] = []
-        if self.probing:
-            pieces, self.retries = self.retries[-1:], self.retries[:-1]
-            return Chunk(pieces, Task(pieces[0].keys, check=self.checks.due(), unbatched=True)) if pieces else None
-        ordered = self.procedure.ordered
-        self.checks.aim(self.queue, self.kept)
+        if self.queue and self.facts.wants_aim:
+            self.facts.aim_at_slots(self.queue)
         if self.retries:
             pieces.append(self.retries.pop())
         else:
             while self.queue and size > 0:
-                pieces.append(self.queue[0].cut(size, not ordered))
+                pieces.append(self.queue[0].cut(size, not self.ordered))
                 size -= len(pieces[-1].keys)
                 if not self.queue[0].unsent:
                     self.queue.popleft()
-                if not ordered:
+                if not self.ordered:
                     break
-            if size > 0 and horizon and not self.halted and self._look_ahead(horizon):
-                pieces.append(self.ahead.cut(size))
+            foresees = size > 0 and horizon and self.slots and self.ordered and self.context.job.spec.ahead
+            if foresees and (piece := self.ahead.cut(self.stage, self.numbered, size, horizon)):
+                pieces.append(piece)
         if not pieces:
             return None
         keys = pieces[0].keys if len(pieces) == 1 else np.concatenate([piece.keys for piece in pieces])
         last = pieces[-1]
-        floor = None if last.slot is None or last.slot.request.floor is None else last.slot.request.floor[last.where]
+        floor = None if self.ordered or not last.slot else last.slot.request.floor
         halt = not self.drops and last.slot is not None
-        task = Task(keys, halt, None if ordered else floor, self.procedure.problem.sign, self.checks.due())
-        return Chunk(pieces, self._with_keeping(task))
-
-    def _with_keeping(self, task: Task) -> Task:
-        """Part of a batch, or of a run that may end early, cannot be served here, so the worker is given it."""
-        if self.keeper is None:
-            return task
-        batched = self.keeper.batch_means > 1
-        if self.inheritance and (batched or not self.procedure.ordered):
-            task = task._replace(known=self.inheritance.known(task.keys))
-        return task._replace(singles=True) if batched and self.keeper.ledger.is_open else task
-
-    def _look_ahead(self, horizon: int) -> bool:
-        if self.drops and self.procedure.problem.budget is not None:
-            return False  # every start over would waste it, beyond the budget
-        if self._forecast_at != self.numbered and self.slots and self.procedure.ordered:
-            self._forecast_at = self.numbered
-            horizon = min(horizon, self.procedure.remaining)
-            forecast = self.procedure.forecast(horizon) if horizon else None
-            self.ahead.wanted.clear()
-            if forecast is not None and forecast.size:
-                self.ahead.expect(forecast, self.kept, self.memo)
-        return self._forecast_at == self.numbered and bool(self.ahead.wanted)
+        floor = None if floor is None else floor[last.where]
+        return Chunk(pieces, Task(keys, halt, floor, self.context.job.sign, self.facts.check_due()))
 
     def give(self, chunk: Chunk, done: Done) -> None:
-        repeated = chunk.task.unbatched
-        self.simulated += 0 if repeated else len(chunk) if done.reached is None else int(done.reached.sum())
-        self.checks.receive(chunk.task, done)
+        keys, rows = chunk.task.keys, done.outcome.values
+        if done.reached is not None:
+            keys, rows = keys[done.reached], rows[done.reached]
+        repeated = self._is_repeat(chunk)
+        self.store.simulated += 0 if repeated else len(keys)
+        self.facts.receive(chunk.task, done, may_change=not self.opening.finished)
         if not chunk.settled:
             chunk.settled = True
-            if self.keeper and not repeated:
-                self.keeper.ledger.add(chunk.task.keys, done)
+            if not repeated:
+                self.store.add(keys, rows, done.columns)
             self._accept(chunk.pieces, done)
 
+    def _is_repeat(self, chunk: Chunk) -> bool:
+        return self.stage.repeats and (slot := chunk.pieces[0].slot) is not None and slot.number >= self._oldest
+
     def _accept(self, pieces: list[Piece], done: Done) -> None:
-        outcome, start = done.outcome, 0
-        self._note(outcome)
+        start = 0
         for piece in pieces:
-            values = outcome.values[start : start + len(piece.keys)]
-            start += len(values)
+            rows = done.outcome.values[start : start + len(piece.keys)]
+            start += len(rows)
             if piece.slot is None:
-                if piece.keys[0] in self.ahead.flying:  # unless the procedure has started over since
-                    self.open -= self.ahead.land(piece.keys, values)
-                continue
-            if piece.slot is self.probing:
-                piece.slot.fill(piece.where, values)
-                if not piece.slot.missing:
-                    self._verify(piece.slot, done)
-                continue
-            self.open -= len(values)
-            if self.procedure.ordered or piece.slot is self.confirming:
-                piece.slot.fill(piece.where, values)
-                continue
-            reached = slice(None) if done.reached is None else done.reached
-            slot = Slot(piece.slot.number, request_of(piece.keys[reached], self.kept), self.kept)
-            slot.values, slot.missing = values[reached], 0
-            self.asked -= len(values) - slot.size
-            self.slots.append(slot)
+                if done.outcome.failures:
+                    self.ahead.avoid(piece.keys[np.isnan(objective_of(rows))])
+                self._land(piece, rows)
+            elif piece.slot.number >= self._oldest:
+                if done.outcome.failures:
+                    self._note(done.outcome.failures, piece)
+                self.open -= len(rows)
+                if self.ordered:
+                    piece.slot.fill(piece.where, rows)
+                    continue
+                reached = slice(None) if done.reached is None else done.reached
+                self.asked -= len(rows) - len(rows[reached])
+                self._arrive(Piece(piece.slot, None, piece.keys[reached]), rows[reached])
         self._advance()
 
-    def _note(self, outcome: Outcome) -> None:
-        for failure in outcome.failures:
-            self.failures[failure.system] = min(
-                self.failures.get(failure.system, failure), failure, key=lambda each: each.replication
-            )
-        self.booleans |= outcome.boolean
-        if outcome.warnings:
-            self.warnings.update(dict.fromkeys(outcome.warnings))
-        if outcome.outputs and outcome.outputs != self.output_names:
-            if self.output_names:
-                raise JobError(
-                    f"The model's outputs changed from {list(self.output_names)} to {list(outcome.outputs)}."
-                )
-            self.output_names = outcome.outputs
+    def _land(self, ahead: Piece, rows: Floats) -> None:
+        for piece, arrived in self.store.land(ahead.keys, rows):
+            if piece.slot is None or piece.slot.number < self._oldest:
+                continue
+            good = ~np.isnan(objective_of(arrived))
+            if good.any():
+                piece.slot.fill(piece.where[good], arrived[good])
+                self.open -= int(good.sum())
+            if not good.all():
+                self.retries.append(Piece(piece.slot, piece.where[~good], piece.keys[~good]))
+
+    def _note(self, failures: list[Failure], piece: Piece) -> None:
+        keys = [pack(failure.system, failure.replication) for failure in failures]
+        for failure in compress(failures, np.isin(keys, piece.keys)):
+            earlier = self.failures.get(failure.system, failure)
+            self.failures[failure.system] = min(earlier, failure, key=lambda each: each.replication)
 
     def lose(self, chunk: Chunk, reason: str | None, weight: int = 1) -> None:
         """Run a chunk again. `reason` is given if it may be what killed its worker, and `weight` is how surely.
@@ -354,68 +293,18 @@ class Engine:
         A first loss is taken for bad luck. After that a piece is split until one replication stands alone.
         """
         chunk.settled = True
-        self.checks.lose(chunk.task, weight * (reason is not None))
+        self.facts.lose(chunk.task, weight * (reason is not None))
         for piece in chunk.pieces:
             piece.losses += weight * (reason is not None)
-            parts = piece.split(16, not self.procedure.ordered) if piece.losses > 1 else []
-            if len(parts) > 1 or piece.losses < MAX_LOSSES:
-                self.retries += parts if len(parts) > 1 else [piece]
-                continue
-            system, batch = unpack(int(piece.keys[0]))
-            failure = Failure.of(
-                pack(system, batch * (1 if self.probing else self.procedure.params.batch_means)), str(reason)
-            )
-            self._accept([piece], Done(Outcome(np.full(len(piece.keys), np.nan), [failure]), 0.0))
+            if piece.slot is None:
+                if piece.losses:
+                    self.ahead.avoid(piece.keys)
+                self._land(piece, np.full(len(piece.keys), np.nan))
+            elif piece.slot.number >= self._oldest:
+                parts = piece.split(16, not self.ordered) if piece.losses > 1 else []
+                if len(parts) > 1 or piece.losses < MAX_LOSSES:
+                    self.retries += parts if len(parts) > 1 else [piece]
+                else:
+                    outcome = Outcome(np.full(len(piece.keys), np.nan), [Failure.of(piece.keys[0], str(reason))])
+                    self._accept([piece], Done(outcome, 0.0))
         self.retries.sort(key=lambda piece: piece.order, reverse=True)
-
-    def save(self) -> dict[str, Any]:
-        """Arrays plus JSON, sharing memory with the live state. Values simulated ahead are not kept."""
-        slots = []
-        for slot in self.slots if self.procedure.ordered else ():
-            have = None if slot.values is None else ~np.isnan(slot.objective) & (slot.have if slot.missing else True)
-            slots.append([*slot.request[:3], have, None if have is None else slot.values[have]])
-        return {
-            "procedure": self.procedure.save(),
-            "slots": slots,
-            "held": None if self.held is None else list(self.held[:3]),
-            **self.exclusions.save(),
-            **self.learnt(),
-            "output_names": list(self.output_names),
-            "output_sums": self.outputs.sums,
-            "output_m2": self.outputs.m2,
-            "simulated": self.simulated,
-            "served": self.memo.served,
-            "told": self.told,
-            "probe": self.probe,
-        }
-
-    def unasked(self) -> list[int]:
-        """The keys that were only simulated ahead. The confirmation may have asked for some since."""
-        confirmed = set(self.confirming.keys.tolist()) if self.confirming else ()
-        return [key for key in self.ahead.values if key not in confirmed]
-
-    def learnt(self) -> dict[str, Any]:
-        """What is known of the model, beside its values."""
-        return {
-            "warnings": list(map(wording.dump, self.warnings)),
-            "booleans": self.booleans,
-            "checks": self.checks.save(),
-        }
-
-    def _load(self, state: dict[str, Any]) -> None:
-        self.output_names = tuple(state["output_names"])
-        self.outputs = OutputMoments(state["output_sums"], state.get("output_m2"))
-        self.simulated, self.probe = state["simulated"], state["probe"]
-        self.asked = self.told = state["told"]
-        self.memo.served = state.get("served", 0)
-        self.held = state["held"] and Request(*state["held"])
-        for system, first, count, have, values in state["slots"]:
-            slot = Slot(self.numbered, Request(system, first, count), self.kept)
-            if have is not None:
-                slot.fill(have, values)
-                slot.todo = np.flatnonzero(~have)
-            self._open(slot)
-        budget = self.procedure.problem.budget
-        if budget is not None and budget < self.asked:
-            used = self.asked * self.procedure.params.batch_means
-            raise InputError("budget.replications", f"the checkpoint has already used {used:,}")

@@ -2,187 +2,187 @@
 
 from __future__ import annotations
 
-import time
+import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
-import numpy as np
-
-from shortlist.base.errors import InputError
-from shortlist.base.wording import messages_of
-from shortlist.engine import answer
-from shortlist.engine.claims.confirmation import Confirmation
-from shortlist.engine.engine import Engine, ModelFailed
+from shortlist.base.wording import Message, add_codes, messages_of
+from shortlist.engine import answer, resuming
+from shortlist.engine.claims.exclusions import Exclusions
+from shortlist.engine.claims.model_checks import ModelFacts
+from shortlist.engine.engine import Engine
 from shortlist.engine.forecast import estimation, first_stage
-from shortlist.engine.forecast.remaining import Forecaster
-from shortlist.engine.job.plan import Plan
+from shortlist.engine.forecast.remaining import NOTHING, Forecaster
+from shortlist.engine.job.digests import model_digest
+from shortlist.engine.job.job import Identity, Job
 from shortlist.engine.job.schemas import BudgetSpec
-from shortlist.engine.kept import recomputation
-from shortlist.engine.kept.keeper import Keeper
+from shortlist.engine.replications import recomputation
+from shortlist.engine.replications.record import Record
+from shortlist.engine.replications.store import Store
+from shortlist.engine.results import ProgressJson, StoppedBy, Timing
+from shortlist.engine.resuming import Checkpoint
+from shortlist.engine.stages import sequence
+from shortlist.engine.stages.opening import Opening
+from shortlist.engine.stages.stage import Context, ModelFailed
+from shortlist.engine.standing import Answer
 from shortlist.engine.workers.dispatch import Dispatcher
 from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.local import LocalExecutor
-from shortlist.engine.workers.simulator import Simulator, Task
+from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
 
 REVIEW_SECONDS = 0.1
-KEPT_BYTES_A_SECOND = 2e6  # that checkpoints may send to a disk, on average
+RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
 
 
-class Periodic:
-    """Calls `action` now and then: at most once in `seconds`, and for about `share` of the real time at most.
-
-    One slow call, which may only have met a cold cache or a busy disk, does not put off the next: it takes two.
-    """
-
-    def __init__(self, action: Callable[[Run], None], seconds: float, share: float, first: float = 0.0) -> None:
-        self.action, self.seconds, self.share = action, seconds, share
-        self.due = time.perf_counter() + first
-        self.spent = self._took = 0.0
-
-    def __call__(self, run: Run) -> None:
-        start = time.perf_counter()
-        if start >= self.due:
-            self.action(run)
-            took = time.perf_counter() - start
-            self.spent += took
-            self.due = start + max(self.seconds, min(took, self._took) / self.share)
-            self._took = took
-
-
-def checkpoints(save: Callable[[Run], None], plan: Plan, seconds: float) -> Periodic:
-    """Checkpoints take at most 2% of the time. The first one's cost is estimated from k."""
-
-    def checkpoint(run: Run) -> None:
-        if not run.engine.probing:  # until the model is shown to be the same, the earlier checkpoint stands
-            save(run)
-        keeper = run.engine.keeper
-        periodic.seconds = max(seconds, keeper.ledger.size_in_bytes / KEPT_BYTES_A_SECOND if keeper else 0.0)
-
-    periodic = Periodic(checkpoint, seconds, 0.02, first=max(seconds, 1e-5 * len(plan.table)))
-    return periodic
-
-
-def forecasts(run: Run) -> None:
-    if run.forecaster:
-        run.forecaster.work(run.wall_s)
-
-
-def reports(show: Callable[[dict[str, Any]], None]) -> Periodic:
-    """Progress five times a second at first, and more rarely as the job grows old, down to once in five seconds."""
-
-    def report(run: Run) -> None:
-        periodic.seconds = min(max(0.2, min(run.wall_s / 10, 0.5), run.wall_s / 200), 5.0)
-        if not run.engine.probing:  # an extension's first report has what it reuses
-            show(answer.progress(run))
-
-    periodic = Periodic(report, 0.2, 0.02)
-    return periodic
+def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
+    """`saved` must be `resuming.fitted` to the job."""
+    record, state, order = saved.get("store"), saved.get("state"), saved.get("recompute")
+    stages: sequence.Stages = sequence.of_a_selection
+    most = None if keep else 0.0
+    if order:
+        stages, most = sequence.only(lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
+    elif "estimate" in saved:
+        stages, most = sequence.only(first_stage.factory(job)), math.inf
+    store = Store(job.recipe, record, most=most, retain=job.common.on_error == "drop")
+    facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
+    if record and record["objective"] != job.spec.model.objective:
+        facts.for_another_objective()
+    context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
+    digest = model_digest(job.spec.model, job.own_model) if keep else None
+    opening = Opening(context, digest, record, state and state["stages"][0]["own"]["witnesses"])
+    return Engine(context, opening, stages, state["stages"] if state else ())
 
 
 class Run:
     """Set `stop` from any thread or a signal handler to end with the answer so far.
 
-    `state` is what `save` gave, or else says how to start: from the record of an `earlier` job, or with the order to
-    `recompute` one's replications or only to `estimate` the cost. `keep` is whether to keep the replications. A state
-    that is `continued` was saved by another job, whose replications are `carried`.
+    `saved` is a checkpoint to start from. `keep` is whether to keep the replications.
     """
 
-    def __init__(self, plan: Plan, executor: Executor, state: dict[str, Any] | None = None, keep: bool = False) -> None:
-        self.plan, self.executor, state = plan, executor, state or {}
-        self.recompute: dict[str, Any] | None = state.get("recompute")
-        self.estimate: dict[str, Any] | None = state.get("estimate")
-        self.is_errand = bool(self.recompute or self.estimate)
-        self.stop = False
+    def __init__(self, job: Job, executor: Executor, saved: Checkpoint | None = None, keep: bool = True) -> None:
+        saved = resuming.fitted(job, resuming.upgraded(saved, job)) if saved else {}
+        self.job, self.executor, self.stop = job, executor, False
+        self.order: Checkpoint = {}  # to do something in place of selecting
+        if "estimate" in saved:
+            self.order["estimate"] = saved["estimate"]
+        if "recompute" in saved:
+            self.order["recompute"] = saved["recompute"]
         self.watchers: list[Callable[[Run], None]] = []
-        self.engine = self._engine(state, keep)
-        self.batch_means = self.engine.procedure.params.batch_means
-        timeout = plan.spec.model.timeout
-        self.dispatcher = Dispatcher(self.engine, executor, timeout and timeout * self.batch_means)
+        try:
+            self.engine = engine_for(job, saved, keep)
+        except ModelFailed as failed:
+            raise answer.failure_error(job, failed.failure) from None
+        self.dispatcher = Dispatcher(self.engine, executor, job.spec.model.timeout)
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
             self.dispatcher.duplicate_stragglers = executor.clock.duplicate_stragglers
-        self.forecaster = None if self.is_errand else Forecaster(plan, self.dispatcher)
-        self.wall_s = self.worker_s = 0.0
-        if "times" in state:
-            self.wall_s, self.worker_s, self.dispatcher.simulation_s = state["times"]
-        self.carried: int = state.get("carried", 0)
-        if state.get("continued") and "engine" in state:
-            self.carried = max(self.engine.received * self.batch_means - answer.inherited_and_used(self), 0)
-
-    def _engine(self, state: dict[str, Any], keep: bool) -> Engine:
-        plan, saved, keeper = self.plan, state.get("engine"), None
-        if keep and (saved is None or state.get("kept")):  # an older checkpoint lacks the replications so far
-            keeper = Keeper(plan.recipe, state.get("kept"), state.get("earlier"), unlimited=self.is_errand)
-        if self.is_errand:
-            create = recomputation.factory(plan, self.recompute) if self.recompute else first_stage.factory(plan)
-            return Engine(create, len(plan.table), saved, Confirmation(), keeper)
-        return Engine(plan.factory(), len(plan.table), saved, plan.confirmation, keeper)
+        self.forecaster = None if self.order else Forecaster(job, self.dispatcher)
+        self.wall_s, self.worker_s, self.dispatcher.simulation_s = saved.get("times", (0.0, 0.0, 0.0))
+        state = saved.get("state")
+        self.carried, self.diverged = (state["carried"], state["diverged"]) if state else (0, False)
 
     @cached_property
-    def fingerprint(self) -> str:
-        return self.plan.fingerprint()
-
-    @cached_property
-    def identity(self) -> dict[str, Any]:
-        return self.plan.identity(len(self.plan.table))
+    def identity(self) -> Identity:
+        return self.job.identity(len(self.job.table))
 
     @property
     def cpu_s(self) -> float:
-        return self.dispatcher.simulation_s * self.plan.spec.workers.cpus
+        return self.dispatcher.simulation_s * self.job.spec.workers.cpus
 
     @property
     def utilization(self) -> float:
         return min(self.dispatcher.simulation_s / self.worker_s, 1.0) if self.worker_s else 0.0
 
-    def save(self) -> dict[str, Any]:
-        return {
-            "fingerprint": self.fingerprint,
-            "seed": self.plan.seed,
-            "replications": self.engine.asked * self.batch_means,
-            "engine": self.engine.save(),
-            "times": [self.wall_s, self.worker_s, self.dispatcher.simulation_s],
-            "kept": self.record(),
-            "carried": self.carried,
+    def save(self) -> Checkpoint:
+        """It shares memory with the live state."""
+        engine, context = self.engine, self.engine.context
+        return self.order | {
+            "format": resuming.FORMAT,
+            "question": self.job.question,
             "identity": self.identity,
-            "recompute": self.recompute,
-            "estimate": self.estimate,
+            "seed": self.job.seed,
+            "replications": engine.received,
+            "times": [self.wall_s, self.worker_s, self.dispatcher.simulation_s],
+            "store": self._record(),
+            "state": {
+                "terms": self.job.terms,
+                "diverged": self.diverged,
+                "stages": [stage.save() for stage in context.stages[1:]],
+                "exclusions": context.exclusions.save(),
+                "outputs": list(engine.facts.outputs),
+                "carried": self.carried,
+            },
         }
 
-    def record(self) -> dict[str, Any] | None:
-        engine = self.engine
-        return engine.keeper.record(engine.learnt(), engine.unasked()) if engine.keeper else None
+    def _record(self) -> Record:
+        engine, opening = self.engine, self.engine.opening
+        digest = opening.digest if opening.finished else opening.earlier_digest
+        untold = () if engine.stage.repeats else engine.slots
+        return engine.store.save(untold, digest, opening.finished, engine.facts.save())
 
-    def drive(self) -> answer.Answer:
+    def progress(self, last: bool = False) -> ProgressJson:
+        """An extension counts on from the earlier job's replications. Its `last` report has only those that it used."""
+        engine, store, now = self.engine, self.engine.store, answer.standing(self.engine)
+        at_hand = len(store.inherited) + store.simulated if len(store.inherited) and not last else 0
+        spare = max(at_hand - engine.received, 0)
+        remaining = self.forecaster.now(self.wall_s, self.cpu_s, spare) if self.forecaster and not last else None
+        found: ProgressJson = {
+            "replications": engine.received + spare,
+            "reused": self.carried + answer.inherited_and_used(engine),
+            "target_delta": self.job.delta if self.forecaster else None,
+            "remaining": NOTHING if last else remaining,
+            "survivor_count": len(now.report.survivors),
+            "standard": now.standard(),
+            "best": now.best(),
+            "guarantee": now.report.guarantee.as_json(),
+            "warnings": [*now.report.warnings, *engine.facts.warnings],
+            "workers": len(self.dispatcher.workers),
+            "utilization": round(self.utilization, 4),
+            "elapsed_s": round(self.wall_s, 4),
+            "cpu_s": round(self.cpu_s, 4),
+        }
+        add_codes(found)
+        return found
+
+    def drive(self) -> Answer:
         try:
-            found = answer.conclude(self, self._loop())
-            if self.recompute and found.kept and self.engine.finished:
-                found.kept = recomputation.settled(found.kept, self.recompute)
-            if self.estimate and self.engine.finished:
-                has_delta, result = self.estimate["has_delta"], found.result
-                result["estimate"] = estimation.estimate(
-                    self.plan, self.dispatcher, has_delta, messages_of(result, "warnings")
-                )
-            return found
+            return self._conclude(self._loop())
         except ModelFailed as failed:
-            raise answer.failure_error(self.plan, failed.failure) from None
+            raise answer.failure_error(self.job, failed.failure) from None
         finally:
             self.executor.close()
 
-    def _loop(self) -> str:
+    def _conclude(self, stopped_by: StoppedBy) -> Answer:
+        engine, simulation_s = self.engine, self.dispatcher.simulation_s
+        timing = Timing(wall_s=self.wall_s, simulation_s=simulation_s, utilization=self.utilization, cpu_s=self.cpu_s)
+        found = answer.conclude(engine, stopped_by, timing, self.carried)
+        result = found.result
+        result["warnings"] += [Message("continued_from_state")] * self.diverged
+        add_codes(result)
+        if engine.store.capacity:
+            found.record = record = self._record() | {"used": answer.used_by(engine)}
+            if engine.finished and (order := self.order.get("recompute")):
+                found.record = recomputation.checked(record, order, self.job.common.batch_means)
+        if engine.finished and (wanted := self.order.get("estimate")):
+            warnings = messages_of(result, "warnings")
+            result["estimate"] = estimation.estimate(self.job, self.dispatcher, wanted["has_delta"], warnings)
+        return found
+
+    def _loop(self) -> StoppedBy:
         engine, executor, dispatcher = self.engine, self.executor, self.dispatcher
-        budget = BudgetSpec() if self.is_errand else self.plan.spec.budget
-        seconds, cpu_seconds = budget.seconds or np.inf, budget.cpu_seconds or np.inf
-        last, review_at, started = executor.now(), -np.inf, False
-        out_of_time = False
+        budget = BudgetSpec() if self.order else self.job.spec.budget
+        last, review_at, started = executor.now(), -math.inf, False
         while not engine.finished:
             if self.stop:
                 return "user"
-            if not engine.halted and (self.wall_s >= seconds or self.cpu_s >= cpu_seconds):
-                out_of_time = True
-                if not engine.confirm():
-                    break
+            if (budget.seconds or budget.cpu_seconds) and not engine.stage.repeats:
+                if self._time_is_up(budget, 0):
+                    return "time"
+                if engine.stage.told and engine.stage.leaves and self._time_is_up(budget, engine.stage.leaves):
+                    engine.cut_short()
+                    continue
+                executor.alarm = last + (budget.seconds or math.inf) - self.wall_s + 1e-9
             dispatcher.supply()
             if last >= review_at:
                 dispatcher.review()
@@ -201,24 +201,27 @@ class Run:
                 self.wall_s += now - last
                 self.worker_s += (now - last) * workers
             last, started = now, started or bool(dispatcher.workers)
-        return "time" if out_of_time else "procedure" if engine.procedure.finished else "budget"
+        stages = engine.context.stages
+        if any(stage.cut_short for stage in stages):
+            return "time"
+        return "procedure" if all(stage.finished for stage in stages) else "budget"
+
+    def _time_is_up(self, budget: BudgetSpec, replications: int) -> bool:
+        """Whether a limit on time leaves no more than so many further replications should take."""
+        cost = RESERVE_MARGIN * self.dispatcher.steady_cost
+        turns = replications and replications / max(len(self.dispatcher.workers), 1) + self.executor.depth
+        clocks = (
+            (budget.seconds, self.wall_s, cost * turns),
+            (budget.cpu_seconds, self.cpu_s, cost * replications * self.job.spec.workers.cpus),
+        )
+        return any(limit and used + min(needed, MOST_RESERVED * limit) >= limit for limit, used, needed in clocks)
 
 
-def in_process(
-    plan: Plan, given: Any = None, clock: VirtualClock | None = None, state: Any = None, keep: bool = False
-) -> Run:
-    """A run in this process: on the real clock, or on a virtual one. `given` is the user's model, if at hand."""
-    simulator = Simulator(plan.recipe, given)
-    return Run(plan, VirtualExecutor(simulator, clock) if clock else LocalExecutor(simulator), state, keep)
-
-
-def check_same_model(plan: Plan, given: Any, state: dict[str, Any]) -> None:
-    """Refuse a checkpoint if the model no longer gives a value that it gave then."""
-    if probe := state["engine"]["probe"]:
-        simulator = Simulator(plan.recipe, given)
-        value = simulator.run(Task(np.array([probe[0]]))).outcome.values.flat[0]
+def in_process(job: Job, clock: VirtualClock | None = None, saved: Checkpoint | None = None, keep: bool = True) -> Run:
+    """A run in this process: on the real clock, or on a virtual one."""
+    simulator = Simulator(job.recipe, job.own_model)
+    try:
+        return Run(job, VirtualExecutor(simulator, clock) if clock else LocalExecutor(simulator), saved, keep)
+    except BaseException:
         simulator.model.close()
-        if value != probe[1]:
-            raise InputError(
-                "checkpoint", f"the model has changed: a replication that gave {probe[1]} now gives {value}"
-            )
+        raise

@@ -11,7 +11,8 @@ from pydantic import Field
 
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message, add_codes
-from shortlist.engine.answer import Answer, Standing
+from shortlist.engine.results import Timing
+from shortlist.engine.standing import Answer, Standing
 from shortlist.engine.work import keys_of
 from shortlist.models.spec import Goal
 from shortlist.models.systems import SystemTable
@@ -76,7 +77,7 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     if samples.dependence:
         report.guarantee = provided(report.guarantee, Message("runs_are_independent"))
     report.details |= {"layout": samples.layout, "paired": options.crn}
-    timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
+    timing: Timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
     standing = Standing(procedure, table, report, procedure.moments)
     answer = standing.answer("procedure", procedure.told, 0, timing)
     answer.result |= {"seed": None, "reading": samples.reading}

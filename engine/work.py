@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,33 +10,51 @@ import numpy as np
 from shortlist.engine.workers.simulator import Task, run_starts
 from shortlist.models.streams import pack, unpack
 from shortlist.procedures.protocol.request import Request
-from shortlist.procedures.statistics.arrays import Floats, Ints
+from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 
-def keys_of(request: Request, kept: Ints | None) -> Ints:
-    """One key per value. `kept` maps the procedure's systems to the job's, once some have been excluded."""
-    first = pack(request.system if kept is None else kept[request.system], request.first)
+def keys_of(request: Request, systems: Ints | None) -> Ints:
+    """One key per value. `systems` has the job's index of each of the request's, if it is among only some."""
+    first = pack(request.system if systems is None else systems[request.system], request.first)
     size = request.size
     if size == len(first):
         return first
     return (first - request.starts).repeat(request.count) + np.arange(size)
 
 
-def request_of(keys: Ints, kept: Ints | None) -> Request:
+def request_of(keys: Ints, systems: Ints | None) -> Request:
     starts = run_starts(keys)
     system, first = unpack(keys[starts])
-    return Request(system if kept is None else kept.searchsorted(system), first, np.diff(starts, append=len(keys)))
+    return Request(
+        system if systems is None else systems.searchsorted(system), first, np.diff(starts, append=len(keys))
+    )
+
+
+def unbatched(request: Request, batch: int) -> Request:
+    """From batches to their replications. A run may then end early only at the end of a batch."""
+    if batch == 1:
+        return request
+    floor = None
+    if request.floor is not None:
+        floor = np.full(request.size * batch, -np.inf)
+        floor[batch - 1 :: batch] = request.floor * batch
+    return Request(request.system, request.first * batch, request.count * batch, floor)
+
+
+def objective_of(rows: Floats) -> Floats:
+    """A row is the objective alone, or the objective and then the other outputs."""
+    return rows if rows.ndim == 1 else rows[:, 0]
 
 
 class Slot:
-    """A request and the values that have come for it. Arrays are made only when work on it starts."""
+    """A request for replications, and the rows that have come for it. Arrays are made only when work on it starts."""
 
-    __slots__ = ("_keys", "cursor", "have", "kept", "missing", "number", "request", "size", "todo", "values")
+    __slots__ = ("_keys", "cursor", "have", "missing", "number", "request", "rows", "size", "systems", "todo")
 
-    def __init__(self, number: int, request: Request, kept: Ints | None) -> None:
-        self.number, self.request, self.kept = number, request, kept
+    def __init__(self, number: int, request: Request, systems: Ints | None) -> None:
+        self.number, self.request, self.systems = number, request, systems
         self.size = self.missing = request.size
-        self.values: Any = None
+        self.rows: Any = None
         self.have: Any = None
         self.todo: Ints | None = None  # the places to simulate, if not all
         self.cursor = 0  # how many of those have been handed out
@@ -45,7 +63,7 @@ class Slot:
     @property
     def keys(self) -> Ints:
         if self._keys is None:
-            self._keys = keys_of(self.request, self.kept)
+            self._keys = keys_of(self.request, self.systems)
         return self._keys
 
     @property
@@ -53,18 +71,25 @@ class Slot:
         return (self.size if self.todo is None else len(self.todo)) - self.cursor
 
     @property
-    def objective(self) -> Floats:
-        return self.values if self.values.ndim == 1 else self.values[:, 0]
+    def failed(self) -> Mask:
+        return np.zeros(0, dtype=bool) if self.rows is None else np.isnan(objective_of(self.rows))
 
-    def fill(self, where: Any, values: Floats) -> None:
-        """A batch in which everything failed has no columns for a model's other outputs, so shapes may differ."""
-        if self.values is None:
-            self.values, self.have = np.zeros((self.size, *values.shape[1:])), np.zeros(self.size, dtype=bool)
-        if values.ndim > self.values.ndim:
-            self.values = self.values[:, None].repeat(values.shape[1], axis=1)
-        self.values[where] = values if values.ndim == self.values.ndim else values[:, None]
+    def arrived(self) -> tuple[Ints, Floats]:
+        """The keys and rows of the replications that have come and did not fail."""
+        if self.rows is None:
+            return np.empty(0, dtype=np.int64), np.empty(0)
+        good = ~self.failed & (self.have if self.missing else True)
+        return self.keys[good], self.rows[good]
+
+    def fill(self, where: Any, rows: Floats) -> None:
+        """A chunk in which everything failed has no columns for a model's other outputs, so shapes may differ."""
+        if self.rows is None:
+            self.rows, self.have = np.zeros((self.size, *rows.shape[1:])), np.zeros(self.size, dtype=bool)
+        if rows.ndim > self.rows.ndim:
+            self.rows = self.rows[:, None].repeat(rows.shape[1], axis=1)
+        self.rows[where] = rows if rows.ndim == self.rows.ndim else rows[:, None]
         self.have[where] = True
-        self.missing -= len(values)
+        self.missing -= len(rows)
 
     def cut(self, size: int, whole_runs: bool) -> Piece:
         end = self.cursor + min(size, self.unsent)
@@ -106,7 +131,7 @@ class Chunk:
 
     pieces: list[Piece]
     task: Task
-    copies: int = field(default=0)
+    copies: int = 0
     settled: bool = False
 
     def __len__(self) -> int:

@@ -44,6 +44,19 @@ _WORD = r"(?P<word>\w+(?:\.\w+)*)"
 _SYNTAX = {"and", "or", "not", "in", "is", "if", "else", "True", "False", "None"}
 
 
+class TooLong(InputError):
+    pass
+
+
+def check_length(text: str, field: str) -> None:
+    """Refuse a formula that would be too long whatever its names turn out to be."""
+    try:
+        Expression(text, None, field, "name")
+    except InputError as error:
+        if isinstance(error, TooLong):
+            raise
+
+
 class Expression:
     """`field` is where errors point, and `noun` what a name stands for.
 
@@ -54,7 +67,7 @@ class Expression:
     def __init__(self, text: str, known: Iterable[str] | None, field: str, noun: str) -> None:
         self.field = field
         if len(text) > MAX_CHARACTERS:
-            raise InputError(field, f"is over the limit of {MAX_CHARACTERS:,} characters")
+            raise TooLong(field, f"is over the limit of {MAX_CHARACTERS:,} characters")
         known = None if known is None else list(known)
         self._read(text, known, noun, _odd_names(text, known or []))
 
@@ -92,7 +105,7 @@ class Expression:
         nodes = [node for node in ast.walk(self.tree) if isinstance(node, ast.expr)]
         self.size = len(nodes)
         if self.size > MAX_NODES:
-            raise InputError(self.field, f"has more than {MAX_NODES} terms")
+            raise TooLong(self.field, f"has more than {MAX_NODES} terms")
         called = {node.func for node in nodes if isinstance(node, ast.Call)}
         self.names: dict[str, str] = {}  # as written, and as known
         for node in sorted((node for node in nodes if isinstance(node, ast.Name)), key=lambda node: node.col_offset):

@@ -11,7 +11,7 @@ Goal = Annotated[Literal["min", "max"], BeforeValidator(lambda x: x.strip().lowe
 
 
 class Strict(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
 class Module(Strict):

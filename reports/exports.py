@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.engine.results import Arrays, ResultJson
 from shortlist.models.systems import SystemTable, describe
 from shortlist.reports.listing import columns, page
 from shortlist.reports.words.story import Story, tell
 from shortlist.tables.export import BLOCK, CELL_CHARACTERS, Columns, csv_of, write_row, xlsx_of
 
 
-def _listed(table: SystemTable, systems: dict[str, Any]) -> Columns:
+def _listed(table: SystemTable, systems: Arrays) -> Columns:
     def part(rows: slice) -> dict[str, Any]:
         found = columns(table, systems, np.arange(*rows.indices(len(table))))
         return found | {"eliminated_at": np.ma.masked_equal(found["eliminated_at"], -1)}
@@ -22,13 +23,11 @@ def _listed(table: SystemTable, systems: dict[str, Any]) -> Columns:
     return part
 
 
-def csv_chunks(table: SystemTable, systems: dict[str, Any]) -> Iterator[bytes]:
+def csv_chunks(table: SystemTable, systems: Arrays) -> Iterator[bytes]:
     return csv_of(_listed(table, systems), len(table), table)
 
 
-def xlsx_bytes(
-    table: SystemTable, systems: dict[str, Any], result: dict[str, Any], job: dict[str, Any] | None = None
-) -> bytes:
+def xlsx_bytes(table: SystemTable, systems: Arrays, result: ResultJson, job: dict[str, Any] | None = None) -> bytes:
     """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
     story = tell(result, table, systems, job)
     return xlsx_of(
@@ -36,7 +35,7 @@ def xlsx_bytes(
     )
 
 
-def json_chunks(table: SystemTable, systems: dict[str, Any], result: dict[str, Any]) -> Iterator[bytes]:
+def json_chunks(table: SystemTable, systems: Arrays, result: ResultJson) -> Iterator[bytes]:
     """The result, with one object per system under `systems`."""
     yield f'{json.dumps(result)[:-1]}, "systems": [\n'.encode()
     for start in range(0, len(table), BLOCK):
@@ -45,7 +44,7 @@ def json_chunks(table: SystemTable, systems: dict[str, Any], result: dict[str, A
     yield b"\n]}\n"
 
 
-def _write_story(book: Any, story: Story, result: dict[str, Any], bold: Any) -> None:
+def _write_story(book: Any, story: Story, result: ResultJson, bold: Any) -> None:
     sheet = book.add_worksheet("Summary")
     sheet.set_column(0, 0, 16, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "align": "left", "valign": "top"}))
@@ -59,7 +58,7 @@ def _write_story(book: Any, story: Story, result: dict[str, Any], bold: Any) -> 
             write_row(sheet, place, [cell[:CELL_CHARACTERS] for cell in row], None if place else bold)
 
 
-def _figures(result: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+def _figures(result: ResultJson) -> Iterator[tuple[str, Any]]:
     """What a formula or a program reads, under the result's own keys."""
     if best := result["best"]:
         yield "best", describe(best["system"])[:CELL_CHARACTERS]

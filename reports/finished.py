@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from shortlist.models.systems import SystemTable
@@ -18,7 +19,7 @@ class Finished(Protocol):
         """The text of a function that the job carries only as an object."""
 
     @property
-    def history(self) -> list[dict[str, Any]]: ...
+    def history(self) -> Sequence[Mapping[str, Any]]: ...
 
     @property
     def table(self) -> SystemTable: ...
@@ -26,7 +27,7 @@ class Finished(Protocol):
     @property
     def systems(self) -> dict[str, Any]: ...
 
-    def to_dict(self) -> dict[str, Any]: ...
+    def to_dict(self) -> Mapping[str, Any]: ...
 
     def runs(self, systems: list[int]) -> Any:
         """These systems' replications, in columns by name: `index`, `value` and the other outputs."""

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError, unknown
+from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 
 
-def columns(table: SystemTable, systems: dict[str, Any], indices: Any = None) -> dict[str, Any]:
+def columns(table: SystemTable, systems: Arrays, indices: Any = None) -> dict[str, Any]:
     """`index`, the parameters, then the statistics. A parameter named like one of those becomes `system.NAME`."""
     statistics = {name: values if indices is None else values[indices] for name, values in systems.items()}
     found = {"index": np.arange(len(table)) if indices is None else np.asarray(indices)}
@@ -19,7 +20,7 @@ def columns(table: SystemTable, systems: dict[str, Any], indices: Any = None) ->
     return found | statistics
 
 
-def order(table: SystemTable, systems: dict[str, Any], sort: str, survivors: bool = False) -> Any:
+def order(table: SystemTable, systems: Arrays, sort: str, survivors: bool = False) -> Any:
     """System indices by the column `sort`, descending if it starts with "-". Missing values come last."""
     name = sort.removeprefix("-")
     indices = np.flatnonzero(systems["survivor"]) if survivors else np.arange(len(table))
@@ -38,7 +39,7 @@ def order(table: SystemTable, systems: dict[str, Any], sort: str, survivors: boo
     return indices[np.argsort(-values if sort[0] == "-" else values, kind="stable")]
 
 
-def page(table: SystemTable, systems: dict[str, Any], indices: Any) -> list[dict[str, Any]]:
+def page(table: SystemTable, systems: Arrays, indices: Any) -> list[dict[str, Any]]:
     """JSON rows, with null for a statistic that has no value."""
     statistics = {name: values[indices].tolist() for name, values in systems.items()}
     rows = []

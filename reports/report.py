@@ -9,7 +9,7 @@ import os
 import re
 import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from html import escape
 from importlib.util import find_spec
@@ -85,7 +85,7 @@ def write_report(result: Finished, path: str | os.PathLike[str]) -> Path:
 
 
 def report_html(result: Finished) -> str:
-    data, job, plots = result.to_dict(), result.job, _plots(result)
+    data, job, plots = dict(result.to_dict()), result.job, _plots(result)
     data["warnings"] = list(map(without_folders, data["warnings"]))
     for each in data.get("excluded", []):
         each["reason"] = without_folders(each["reason"])
@@ -130,7 +130,7 @@ def _decision(story: Story) -> list[str]:
     ]
 
 
-def _assumptions(job: dict[str, Any], data: dict[str, Any]) -> list[str]:
+def _assumptions(job: dict[str, Any], data: Mapping[str, Any]) -> list[str]:
     guarantee = data["guarantee"]
     procedure = job.get("procedure", {})
     found = [_BASES[guarantee["basis"]]]

@@ -12,9 +12,9 @@ from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft
 from shortlist.drafting.trying import draft_or_read
 from shortlist.engine.answer import failure_error
-from shortlist.engine.job.plan import Plan, systems_of
+from shortlist.engine.claims.model_checks import spread_out, weighed
+from shortlist.engine.job.job import Job, systems_of
 from shortlist.engine.job.schemas import JobSpec
-from shortlist.engine.model_checks import spread_out, weighed
 from shortlist.engine.work import keys_of
 from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.models.checks.findings import Finding
@@ -75,10 +75,10 @@ def check(model: Any, systems: Any = None, **options: Any) -> Check:
 
 def check_draft(drafted: Draft, seed: int | None = None) -> Check:
     spec = validate(JobSpec, drafted.job if seed is None else drafted.job | {"seed": seed})
-    plan = Plan(spec.model_copy(update={"seed": spec.seed or 0}), systems_of(spec, drafted.table))
-    simulator = Simulator(Recipe(spec.model, plan.table, plan.seed, spec.crn), drafted.model)
+    job = Job(spec.model_copy(update={"seed": spec.seed or 0}), systems_of(spec, drafted.table))
+    simulator = Simulator(Recipe(spec.model, job.table, job.seed, spec.crn), drafted.model)
     try:
-        return _Sample(plan, simulator).examine(drafted.procedure)
+        return _Sample(job, simulator).examine(drafted.procedure)
     finally:
         simulator.model.close()
 
@@ -86,9 +86,9 @@ def check_draft(drafted: Draft, seed: int | None = None) -> Check:
 class _Sample:
     """A small job on systems from all over the table, with no procedure."""
 
-    def __init__(self, plan: Plan, simulator: Simulator) -> None:
-        self.plan, self.simulator = plan, simulator
-        self.systems = spread_out(len(plan.table))
+    def __init__(self, job: Job, simulator: Simulator) -> None:
+        self.job, self.simulator = job, simulator
+        self.systems = spread_out(len(job.table))
         self.moments = Moments(len(self.systems))
         self.found: set[Finding] = set()
         self.notes: dict[str, None] = {}
@@ -100,7 +100,7 @@ class _Sample:
         done = self.simulator.run(Task(keys_of(request, np.array(self.systems)), check=check))
         outcome = done.outcome
         if outcome.failures:
-            raise failure_error(self.plan, outcome.failures[0])
+            raise failure_error(self.job, outcome.failures[0])
         self.moments.add(request, outcome.values.reshape(count, -1)[:, 0])
         self.found.update(done.findings)
         self.notes.update(dict.fromkeys(outcome.warnings))
@@ -117,10 +117,10 @@ class _Sample:
             count *= 2
         if isinstance(self.simulator.model, Checked):
             self.found.update(self.simulator.model.look_again())
-        spec = self.plan.spec
+        spec = self.job.spec
         accepts_crn = spec.procedure.code is None and catalogue.find(spec.procedure.name).accepts_crn
         accepts_crn = getattr(own_procedure, "accepts_crn", accepts_crn)
-        formulas = (Expression.over(each, [*self.outputs, *self.plan.table.parameters]) for each in spec.watched)
+        formulas = (Expression.over(each, [*self.outputs, *self.job.table.parameters]) for each in spec.watched)
         watched = [name for formula in formulas if formula for name in formula.used]
         findings = [
             {"kind": each.kind, "message": each.text, "voids": each.reason is not None}
@@ -128,4 +128,4 @@ class _Sample:
         ]
         findings += [{"kind": "unused_parameter", "message": text, "voids": False} for text in self.notes]
         replications, seconds = map(sum, zip(*self.times[1:], strict=True))  # the first may import or compile
-        return Check(findings, seconds / replications, replications, self.outputs, self.plan.seed)
+        return Check(findings, seconds / replications, replications, self.outputs, self.job.seed)

@@ -10,7 +10,7 @@ from shortlist.base.errors import InputError, JobError
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft
 from shortlist.drafting.trying import draft_or_read
-from shortlist.engine.job.plan import systems_of
+from shortlist.engine.job.job import systems_of
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.models.interface import ModelFault, Setting
 from shortlist.models.shipping.loading import load_model

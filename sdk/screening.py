@@ -13,7 +13,7 @@ from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine import screening
-from shortlist.engine.kept.replications import checked_indices
+from shortlist.engine.replications.record import checked_indices
 from shortlist.models.systems import SystemTable
 from shortlist.results.result import Result
 from shortlist.tables.run_table import RunTable
@@ -29,7 +29,7 @@ class GivenData:
     def run_table(self, systems: Any) -> RunTable:
         return self.answer.run_table(self.table, checked_indices(systems, len(self.table), "systems"))
 
-    def extended_result(self, systems: Any, changes: dict[str, Any]) -> Result:
+    def extended_result(self, systems: Any, changes: object) -> Result:
         raise InputError("", "a result of `screen` has no model to run: add to the data, and screen them again")
 
     def for_pickle(self) -> GivenData:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ import numpy as np
 from shortlist.base.errors import InputError, ServiceError
 from shortlist.base.inputs import validate
 from shortlist.base.wording import Message
-from shortlist.engine.job import extension
-from shortlist.engine.job.plan import Plan
+from shortlist.engine import resuming
+from shortlist.engine.job.changes import OF_THE_RUN, Changes, Continuation, changed
+from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import SystemsSpec
-from shortlist.engine.kept import recomputation
-from shortlist.engine.kept.replications import Runs
+from shortlist.engine.replications import recomputation
+from shortlist.engine.replications.record import Runs
+from shortlist.engine.results import ProgressJson
 from shortlist.models import filters
 from shortlist.models.systems import SystemTable, check_json
 from shortlist.procedures.protocol.guarantees import no_claim
 from shortlist.procedures.statistics.arrays import Ints
-from shortlist.service.execution import plan_for
+from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler, Start
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.tokens import SERVICE, Caller
@@ -29,28 +32,28 @@ INLINE_VALUES = 10_000  # a larger joined table is stored like an upload
 
 
 def carry_on(
-    service: Scheduler, job_id: str, changes: dict[str, Any], key: str | None, caller: Caller = SERVICE
+    service: Scheduler, job_id: str, body: Mapping[str, Any], key: str | None, caller: Caller = SERVICE
 ) -> dict[str, Any]:
-    """A new job of the caller's. With the same question it resumes this one's checkpoint, and else it extends it."""
+    """A new job of the caller's, which runs on this one's replications. `body` is a `Continuation`."""
     store, earlier = service.store, service.status(job_id)
-    extension.refuse_fixed(changes)
-    added = validate(extension.Continuation, changes).systems
+    changes = Changes(settings := {name: value for name, value in body.items() if name != "systems"})
+    if (added := validate(Continuation, body).systems) is not None:
+        changes = Changes(settings, _table_of(store, added))
     if not earlier["finished_at"]:
         raise ServiceError("the job has not ended yet", 409)
-    job = store.spec(job_id)
     if earlier.get("purpose") == "estimate":
-        estimate = json.loads(store.result(job_id) or "{}").get("estimate")
-        if estimate is None:
+        if (estimate := json.loads(store.result(job_id) or "{}").get("estimate")) is None:
             raise ServiceError("the estimate did not finish, so submit the job itself", 409)
-        job = extension.changed(job, {"procedure": {"delta": estimate["delta"]}})  # not the stand-in for none
-    job = extension.changed(job, changes)
+        if estimate["delta"] is None:  # the job's is only a stand-in
+            given = settings.get("procedure") or {}
+            settings["procedure"] = {"delta": None} | ({"name": given} if isinstance(given, str) else given)
+    job = changed(job_for(store, store.spec(job_id)), changes)
+    document, table = job.spec.to_dict(), job.table
     if added is not None:
-        table = extension.joined(plan_for(store, store.spec(job_id)).table, _table_of(store, added))
         small = len(table) * len(table.data) <= INLINE_VALUES
-        job["systems"] = {"rows": table.rows(range(len(table)))} if small else {"table": store.tables.add(table)}
-    resumes = changes.keys() <= extension.OF_THE_RUN and not earlier.get("purpose")
-    begin = _resumption if resumes else _extension
-    return service.submit(job, key, job_id, caller, begin=lambda plan: begin(store, earlier, plan))
+        document["systems"] = {"rows": table.rows(range(len(table)))} if small else {"table": store.tables.add(table)}
+    resumes = body.keys() <= OF_THE_RUN and not earlier.get("purpose")
+    return service.submit(document, key, job_id, caller, begin=lambda job: _start(store, earlier, job, resumes))
 
 
 def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
@@ -63,49 +66,50 @@ def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
     return table if given.where is None else filters.subset(table, filters.meeting(table, given.where))
 
 
-def _resumption(store: Store, earlier: dict[str, Any], plan: Plan) -> Start:
-    state = store.checkpoints(earlier["id"]).read()
-    if state is None:
+def _start(store: Store, earlier: Mapping[str, Any], job: Job, resumes: bool) -> Start:
+    """A job that `resumes` keeps the question, so there must be something left to do."""
+    if stored := store.checkpoints(earlier["id"]).read():  # it was cut short, failed or was cancelled
+        last = resuming.upgraded(stored, job)
+    elif resumes:
         raise ServiceError(
             "there is nothing to continue: the procedure finished, or the job never ran. "
             "To extend it, give more systems or another delta",
             409,
         )
-    used, limit = state.get("replications", 0), plan.spec.budget.replications
-    if limit is not None and limit <= used:
+    else:
+        last = {"store": record} if (record := store.replications(earlier["id"])) else {}
+    used, limit = last.get("replications", 0), job.spec.budget.replications
+    ran_out = json.loads(store.result(earlier["id"]) or "{}").get("stopped_by") == "budget"
+    if resumes and limit is not None and limit < used + ran_out:
         raise InputError("budget.replications", f"is the new total, so it must exceed the {used:,} already used")
-    progress = earlier["progress"]
-    return Start(state | {"continued": True}, progress and progress | {"remaining": None, "workers": 0})
-
-
-def _extension(store: Store, earlier: dict[str, Any], plan: Plan) -> Start:
-    record = store.kept(earlier["id"])
-    if record is None and (state := store.checkpoints(earlier["id"]).read()):  # it failed, or was cancelled
-        record = state.get("kept") or state.get("earlier")
-    if record is None or not earlier["progress"] or (record["blocks"] is None and not record["inherited"]):
-        return Start({"earlier": record} if record else None)
-    progress: dict[str, Any] = {
+    if not resumes:
+        last.pop("times", None)
+    first = resuming.handed_on(last)
+    if resumes and earlier["progress"]:
+        return Start(first, earlier["progress"] | {"remaining": None, "workers": 0})
+    if "store" not in first or not (inherited := len(first["store"]["inherited"])):
+        return Start(first)
+    progress: ProgressJson = {
+        "replications": inherited,
         "reused": 0,
-        "best": None,
-        "standard": None,
+        "target_delta": job.delta,
         "remaining": None,
-        "warnings": [],
-        "warning_codes": [],
-        "workers": 0,
-    }
-    progress |= dict.fromkeys(("utilization", "elapsed_s", "cpu_s"), 0.0)
-    progress |= {
-        "replications": len(Runs.held(record)),
-        "survivor_count": len(plan.table),
-        "target_delta": plan.delta,
+        "survivor_count": len(job.table),
+        "standard": None,
+        "best": None,
         "guarantee": no_claim(Message("not_started")).as_json(),
+        "warnings": [],
+        "workers": 0,
+        "utilization": 0.0,
+        "elapsed_s": 0.0,
+        "cpu_s": 0.0,
     }
-    return Start({"earlier": record}, progress)
+    return Start(first, progress)
 
 
 def kept_runs(store: Store, job_id: str, n: Ints, wanted: Ints | None) -> Runs | None:
     """Of a job that has its result, whose `systems.n` is given. None if they were not kept."""
-    runs = Runs.used(store.kept(job_id), n)
+    runs = Runs.used(store.replications(job_id), n)
     return None if runs is None else runs.of_systems(wanted)
 
 
@@ -113,9 +117,9 @@ def recomputing(service: Scheduler, job_id: str, wanted: Ints | None, caller: Ca
     """The status of the job that simulates these systems' replications again, which is made if there is none."""
     store = service.store
 
-    def begin(plan: Plan) -> Start:
+    def begin(job: Job) -> Start:
         result = json.loads(store.result(job_id) or "{}")
-        order = recomputation.order(plan, store.kept(job_id), result, store.systems(job_id), wanted)
+        order = recomputation.order(job, store.replications(job_id), result, store.systems(job_id), wanted)
         return Start({"recompute": order})
 
     which = "all" if wanted is None else hashlib.sha256(np.unique(wanted).tobytes()).hexdigest()

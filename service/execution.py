@@ -13,8 +13,9 @@ from typing import Any
 from shortlist.base import archive
 from shortlist.base.errors import JobError, ShortlistError, StorageError
 from shortlist.base.inputs import validate
-from shortlist.engine.job.plan import Plan, prepare
+from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.results import ProgressJson, ResultJson
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.cluster.supervisor import Supervisor
@@ -25,8 +26,8 @@ from shortlist.service.store.tokens import SERVICE
 log = logging.getLogger(__name__)
 
 
-def plan_for(store: Store, job: Any) -> Plan:
-    spec = validate(JobSpec, job)
+def job_for(store: Store, document: object) -> Job:
+    spec = validate(JobSpec, document)
     uploaded = spec.systems and spec.systems.table
     return prepare(spec, store.tables.get(uploaded) if uploaded else None)
 
@@ -36,7 +37,7 @@ class Active:
     """What the service holds in memory of an unfinished job."""
 
     id: str
-    progress: dict[str, Any] | None = None
+    progress: ProgressJson | None = None
     orders: dict[str, Any] = field(default_factory=dict)
     supervisor: Supervisor | None = None
     thread: threading.Thread | None = None
@@ -97,10 +98,10 @@ class Execution:
         finally:
             job.supervisor = job.pool = job.advancing_since = None
 
-    def _supervise(self) -> tuple[dict[str, Any], bytes] | None:
+    def _supervise(self) -> tuple[ResultJson, bytes] | None:
         job = self.job
         self._try(lambda: self._record("started", status="running"))
-        plan = plan_for(self.store, self.store.spec(job.id))
+        checked = job_for(self.store, self.store.spec(job.id))
         try:
             state = self.checkpoints.read()
         except archive.DamagedError:
@@ -110,7 +111,7 @@ class Execution:
             raise JobError("What this job was to do has been lost from the data folder. Ask again.")
         job.supervisor = Supervisor(
             self.runtime,
-            plan,
+            checked,
             self.hear,
             archive.encode(state) if state else None,
             checkpoint_seconds=self.settings.checkpoint_seconds,
@@ -145,14 +146,14 @@ class Execution:
             job.pool = None
             self._try(lambda: self._record(kind, reason=payload))
 
-    def _record(self, kind: str, result: dict[str, Any] | None = None, **fields: Any) -> None:
+    def _record(self, kind: str, result: ResultJson | None = None, **fields: Any) -> None:
         self.store.record(self.job.id, kind, result, **fields)
         self.changed(self.job.id, kind, fields)
 
-    def _succeed(self, result: dict[str, Any], systems: bytes) -> None:
+    def _succeed(self, result: ResultJson, systems: bytes) -> None:
         self.store.write_systems(self.job.id, systems)
-        if self.job.supervisor and self.job.supervisor.kept:
-            self.store.write_kept(self.job.id, self.job.supervisor.kept)
+        if self.job.supervisor and self.job.supervisor.record:
+            self.store.write_record(self.job.id, self.job.supervisor.record)
         if result["stopped_by"] != "procedure" and self.job.storage_error and self.job.supervisor:
             self.checkpoints.write(self.job.supervisor.checkpoint or b"")  # the one that a continuation needs
         self._end("succeeded", result, stopped_by=result["stopped_by"])
@@ -160,7 +161,7 @@ class Execution:
             with suppress(OSError):
                 self.checkpoints.clear()
 
-    def _end(self, status: str, result: dict[str, Any] | None = None, **fields: Any) -> None:
+    def _end(self, status: str, result: ResultJson | None = None, **fields: Any) -> None:
         self._record("finished", result, status=status, progress=self.job.progress, **fields)
         self.job.ended, self.job.storage_error = True, None
 

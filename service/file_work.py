@@ -81,15 +81,17 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
         return exports.csv_chunks(table, answer.systems)
     if query.format == "xlsx":
         return [exports.xlsx_bytes(table, answer.systems, answer.result)]
-    if query.limit:
-        order = listing.order(table, answer.systems, "-mean" if query.goal == "max" else "mean")
-        answer.result["systems"] = listing.page(table, answer.systems, order[: query.limit])
-        sign = 1.0 if query.goal == "max" else -1.0
-        answer.result["view"] = overview(table, answer.systems, sign, best=answer.result["best"]["index"])
-        field = runners_up.Field(Question(answer.result), table, answer.systems)
-        drawn = pictures(field, lambda shown: answer.run_table(table, np.array(shown)).columns())
-        answer.result["story"] = asdict(tell(answer.result, table, answer.systems)) | {"pictures": drawn}
-    return _json(answer.result)
+    if not query.limit:
+        return _json(answer.result)
+    order = listing.order(table, answer.systems, "-mean" if query.goal == "max" else "mean")
+    field = runners_up.Field(Question(answer.result), table, answer.systems)
+    drawn = pictures(field, lambda shown: answer.run_table(table, np.array(shown)).columns())
+    shown = {
+        "systems": listing.page(table, answer.systems, order[: query.limit]),
+        "view": overview(table, answer.systems, field.question.sign, best=field.best),
+        "story": asdict(tell(answer.result, table, answer.systems)) | {"pictures": drawn},
+    }
+    return _json({**answer.result, **shown})
 
 
 def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:

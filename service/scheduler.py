@@ -14,11 +14,14 @@ from typing import Any, NamedTuple
 from shortlist.base import archive
 from shortlist.base.errors import ServiceError, ShortlistError, StorageError
 from shortlist.base.inputs import validate
-from shortlist.engine.job.plan import Plan
+from shortlist.engine import resuming
+from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.results import ProgressJson
+from shortlist.engine.resuming import Checkpoint
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
-from shortlist.service.execution import Active, Execution, plan_for
+from shortlist.service.execution import Active, Execution, job_for
 from shortlist.service.settings import Settings
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.tokens import SERVICE, Caller
@@ -28,24 +31,24 @@ log = logging.getLogger(__name__)
 SUSPEND_SECONDS = 20.0
 SWEEP_SECONDS = 60.0
 DAY_SECONDS = 86_400
-ERRAND_DAYS = 1  # for which a job with a `purpose` is kept
+UNLISTED_DAYS = 1  # for which a job with a `purpose` is kept
 
 
 class Start(NamedTuple):
     """A new job's first checkpoint, and its progress until it reports any."""
 
-    state: dict[str, Any] | None = None
-    progress: dict[str, Any] | None = None
+    checkpoint: Checkpoint | None = None
+    progress: ProgressJson | None = None
 
 
-def _summary(plan: Plan, continues: str | None) -> dict[str, Any]:
-    spec, model = plan.spec, plan.spec.model
+def _summary(checked: Job, continues: str | None) -> dict[str, Any]:
+    spec, model = checked.spec, checked.spec.model
     return {
         "label": spec.label,
         "model": model.name or model.entry or "your own",
         "procedure": spec.procedure.name,
         "goal": spec.goal,
-        "k": len(plan.table),
+        "k": len(checked.table),
         "seed": spec.seed,
         "budget": spec.budget.model_dump(),
         "continues": continues,
@@ -113,10 +116,10 @@ class Scheduler:
         continues: str | None = None,
         caller: Caller = SERVICE,
         *,
-        begin: Callable[[Plan], Start] = lambda plan: Start(),
+        begin: Callable[[Job], Start] = lambda checked: Start(),
         purpose: str | None = None,
     ) -> dict[str, Any]:
-        """A job with a `purpose` is an errand: it takes its turn like any other, but is not listed or kept for long."""
+        """A job with a `purpose`, such as an estimate, takes its turn but is not listed or kept for long."""
         if key is not None and caller != SERVICE:
             key = f"{caller.name}\n{key}"  # each owner has keys of their own; no header holds a line break
         digest = hashlib.sha256(
@@ -128,14 +131,14 @@ class Scheduler:
         spec = validate(JobSpec, job)
         if spec.runs_code:
             self._check_may_send_code(caller)
-        plan = plan_for(self.store, spec)
+        checked = job_for(self.store, spec)
         if spec.workers.max == 0:  # no user code may run in this process, and the answer is the same
             one = spec.workers.model_copy(update={"min": 1, "max": 1})
-            plan = Plan(plan.spec.model_copy(update={"workers": one}), plan.table)
+            checked = checked.but(workers=one)
         job_id = secrets.token_hex(8)
-        state, progress = begin(plan)
-        checkpoint = archive.encode(state) if state else None
-        summary = _summary(plan, continues) | ({"purpose": purpose} if purpose else {})
+        state, progress = begin(checked)
+        checkpoint = archive.encode(state | {"format": resuming.FORMAT}) if state else None
+        summary = _summary(checked, continues) | ({"purpose": purpose} if purpose else {})
         with self._lock:
             if known := self._repeat(key, digest):
                 return known
@@ -143,7 +146,7 @@ class Scheduler:
             try:
                 if checkpoint is not None:
                     self.store.checkpoints(job_id).write(checkpoint)
-                self.store.add(job_id, plan.spec.to_dict(), summary, key, digest, caller.name, progress)
+                self.store.add(job_id, checked.spec.to_dict(), summary, key, digest, caller.name, progress)
             except StorageError:
                 self.store.checkpoints(job_id).clear()
                 raise
@@ -193,14 +196,14 @@ class Scheduler:
             raise ServiceError("the job is still being cancelled; try again", 409)
         self.store.delete(job_id)
         self.changed(job_id, "deleted", {})
-        for errand in self.store.errands_for(job_id):
-            self.delete(errand)
+        for unlisted in self.store.unlisted_for(job_id):
+            self.delete(unlisted)
 
     def _expire(self) -> None:
         days = self.settings.retention_days
         while not self._closing:
             try:
-                for job_id in self.store.ended_before(ERRAND_DAYS, errands_only=True):
+                for job_id in self.store.ended_before(UNLISTED_DAYS, unlisted_only=True):
                     self.delete(job_id)
                 if days:
                     for job_id in self.store.ended_before(days):
@@ -208,7 +211,7 @@ class Scheduler:
                     self.store.sweep_tables()
             except (ShortlistError, OSError) as error:
                 log.warning("could not remove old jobs: %s", error)
-            time.sleep(min(SWEEP_SECONDS, max((days or ERRAND_DAYS) * DAY_SECONDS / 2, 1)))
+            time.sleep(min(SWEEP_SECONDS, max((days or UNLISTED_DAYS) * DAY_SECONDS / 2, 1)))
 
     def _loop(self) -> None:
         while not self._closing:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,34 +25,43 @@ ROW_GROUP = 500_000
 
 @dataclass(frozen=True)
 class RunTable:
-    """`values` has a row for each of `keys`: the objective, then the `outputs`."""
+    """`values` has a row for each of `keys`: the objective, then the `outputs`.
+
+    `stages` names the stage of each, for a job that had several.
+    """
 
     table: SystemTable
     keys: Ints
     values: Floats
     outputs: tuple[str, ...]
+    stages: Any = None
 
     def __len__(self) -> int:
         return len(self.keys)
 
     def save(self) -> dict[str, Any]:
-        return {"table": self.table.save(), "keys": self.keys, "values": self.values, "outputs": list(self.outputs)}
+        saved = {"table": self.table.save(), "keys": self.keys, "values": self.values, "outputs": list(self.outputs)}
+        if self.stages is not None:
+            names, places = np.unique(self.stages, return_inverse=True)
+            saved["stages"] = [names.tolist(), places.astype(np.uint8)]
+        return saved
 
     @classmethod
-    def load(cls, state: dict[str, Any]) -> RunTable:
-        return cls(SystemTable.load(state["table"]), state["keys"], state["values"], tuple(state["outputs"]))
+    def load(cls, state: Mapping[str, Any]) -> RunTable:
+        stages = np.array(state["stages"][0], dtype=object)[state["stages"][1]] if "stages" in state else None
+        return cls(SystemTable.load(state["table"]), state["keys"], state["values"], tuple(state["outputs"]), stages)
 
     def columns(self, rows: slice = slice(None)) -> dict[str, Any]:
         """A parameter or an output named like another column becomes `system.NAME` or `output.NAME`."""
         (index, replication), values = unpack(self.keys[rows]), self.values[rows]
-        outputs = {
-            f"output.{name}" if name in OWN_COLUMNS else name: values[:, 1 + j] for j, name in enumerate(self.outputs)
-        }
+        stages = {} if self.stages is None else {"stage": self.stages[rows]}
+        own = (*OWN_COLUMNS, *stages)
+        outputs = {f"output.{name}" if name in own else name: values[:, 1 + j] for j, name in enumerate(self.outputs)}
         parameters = {
-            f"system.{name}" if name in OWN_COLUMNS or name in outputs else name: cells
+            f"system.{name}" if name in own or name in outputs else name: cells
             for name, cells in self.table.columns(index).items()
         }
-        return {"index": index, **parameters, "replication": replication, "value": values[:, 0], **outputs}
+        return {"index": index, **parameters, "replication": replication, "value": values[:, 0], **outputs, **stages}
 
     def to_pandas(self) -> pd.DataFrame:
         import pandas as pd
@@ -80,7 +89,7 @@ class RunTable:
         from pyarrow import parquet
 
         typed = {name: _of_one_type(values) for name, values in self.table.data.items() if values.dtype == object}
-        plain = RunTable(self.table.with_columns(typed), self.keys, self.values, self.outputs)
+        plain = replace(self, table=self.table.with_columns(typed))
         file = io.BytesIO()
         parquet.write_table(pa.table(plain.columns()), file, row_group_size=ROW_GROUP)
         return file.getvalue()

@@ -41,7 +41,7 @@ class HardCell(Cell):
             0,
         )
         drafted = draft(**self.job | {"procedure": spec}, seed=self.seed, workers=0)
-        runner = Runner([drafted.plan()], [], None, drafted.model)
+        runner = Runner([drafted.checked()], [], None, drafted.model)
         for run in range(runs or self.runs):
             result, systems = runner.run(0, self.seed + run)
             score, claim = judge.score(result, systems), result["guarantee"]

@@ -3,40 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from shortlist.base.wording import Message
-from shortlist.engine.work import Slot
 from shortlist.models.interface import Failure
-from shortlist.models.streams import unpack
 from shortlist.models.systems import SystemTable, describe
-from shortlist.procedures import Guarantee, Procedure, Request
+from shortlist.procedures import Guarantee, Request
 from shortlist.procedures.protocol.guarantees import qualified
-from shortlist.procedures.statistics.arrays import Ints
+from shortlist.procedures.statistics.arrays import Floats, Ints
 
 NAMED = 3  # systems in a sentence
 CLEARLY_BEHIND = 3.0  # standard errors behind the selection at which an excluded system was no contender
 
 
+class SavedExclusions(TypedDict):
+    excluded: list[list[Any]]
+    hopes: dict[str, float] | None
+    earlier: Ints | None
+    present: Ints | None
+
+
 class Exclusions:
     """Starting over reuses values, so the job has spent on each system the most that any one start asked of it."""
 
-    def __init__(self, k: int, state: dict[str, Any] | None = None) -> None:
-        state = state or {}
+    def __init__(self, k: int, saved: SavedExclusions | None = None) -> None:
         self.k = k
-        self.failures = [Failure(*failure) for failure in state.get("excluded", [])]
-        self.hopes: dict[str, float] = state.get("hopes", {})  # by system: the best that its mean could plausibly be
-        self.earlier: Ints | None = state.get("earlier")  # values asked of each system before this start
-        self.present: Ints | None = state.get("present")
+        self.failures = [Failure(*failure) for failure in saved["excluded"]] if saved else []
+        self.hopes = (saved and saved["hopes"]) or {}  # by system: the best that its mean could plausibly be
+        self.earlier = saved["earlier"] if saved else None  # values asked of each system before this start
+        self.present = saved["present"] if saved else None
 
-    def save(self) -> dict[str, Any]:
+    def save(self) -> SavedExclusions:
         failures = [list(failure) for failure in self.failures]
         return {"excluded": failures, "hopes": self.hopes, "earlier": self.earlier, "present": self.present}
 
-    def kept(self) -> Ints | None:
+    def __contains__(self, system: int | None) -> bool:
+        return any(each.system == system for each in self.failures)
+
+    def remaining(self) -> Ints | None:
+        """The other systems, or None for all."""
         return np.setdiff1d(np.arange(self.k), [each.system for each in self.failures]) if self.failures else None
 
     @property
@@ -44,33 +51,30 @@ class Exclusions:
         """The values that went to the excluded."""
         return 0 if self.earlier is None else int(self.earlier[[each.system for each in self.failures]].sum())
 
-    def admit(self, request: Request, kept: Ints | None, budget: int) -> bool:
+    def admit(self, request: Request, systems: Ints | None, budget: int) -> bool:
         """Count a request, unless it would take the values of all starts together past what is left of the budget."""
-        systems = request.system if kept is None else kept[request.system]
         present = np.zeros(self.k, dtype=np.int64) if self.present is None else self.present.copy()
-        present[systems] += request.count
+        present[request.system if systems is None else systems[request.system]] += request.count
         if self.earlier is not None and np.maximum(present, self.earlier).sum() - self.wasted > budget:
             return False
         self.present = present
         return True
 
-    def add(self, failures: list[Failure], procedure: Procedure, slots: Iterable[Slot], kept: Ints | None) -> None:
-        self.failures += failures
+    def add(self, failure: Failure, sample: tuple[int, float, float], untold: Floats) -> None:
+        """`sample` is the count, mean and squared deviations of the system's values, and `untold` are more of them."""
+        self.failures.append(failure)
+        n, mean, m2 = sample
+        for value in untold.tolist():
+            n, step = n + 1, value - mean
+            mean, m2 = mean + step / n, m2 + step * step * (n - 1) / n
+        if n:
+            error = math.sqrt(m2 / n / (n - 1)) if n > 3 else math.inf
+            self.hopes[str(failure.system)] = mean + CLEARLY_BEHIND * error
+
+    def start_over(self) -> None:
         if self.present is not None:
             self.earlier = self.present if self.earlier is None else np.maximum(self.present, self.earlier)
         self.present = None
-        moments, sign = procedure.moments, procedure.problem.sign
-        for failure in failures:
-            own = failure.system if kept is None else int(kept.searchsorted(failure.system))
-            n, mean, m2 = int(moments.n[own]), float(moments.mean[own]), float(moments.m2[own])
-            untold = np.concatenate([slot.objective[unpack(slot.keys)[0] == failure.system] for slot in slots])
-            for value in sign * untold[: np.isnan(untold).argmax()]:
-                n, step = n + 1, float(value) - mean
-                mean, m2 = mean + step / n, m2 + step * step * (n - 1) / n
-            if n:
-                self.hopes[str(failure.system)] = mean + CLEARLY_BEHIND * (
-                    math.sqrt(m2 / n / (n - 1)) if n > 3 else math.inf
-                )
 
     def qualified(self, guarantee: Guarantee, table: SystemTable) -> Guarantee:
         if not self.failures:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from shortlist.base.wording import Message
+from shortlist.engine.results import Arrays, ResultJson
 from shortlist.procedures import Guarantee, Procedure
 from shortlist.procedures.protocol.guarantees import qualified
 
@@ -24,7 +23,7 @@ def with_survivors(guarantee: Guarantee, survivor_count: int, top: int = 1) -> G
     return qualified(guarantee, Message("not_of_survivors"))
 
 
-def notes(result: dict[str, Any], systems: dict[str, Any], procedure: Procedure) -> list[str]:
+def notes(result: ResultJson, systems: Arrays, procedure: Procedure) -> list[str]:
     if result["k"] == 1 or not systems["n"].any():
         return []
     unseen = _unseen(systems, procedure.params.alpha, bounded=procedure.value_range is not None)
@@ -32,7 +31,7 @@ def notes(result: dict[str, Any], systems: dict[str, Any], procedure: Procedure)
     return [*unseen, *_optimism(result), Message(_survivors(result)), *[Message("unchecked_skew")] * skew]
 
 
-def _unseen(systems: dict[str, Any], alpha: float, bounded: bool) -> list[str]:
+def _unseen(systems: Arrays, alpha: float, bounded: bool) -> list[str]:
     n = systems["n"]
     aside = n[~systems["survivor"] & (n > 0)]
     fewest = int((aside if len(aside) else n[n > 0]).min())
@@ -40,7 +39,7 @@ def _unseen(systems: dict[str, Any], alpha: float, bounded: bool) -> list[str]:
     return [Message("unseen_events", fewest=fewest, chance=chance, set_aside=bool(len(aside)), bounded=bounded)]
 
 
-def _optimism(result: dict[str, Any]) -> list[str]:
+def _optimism(result: ResultJson) -> list[str]:
     if result["best"] is None:
         return []
     if "objectives" in result["details"]:
@@ -49,7 +48,7 @@ def _optimism(result: dict[str, Any]) -> list[str]:
     return [Message("optimistic_mean", known=known, confirmed=confirmed, simulated=result["seed"] is not None)]
 
 
-def _survivors(result: dict[str, Any]) -> str:
+def _survivors(result: ResultJson) -> str:
     kind = result["guarantee"]["kind"]
     if kind in _SURVIVORS:
         return _SURVIVORS[kind]

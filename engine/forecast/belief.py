@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from shortlist.engine.kept.replications import Runs
+from shortlist.engine.replications.record import Runs
 from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.wording import Message
-from shortlist.engine.engine import Factory
 from shortlist.engine.forecast.rehearsal import MOST_SYSTEMS
-from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.job import Job
+from shortlist.engine.stages.selecting import Factory
 from shortlist.procedures import Parameters, Problem, Procedure, Request
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim
 from shortlist.procedures.protocol.request import store
@@ -53,16 +53,17 @@ class FirstStage(Procedure):
         return no_claim(Message("only_an_estimate"))
 
 
-def factory(plan: Plan) -> Factory:
-    real, params = plan.resolve()
+def factory(job: Job) -> Factory:
+    real, params = job.resolve()
     traits = {name: getattr(real, name) for name in ("accepts_crn", "assumes_normal", "_guards_tails")}
     kind = type("FirstStage", (FirstStage,), traits)  # so that it has the job's warnings
 
-    def create(k: int, kept: Ints | None = None, wasted: int = 0, state: dict[str, Any] | None = None) -> Procedure:
-        problem = plan.checked_problem(real, params, k, kept)
+    def create(systems: Ints | None, spent: int, state: Any) -> Procedure:
+        problem = job.checked_problem(real, params, systems)
+        k = problem.k
         count = int(np.clip(real.first_stage(params, problem) // k, FEWEST, MOST))
         unlimited = replace(problem, budget=None)
-        procedure: Procedure = kind(plan.common, unlimited, count, np.arange(k) if kept is None else kept)
+        procedure: Procedure = kind(job.common, unlimited, count, np.arange(k) if systems is None else systems)
         procedure.load(state or {})
         return procedure
 

@@ -8,9 +8,9 @@ from collections.abc import Generator, Iterable, Sequence
 
 import numpy as np
 
-from shortlist.engine.engine import Engine
 from shortlist.engine.forecast.belief import Belief, Imagined, paired
-from shortlist.engine.kept.replications import Runs
+from shortlist.engine.results import Cost
+from shortlist.engine.stages.selecting import Selecting
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
@@ -23,33 +23,33 @@ MISFIT = 1.15  # each end of a range is moved out by this factor, since real out
 Range = tuple[float, float]
 
 
-class Stage:
+class ImaginedField:
     """The systems to rehearse on. `systems` are in the procedure's numbering, and each stands for `weights` of them."""
 
-    def __init__(self, engine: Engine, rng: np.random.Generator, among: Ints | None = None) -> None:
+    def __init__(self, stage: Selecting, rng: np.random.Generator, among: Ints | None = None) -> None:
         """`among` is a fair sample of the field, if only that was simulated."""
-        procedure, self.rng = engine.procedure, rng
+        procedure, self.rng = stage.procedure, rng
         problem, moments = procedure.problem, procedure.moments
         if among is None:
             self.systems, self.weights = _sample(procedure, rng)
         else:
             self.systems, self.weights = among, np.full(len(among), problem.k / len(among))
         systems, self.whole = self.systems, len(self.systems) == problem.k
-        self.indices = systems if engine.kept is None else engine.kept[systems]
-        self.n, self.booleans = moments.n[systems], engine.booleans
+        self.indices = systems if stage.systems is None else stage.systems[systems]
+        self.n, self.booleans = moments.n[systems], stage.context.facts.booleans
         self.beliefs: list[Belief | Floats] = []  # the objective's, then those of the watched formulas
         if "" in problem.known:
             self.beliefs.append(problem.sign * problem.known[""][systems])
-        elif problem.crn and engine.keeper and engine.keeper.ledger.is_open:
-            runs = Runs.held(engine.keeper.record({}, []))
+        elif problem.crn and stage.context.store.complete:
+            runs = stage.context.store.runs()
             self.beliefs.append(paired(runs, self.indices, problem.sign, procedure.params.batch_means))
         else:
             self.beliefs.append(Belief(self.n, moments.mean[systems], moments.m2[systems]))
         marks = {limit.output: limit.mark for limit in problem.limits}
         for formula in problem.watched:
-            assert engine.outputs.sums is not None and engine.outputs.m2 is not None
-            place = engine.output_names.index(formula)
-            mean, m2 = engine.outputs.sums[systems, place] / np.maximum(self.n, 1), engine.outputs.m2[systems, place]
+            assert stage.outputs.sums is not None and stage.outputs.m2 is not None
+            place = stage.context.facts.outputs.index(formula)
+            mean, m2 = stage.outputs.sums[systems, place] / np.maximum(self.n, 1), stage.outputs.m2[systems, place]
             known = problem.known.get(formula)
             self.beliefs.append(Belief(self.n, mean, m2, marks.get(formula)) if known is None else known[systems])
 
@@ -111,8 +111,8 @@ def _extrapolated(procedure: Procedure, mean: Floats) -> Floats:
     return np.where(procedure.alive, np.maximum(n * growth, procedure.asked), n)
 
 
-def afresh(procedure: Procedure, stage: Stage) -> Procedure:
-    if stage.booleans:
+def afresh(procedure: Procedure, field: ImaginedField) -> Procedure:
+    if field.booleans:
         procedure.note_booleans(True)
     return procedure
 
@@ -128,9 +128,7 @@ def range_of(costs: Sequence[float], least: float = 0.0) -> Range:
     return least + low / factor, math.inf if high > 1e100 else least + high * factor
 
 
-def within_limits(
-    replications: Range, seconds_each: Range, most_replications: float, most_seconds: float
-) -> dict[str, list[float] | None]:
+def within_limits(replications: Range, seconds_each: Range, most_replications: float, most_seconds: float) -> Cost:
     """The JSON of a forecast. Nulls say that no end is in sight."""
     quick, slow = seconds_each
     low = min(replications[0], most_replications, most_seconds / slow)

@@ -7,12 +7,14 @@ import math
 import time
 from collections import deque
 from collections.abc import Generator
-from typing import Any
 
 import numpy as np
 
-from shortlist.engine.forecast.rehearsal import Stage, afresh, range_of, rehearse, within_limits
-from shortlist.engine.job.plan import Plan
+from shortlist.engine.forecast.rehearsal import ImaginedField, afresh, range_of, rehearse, within_limits
+from shortlist.engine.job.job import Job
+from shortlist.engine.results import Cost
+from shortlist.engine.stages.confirmation import Confirmation
+from shortlist.engine.stages.selecting import Selecting, selection_in
 from shortlist.engine.workers.dispatch import Dispatcher
 
 log = logging.getLogger(__name__)
@@ -21,20 +23,22 @@ KEPT = 12  # the latest rehearsals, which make the range
 FIRST_SHARE, FIRST_FEW, LATER_SHARE = 0.05, 3, 0.015  # of the real time, until there are a few and from then on
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.1  # seconds
 PACE_NOISE = 1.25
-NOTHING = {"replications": [0, 0], "seconds": [0.0, 0.0]}
+NOTHING: Cost = {"replications": [0, 0], "seconds": [0.0, 0.0]}
 
 
 class Forecaster:
     """A user's own procedure is not rehearsed, since its code may count on being run once: only a budget bounds it."""
 
-    def __init__(self, plan: Plan, dispatcher: Dispatcher) -> None:
-        self.plan, self.dispatcher, self.engine = plan, dispatcher, dispatcher.engine
-        self.totals: deque[tuple[int, float]] = deque(maxlen=KEPT)  # the values told then, and at the imagined end
-        self._rng = np.random.default_rng(plan.seed)
+    def __init__(self, job: Job, dispatcher: Dispatcher) -> None:
+        self.job, self.dispatcher, self.engine = job, dispatcher, dispatcher.engine
+        self.totals: deque[tuple[int, float]] = deque(
+            maxlen=KEPT
+        )  # the replications told then, and at the imagined end
+        self._rng = np.random.default_rng(job.seed)
         self._rehearsing: Generator[None, None, None] | None = None
-        self._able = plan.spec.procedure.code is None
+        self._able = job.spec.procedure.code is None
         self._credit, self._last = 0.0, time.perf_counter()
-        self._marks: deque[tuple[float, int]] = deque()  # the job's seconds, and the values that it had simulated
+        self._marks: deque[tuple[float, int]] = deque()  # the job's seconds, and the replications that it had simulated
 
     @np.errstate(all="ignore")
     def work(self, wall_s: float) -> None:
@@ -57,61 +61,66 @@ class Forecaster:
         self._credit -= max(time.thread_time() - start, SHORTEST_TURN)
 
     def _is_due(self) -> bool:
-        engine, procedure = self.engine, self.engine.procedure
-        if not self._able or engine.halted or (len(self.totals) == KEPT and self.totals[0][0] == engine.told):
+        stage = self.engine.stage
+        if not (self._able and isinstance(stage, Selecting)):
             return False
-        if procedure.problem.crn and not (engine.keeper and engine.keeper.ledger.is_open):
+        procedure, told = stage.procedure, stage.told // stage.batch
+        if len(self.totals) == KEPT and self.totals[0][0] == self.engine.told:
+            return False
+        if procedure.problem.crn and not self.engine.store.complete:
             return False  # the covariance is not known
-        opened = engine.told >= procedure.first_stage(procedure.params, procedure.problem)
-        return opened and bool(procedure.moments.n.max() > 1)
+        return told >= procedure.first_stage(procedure.params, procedure.problem) and bool(
+            procedure.moments.n.max() > 1
+        )
 
     def _rehearsal(self) -> Generator[None, None, None]:
-        engine, told, create = self.engine, self.engine.told, self.plan.factory()
-        stage = Stage(engine, self._rng)
-        outputs, k = stage.draw(self._rng), len(stage.systems)
-        if stage.whole:
-            procedure = create(k, engine.kept, engine.exclusions.wasted, engine.procedure.save())
-            counts = yield from rehearse(procedure, outputs, [slot.request for slot in engine.slots])
+        stage, told = selection_in(self.engine.context), self.engine.told
+        field = ImaginedField(stage, self._rng)
+        outputs = field.draw(self._rng)
+        if field.whole:
+            procedure = stage.create(stage.systems, stage.spent, stage.procedure.save())
+            counts = yield from rehearse(procedure, outputs, stage.pending)
         else:
-            counts = yield from rehearse(afresh(create(k, stage.indices), stage), outputs)
-        counted = stage.weights > 0
-        self.totals.append((told, told + float(np.maximum(counts - stage.n, 0)[counted] @ stage.weights[counted])))
+            counts = yield from rehearse(afresh(stage.create(field.indices, 0, None), field), outputs)
+        counted = field.weights > 0
+        more = float(np.maximum(counts - field.n, 0)[counted] @ field.weights[counted])
+        self.totals.append((told, told + more * stage.batch))
 
     def _mark(self, wall_s: float) -> None:
         marks = self._marks
         if not marks or wall_s > 1.1 * marks[-1][0]:
-            marks.append((wall_s, self.engine.received - self.engine.memo.served))
+            marks.append((wall_s, self.engine.received - self.engine.store.served))
         while len(marks) > 1 and marks[1][0] < wall_s / 2:
             marks.popleft()
 
     def _pace(self, wall_s: float) -> float:
-        """Seconds a value, over the later half of the job."""
+        """Seconds a replication, over the later half of the job."""
         then, had = self._marks[0] if self._marks else (wall_s, 0)
-        if wall_s > then and (values := self.engine.received - self.engine.memo.served - had) > 0:
-            return (wall_s - then) / values
+        if wall_s > then and (count := self.engine.received - self.engine.store.served - had) > 0:
+            return (wall_s - then) / count
         return self.dispatcher.steady_cost / max(len(self.dispatcher.workers), 1)
 
-    def now(self, wall_s: float, cpu_s: float, spare: int) -> dict[str, Any] | None:
+    def now(self, wall_s: float, cpu_s: float, spare: int) -> Cost | None:
         """`spare` are an earlier job's replications, which may save as many."""
-        engine, budget, m = self.engine, self.plan.spec.budget, self.engine.procedure.params.batch_means
-        if not (pace := self._pace(wall_s) / m):
+        engine, budget, later = self.engine, self.job.spec.budget, self.engine.stage.leaves
+        if not (pace := self._pace(wall_s)):
             return None
         totals = [total - engine.received for _, total in self.totals if total >= engine.received]
-        if engine.halted:
+        if isinstance(engine.stage, Confirmation):
             low = high = float(engine.open)
         elif totals:
-            low, high = (end + engine.confirmation.most for end in range_of(totals, engine.open))
+            low, high = (end + later for end in range_of(totals, engine.open))
         elif self.totals:  # the job has outrun them all
-            low, high = engine.open, engine.open + engine.received + engine.confirmation.most
+            low, high = engine.open, engine.open + engine.received + later
         else:
             low, high = engine.open, math.inf
         seconds = (budget.seconds or math.inf) - wall_s
         if budget.cpu_seconds and cpu_s:
             seconds = min(seconds, (budget.cpu_seconds - cpu_s) * wall_s / cpu_s)
         found = within_limits(
-            (max(low * m - spare, engine.open * m), high * m),
+            (max(low - spare, engine.open), high),
             (pace / PACE_NOISE, pace * PACE_NOISE),
-            max((budget.replications or math.inf) - engine.received * m, 0),
-            math.inf if engine.halted else max(seconds, 0),
+            max((budget.replications or math.inf) - engine.received, 0),
+            max(seconds, 0),
         )
         return found if found["replications"] else None

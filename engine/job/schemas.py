@@ -32,10 +32,15 @@ class SystemsSpec(Strict):
 class ProcedureSpec(BaseModel):
     """A procedure's name, beside its parameters. `GET /v1/procedures` gives the schema of each."""
 
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", frozen=True)
 
     name: str = "race"
     code: CodeSpec | None = Field(None, description="Your own procedure class, in place of a built-in one.")
+    procedure_params: dict[str, Any] = Field({}, description="More parameters, such as one called `name` or `code`.")
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return (self.model_extra or {}) | self.procedure_params
 
 
 class BudgetSpec(Strict):
@@ -83,6 +88,7 @@ class JobSpec(Strict):
         "against the budget. Unset: 30 with a baseline, else none.",
     )
     workers: WorkersSpec = WorkersSpec()
+    ahead: bool = Field(True, description="Let idle workers simulate what is likely to be asked for next.")
     label: str | None = Field(None, max_length=200, description="Your own name for the job.")
 
     @field_validator("model", "procedure", "budget", "workers", mode="before")
@@ -110,15 +116,16 @@ class JobSpec(Strict):
     @model_validator(mode="after")
     def _first_objective(self) -> Self:
         """A trade-off needs no goal or objective of its own: its first stands in."""
-        if self.objectives and self.model.objective is None and self.model.name is None:
-            self.model = self.model.model_copy(update={"objective": self.objectives[0]["output"]})
-            self.goal = "max" if self.objectives[0].get("goal") == "max" else "min"
-        return self
+        if not self.objectives or self.model.objective is not None or self.model.name is not None:
+            return self
+        model = self.model.model_copy(update={"objective": self.objectives[0]["output"]})
+        goal = "max" if self.objectives[0].get("goal") == "max" else "min"
+        return self.model_copy(update={"model": model, "goal": goal})
 
     @property
     def objectives(self) -> list[dict[str, Any]]:
         """Those of `pareto`, as far as they are well formed. The procedure's own check refuses the rest."""
-        given = (self.procedure.model_extra or {}).get("objectives")
+        given = self.procedure.parameters.get("objectives")
         if self.procedure.name != "pareto" or self.procedure.code or not isinstance(given, list):
             return []
         return [each for each in given if isinstance(each, dict) and isinstance(each.get("output"), str)]

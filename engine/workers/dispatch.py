@@ -31,7 +31,7 @@ class Worker:
 
 
 class Dispatcher:
-    """`timeout` is the seconds one value may take. `chunk_seconds` fixes what would follow the pool's size."""
+    """`timeout` is the seconds one replication may take. `chunk_seconds` fixes what would follow the pool's size."""
 
     def __init__(
         self,
@@ -53,12 +53,12 @@ class Dispatcher:
 
     @property
     def cost(self) -> float:
-        """Seconds a value, recently."""
+        """Seconds a replication, recently."""
         return max(self._recent_seconds / self._recent_values, 1e-9) if self._recent_values else 0.0
 
     @property
     def steady_cost(self) -> float:
-        """Seconds a value, over the whole job but for its start-up."""
+        """Seconds a replication, over the whole job but for its start-up."""
         return max(self._warm_seconds / self._warm_values, 1e-9) if self._warm_values else self.cost
 
     @property
@@ -71,12 +71,12 @@ class Dispatcher:
         return self.chunk_seconds or min(max(CHUNK_SECONDS, by_age, workers / 50), LONGEST_CHUNK_SECONDS)
 
     def _sizes(self) -> tuple[int, int]:
-        """The next chunk's size, and how many values may be simulated ahead."""
+        """The next chunk's size, and how many replications may be simulated ahead."""
         if not self._proved:
             return 1, 0
         engine, cost, workers = self.engine, self.cost, len(self.workers)
         places = workers * self.executor.depth
-        full = min(self.target_seconds / cost, 16 * self._proved, LARGEST_CHUNK // engine.procedure.params.batch_means)
+        full = min(self.target_seconds / cost, 16 * self._proved, LARGEST_CHUNK)
         horizon = 0.0
         if self.executor.looks_ahead:
             # Enough for every worker; more only while the waste is a small share of the job or costs no time.
@@ -86,7 +86,7 @@ class Dispatcher:
         # A short backlog is spread so that chunks shrink toward a barrier, down to those just worth their round trip
         # and to the size at which the coordinator would take as long to send them all as a worker takes over one.
         # Work simulated ahead is cut finer than asked work, since a wrong forecast waits behind whatever was sent.
-        share = max(engine.open / 1.5, horizon * engine.ahead.in_use / 2) / places if places > 1 else full
+        share = max(engine.open / 1.5, horizon * engine.store.runs_ahead / 2) / places if places > 1 else full
         worthwhile = max(0.003, COORDINATOR_SECONDS * min(workers, math.sqrt(engine.open * cost / COORDINATOR_SECONDS)))
         return max(int(min(full, max(share, worthwhile / cost))), 1), int(horizon)
 
@@ -196,9 +196,10 @@ class Dispatcher:
         if not cost:
             waited = max((self.executor.now() - w.since for w in self.workers.values() if w.chunks), default=0.0)
             return Demand(engine.open, waited * engine.open if waited > TRUSTED_SECONDS else 0.0)
-        parallel = engine.open + len(engine.ahead.flying)
-        if engine.ahead.in_use:
+        parallel = engine.open + len(engine.store.flying)
+        if engine.store.runs_ahead:
             parallel = max(parallel, engine.told // 25)
-        to_come = min(self.simulation_s / 2, engine.procedure.remaining * cost)
+        unspent = (engine.context.job.spec.budget.replications or math.inf) - engine.asked
+        to_come = min(self.simulation_s / 2, unspent * cost)
         backlog = engine.open * cost if self.simulation_s > TRUSTED_SECONDS else 0.0
         return Demand(min(parallel, math.ceil(parallel * cost / 0.01)), max(backlog, to_come))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -43,6 +44,8 @@ class Executor:
     looks_ahead = True
     places = 0
     """How many workers the nodes at hand would hold, if that is known."""
+    alarm = math.inf
+    """When the job's time is up. A clock that jumps from one event to the next must stop there."""
 
     def now(self) -> float:
         return time.perf_counter()

@@ -15,7 +15,7 @@ from shortlist.models.checks.findings import Finding
 from shortlist.models.interface import Outcome, Setting, user_traceback
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.spec import ModelSpec
-from shortlist.models.streams import Floats, Ints, Seeds, pack, unpack
+from shortlist.models.streams import Floats, Ints, Seeds, unpack
 from shortlist.models.systems import SystemTable
 from shortlist.models.watched import Watched
 
@@ -28,9 +28,7 @@ class Recipe:
     table: SystemTable
     seed: int
     crn: bool
-    batch_means: int = 1
     watched: tuple[str, ...] = ()
-    bounds: list[float] | None = None
 
 
 class Columns(NamedTuple):
@@ -51,19 +49,10 @@ class Columns(NamedTuple):
         return ", ".join(sorted(filter(None, [self.objective, *self.others]))) or UNNAMED
 
 
-class Known(NamedTuple):
-    """Replications that exist already, in the order of their keys."""
-
-    keys: Ints
-    values: Floats
-    columns: Columns
-
-
 class Task(NamedTuple):
     """With a `floor`, each system's run ends once `sign` times its sum so far is at or below it.
 
-    `check` lists the systems on which to make the job's opening check of the model. Under `batch_means` the keys
-    are those of batches, unless the task is `unbatched`, and `singles` asks for their replications as well.
+    `check` lists the systems on which to make the job's opening check of the model.
     """
 
     keys: Ints
@@ -71,23 +60,16 @@ class Task(NamedTuple):
     floor: Floats | None = None
     sign: float = 1.0
     check: list[int] | None = None
-    singles: bool = False
-    unbatched: bool = False
-    known: Known | None = None
 
 
 class Done(NamedTuple):
-    """`reached` marks the keys that were simulated, when a floor ended some runs early.
-
-    `singles` has a row for each batch, with its replications one after the other.
-    """
+    """`reached` marks the keys that were simulated, when a floor ended some runs early."""
 
     outcome: Outcome
     seconds: float
     reached: NDArray[np.bool_] | None = None
     findings: tuple[Finding, ...] = ()
     columns: Columns | None = None
-    singles: Floats | None = None
 
 
 def run_starts(keys: Ints) -> Ints:
@@ -96,28 +78,8 @@ def run_starts(keys: Ints) -> Ints:
     return np.flatnonzero(np.concatenate(([True], systems[1:] != systems[:-1])))
 
 
-def keys_in_batches(keys: Ints, m: int) -> Ints:
-    if m == 1:
-        return keys
-    system, batch = unpack(keys)
-    return np.asarray(pack(system, batch * m)[:, None] + np.arange(m)).ravel()
-
-
-def batch_means_of(values: Floats, m: int, bounds: list[float] | None) -> Floats:
-    """A value outside the bounds stands for its batch, or the mean would hide it from the engine."""
-    means = np.add.reduceat(values, np.arange(0, len(values), m)) / m
-    if bounds:
-        each, objective = values.reshape(len(means), m, -1)[:, :, 0], means.reshape(len(means), -1)[:, 0]
-        outside = (each < bounds[0]) | (each > bounds[1])
-        batches = np.flatnonzero(outside.any(axis=1))
-        objective[:] = np.clip(objective, bounds[0], bounds[1])
-        objective[batches] = each[batches, outside[batches].argmax(axis=1)]
-    return means
-
-
 class Simulator:
     def __init__(self, recipe: Recipe, given: Any = None) -> None:
-        self.batch_means, self.bounds = recipe.batch_means, recipe.bounds
         self.watched = Watched(recipe.watched, recipe.table)
         self.columns: Columns | None = None
         spec = recipe.model
@@ -134,38 +96,13 @@ class Simulator:
         start = time.perf_counter()
         outcome, reached = (self._values(task.keys, task), None) if task.floor is None else self._to_floor(task)
         seconds = time.perf_counter() - start  # without the checks, which would spoil the estimate of a value's cost
-        singles, width = None, 1 + len(outcome.outputs)
-        if task.singles and outcome.values.ndim > 1:
-            singles = outcome.values[:, width:]
-            outcome.values = outcome.values[:, :width].copy() if outcome.outputs else outcome.values[:, 0].copy()
-        return Done(outcome, seconds, reached, tuple(self.model.check(task.check)), self.columns, singles)
+        return Done(outcome, seconds, reached, tuple(self.model.check(task.check)), self.columns)
 
     def _values(self, keys: Ints, task: Task) -> Outcome:
-        """With `task.singles`, each batch's replications follow its means in the same row."""
-        m = 1 if task.unbatched else self.batch_means
-        each = keys_in_batches(keys, m)
-        outcome = self._replications(each, task)
-        if self.columns is None and not np.isnan(outcome.values.reshape(len(each), -1)[:, 0]).all():
+        outcome = self.model.run(keys, halt=task.halt)
+        if self.columns is None and not np.isnan(outcome.values.reshape(len(keys), -1)[:, 0]).all():
             self.columns = Columns(outcome.objective, outcome.outputs)
-        outcome = self.watched.add_to(outcome, each)
-        if m > 1:
-            singles, outcome.values = outcome.values, batch_means_of(outcome.values, m, self.bounds)
-            if task.singles and np.isnan(outcome.values.reshape(len(keys), -1)[:, 0]).all():
-                outcome.values, outcome.outputs = np.full(len(keys), np.nan), ()
-            elif task.singles:
-                outcome.values = np.column_stack([outcome.values, singles.reshape(len(keys), -1)])
-        return outcome
-
-    def _replications(self, keys: Ints, task: Task) -> Outcome:
-        if (known := task.known) is None:
-            return self.model.run(keys, halt=task.halt)
-        places = np.minimum(known.keys.searchsorted(keys), len(known.keys) - 1)
-        values, new = known.values[places], known.keys[places] != keys
-        outcome = self.model.run(keys[new], halt=task.halt) if new.any() else Outcome(values[new])
-        values[new] = outcome.values if outcome.values.ndim > 1 else outcome.values[:, None]
-        outcome.values = values if known.columns.others else values[:, 0]
-        outcome.objective, outcome.outputs = known.columns
-        return outcome
+        return self.watched.add_to(outcome, keys)
 
     def _to_floor(self, task: Task) -> tuple[Outcome, NDArray[np.bool_]]:
         """Step all runs forward together. A vectorised model is cheaper to run whole and cut afterwards."""

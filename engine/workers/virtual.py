@@ -51,13 +51,12 @@ class VirtualExecutor(Executor):
     def submit(self, worker: int, task: Task) -> None:
         clock, size = self.clock, len(task.keys)
         self._sent += 1
-        if task.floor is None and task.check is None and not (task.singles or task.unbatched or task.known):
+        if task.floor is None and task.check is None:
             self._waiting[self._sent] = task
         else:
             done = self._done[self._sent] = self.simulator.run(task)
             size = size if done.reached is None else int(done.reached.sum())
-        work = size * self.simulator.batch_means
-        seconds = clock.seconds * (self._rng.gamma(work / clock.cv**2, clock.cv**2) if clock.cv else work)
+        seconds = clock.seconds * (self._rng.gamma(size / clock.cv**2, clock.cv**2) if clock.cv else size)
         self.time += clock.overhead + clock.overhead_per_value * size
         self._free_at[worker] = max(self._free_at[worker], self.time + clock.latency) + seconds
         arrival = self._free_at[worker] + clock.latency
@@ -67,6 +66,9 @@ class VirtualExecutor(Executor):
         if not self._joined:
             self._joined = True
             return [Joined(worker) for worker in range(self.clock.workers)]
+        if self.time < self.alarm < self._events[0][0]:
+            self.time = self.alarm
+            return []
         arrival, number, worker, seconds = heapq.heappop(self._events)
         self.time = max(self.time, arrival)
         if number in self._waiting:

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 
 SIDE = 80  # the most cells along an axis
@@ -28,7 +29,7 @@ _Layout = tuple[Axis, Axis, Any]
 _layouts: WeakKeyDictionary[SystemTable, _Layout | None] = WeakKeyDictionary()
 
 
-def heat_map(table: SystemTable, systems: dict[str, Any]) -> dict[str, Any] | None:
+def heat_map(table: SystemTable, systems: Arrays) -> dict[str, Any] | None:
     """The cells that hold systems, each numbered `column * rows + row`, with their average mean and survivors."""
     if table not in _layouts:
         _layouts[table] = _layout(table)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -35,7 +35,7 @@ class Picture:
     """`view` is `views.overview` with the `pictures`; `history` is the progress reports that still count."""
 
     view: dict[str, Any]
-    history: list[dict[str, Any]]
+    history: list[Mapping[str, Any]]
     goal: str
     simulated: bool
     known: bool = False  # the objective has no noise
@@ -44,7 +44,7 @@ class Picture:
     def of(cls, result: Finished) -> Picture:
         data = result.to_dict()
         field = Field(Question(data, result.job), result.table, result.systems)
-        history: list[dict[str, Any]] = []
+        history: list[Mapping[str, Any]] = []
         for now in result.history:
             while history and history[-1]["replications"] > now["replications"]:  # back at a checkpoint
                 history.pop()
@@ -53,7 +53,7 @@ class Picture:
         view = final_overview(field) | pictures(field, result.runs if at_hand else None)
         return cls(view, history, data["goal"], data["seed"] is not None, field.question.known)
 
-    def means(self) -> list[dict[str, Any]]:
+    def means(self) -> list[Mapping[str, Any]]:
         return [now for now in self.history if now["best"] and now["best"]["mean"] is not None]
 
     def lacks(self, name: str) -> str | None:

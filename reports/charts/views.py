@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.constants import t_quantile
 from shortlist.reports import listing
@@ -26,7 +27,7 @@ INTERVALS = (
 
 
 def overview(
-    table: SystemTable, systems: dict[str, Any], sign: float, batch_means: int = 1, best: int | None = None
+    table: SystemTable, systems: Arrays, sign: float, batch_means: int = 1, best: int | None = None
 ) -> dict[str, Any]:
     """JSON. `batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
     return {
@@ -56,7 +57,7 @@ def interval(mean: float, std_error: float | None, values: int) -> tuple[float, 
 
 
 def leaders(
-    table: SystemTable, systems: dict[str, Any], sign: float, batch_means: int, best: int | None
+    table: SystemTable, systems: Arrays, sign: float, batch_means: int, best: int | None
 ) -> list[dict[str, Any]]:
     """The best-looking survivors and then, if there is room, the best-looking of the rest."""
     score = sign * systems["mean"]
@@ -69,7 +70,7 @@ def leaders(
     return _rows(table, systems, shown, batch_means)
 
 
-def _rows(table: SystemTable, systems: dict[str, Any], shown: Any, batch_means: int) -> list[dict[str, Any]]:
+def _rows(table: SystemTable, systems: Arrays, shown: Any, batch_means: int) -> list[dict[str, Any]]:
     rows, names = listing.page(table, systems, shown), labels(table, shown)
     for row in rows:
         row["label"] = names[row["index"]]
@@ -77,7 +78,7 @@ def _rows(table: SystemTable, systems: dict[str, Any], shown: Any, batch_means: 
     return rows
 
 
-def survival(systems: dict[str, Any]) -> dict[str, list[int]]:
+def survival(systems: Arrays) -> dict[str, list[int]]:
     """The exact count of survivors at evenly spaced counts of replications."""
     at = systems["eliminated_at"][~systems["survivor"]]
     total = max(int(systems["n"].sum()), int(at.max(initial=0)))
@@ -86,7 +87,7 @@ def survival(systems: dict[str, Any]) -> dict[str, list[int]]:
     return {"replications": marks.tolist(), "survivors": (len(systems["n"]) - dropped.cumsum()).tolist()}
 
 
-def effort(systems: dict[str, Any]) -> dict[str, Any]:
+def effort(systems: Arrays) -> dict[str, Any]:
     """For each run of `width` neighbouring systems: the most replications of any one, and its survivors."""
     k = len(systems["n"])
     width = -(-k // BARS)

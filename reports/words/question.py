@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +21,7 @@ class Table:
 
 
 class Question:
-    def __init__(self, result: dict[str, Any], job: dict[str, Any] | None = None) -> None:
+    def __init__(self, result: Mapping[str, Any], job: dict[str, Any] | None = None) -> None:
         self.result, self.job, details = result, job or {}, result.get("details") or {}
         self.sign = 1.0 if result["goal"] == "max" else -1.0
         self.kind: str = result["guarantee"]["kind"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,7 +43,7 @@ class Story:
 
 
 def tell(
-    result: dict[str, Any],
+    result: Mapping[str, Any],
     table: SystemTable | None,
     systems: dict[str, Any] | None,
     job: dict[str, Any] | None = None,
@@ -165,7 +166,7 @@ def _survivors(question: Question, heading: str, survivors: str) -> list[Fact]:
     return [("Survivors", f"{share}: {survivors}" if survivors and count <= MOST_LISTED else share)]
 
 
-def _next_step(result: dict[str, Any]) -> list[Fact]:
+def _next_step(result: Mapping[str, Any]) -> list[Fact]:
     if "more_replications" not in result:
         return []
     needs = zip(result["survivor_names"], result["more_replications"], strict=True)
@@ -174,7 +175,7 @@ def _next_step(result: dict[str, Any]) -> list[Fact]:
     return [("Next", result["details"]["selection"]["statement"]), *to_run]
 
 
-def _work(result: dict[str, Any]) -> str:
+def _work(result: Mapping[str, Any]) -> str:
     simulated = result["seed"] is not None
     took = f" in {result['timing']['wall_s']:,.2f} s" if simulated else ""
     parts = [
@@ -186,11 +187,11 @@ def _work(result: dict[str, Any]) -> str:
     return f"{result['procedure']}: {', '.join(filter(None, parts))}"
 
 
-def _excluded(result: dict[str, Any]) -> list[dict[str, Any]]:
+def _excluded(result: Mapping[str, Any]) -> list[dict[str, Any]]:
     return list(result.get("excluded", [])[:MOST_EXCLUDED])
 
 
-def _failures(result: dict[str, Any], names: dict[int, str], most: int) -> Table | None:
+def _failures(result: Mapping[str, Any], names: dict[int, str], most: int) -> Table | None:
     rows = [[names[each["index"]], str(each["replication"]), each["reason"]] for each in _excluded(result)[:most]]
     if not rows:
         return None

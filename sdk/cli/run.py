@@ -89,7 +89,7 @@ def run(
         drafted.job["seed"] = seed
     set_workers(drafted.job, workers)
     if server is None:
-        from shortlist.selection import run_draft
+        from shortlist.local_jobs import run_draft
 
         start = partial(run_draft, drafted, not quiet, checkpoint)
         result = start() if checkpoint is None else _suspending(start, checkpoint)

@@ -16,7 +16,8 @@ from shortlist.base.errors import JobError, WaitTimeout
 from shortlist.client import calls, transport
 from shortlist.client.blocking import Client, Job  # async only
 from shortlist.client.calls import Call
-from shortlist.drafting.draft import Draft, draft
+from shortlist.drafting.draft import Draft
+from shortlist.drafting.keywords import arguments, method_like
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -65,18 +66,21 @@ class AsyncClient:
     async def _get(self, path: str) -> Any:
         return (await self.send(Call("GET", path))).json()
 
-    async def submit(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> AsyncJob:
+    @method_like(arguments)
+    async def submit(self, model: Any, systems: Any = None, **options: Any) -> AsyncJob:
         """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
-        job = await self.submit_draft(await asyncio.to_thread(draft, model, systems, **options))
-        job.show_progress = progress
+        job = await self.submit_draft(await asyncio.to_thread(calls.drafted, model, systems, options))
+        job.show_progress = options.get("progress")
         return job
 
     async def submit_draft(self, made: Draft) -> AsyncJob:
         return AsyncJob(self, await self._post(made, "/v1/jobs"), made)
 
-    async def estimate(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> Estimate:
+    @method_like(arguments)
+    async def estimate(self, model: Any, systems: Any = None, **options: Any) -> Estimate:
         """`shortlist.estimate`, on the service's workers."""
-        return await self.estimate_draft(await asyncio.to_thread(draft, model, systems, **options), progress)
+        made = await asyncio.to_thread(calls.drafted, model, systems, options)
+        return await self.estimate_draft(made, options.get("progress"))
 
     async def estimate_draft(self, made: Draft, progress: Progress = None) -> Estimate:
         job = AsyncJob(self, await self._post(made, "/v1/estimates"))

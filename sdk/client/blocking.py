@@ -14,7 +14,8 @@ from websockets.sync.client import connect
 from shortlist.base.errors import JobError, WaitTimeout
 from shortlist.client import calls, transport
 from shortlist.client.calls import Call
-from shortlist.drafting.draft import Draft, draft
+from shortlist.drafting.draft import Draft
+from shortlist.drafting.keywords import arguments, method_like
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -63,18 +64,21 @@ class Client:
     def _get(self, path: str) -> Any:
         return (self.send(Call("GET", path))).json()
 
-    def submit(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> Job:
+    @method_like(arguments)
+    def submit(self, model: Any, systems: Any = None, **options: Any) -> Job:
         """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
-        job = self.submit_draft(draft(model, systems, **options))
-        job.show_progress = progress
+        job = self.submit_draft(calls.drafted(model, systems, options))
+        job.show_progress = options.get("progress")
         return job
 
     def submit_draft(self, made: Draft) -> Job:
         return Job(self, self._post(made, "/v1/jobs"), made)
 
-    def estimate(self, model: Any, systems: Any = None, *, progress: Progress = None, **options: Any) -> Estimate:
+    @method_like(arguments)
+    def estimate(self, model: Any, systems: Any = None, **options: Any) -> Estimate:
         """`shortlist.estimate`, on the service's workers."""
-        return self.estimate_draft(draft(model, systems, **options), progress)
+        made = calls.drafted(model, systems, options)
+        return self.estimate_draft(made, options.get("progress"))
 
     def estimate_draft(self, made: Draft, progress: Progress = None) -> Estimate:
         job = Job(self, self._post(made, "/v1/estimates"))

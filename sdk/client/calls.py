@@ -14,11 +14,13 @@ import numpy as np
 from shortlist.base import archive
 from shortlist.base.errors import InputError, JobError
 from shortlist.base.inputs import validate
-from shortlist.drafting.changes import read_changes
-from shortlist.drafting.draft import Draft, plain
-from shortlist.drafting.system_forms import split_objects
-from shortlist.engine.job.plan import systems_of
+from shortlist.drafting.draft import Draft, draft, plain
+from shortlist.drafting.extending import read_changes
+from shortlist.engine.job.changes import with_systems
+from shortlist.engine.job.job import Job, systems_of
+from shortlist.engine.job.objects import split_objects
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models.shipping.loading import WithObjects
 from shortlist.models.systems import SystemTable
 from shortlist.results.records import Record, record
@@ -37,6 +39,14 @@ class Call(NamedTuple):
 
 def job_path(job_id: str) -> str:
     return f"/v1/jobs/{quote(job_id, safe='')}"
+
+
+def drafted(model: Any, systems: Any, options: Mapping[str, Any]) -> Draft:
+    if options.get("checkpoint") is not None:
+        raise InputError("checkpoint", "is for local runs; a service keeps its own checkpoints")
+    if isinstance(options.get("workers"), VirtualClock):
+        raise InputError("workers", "a VirtualClock is for local runs")
+    return draft(model, systems, **options)
 
 
 def upload(drafted: Draft) -> Call | None:
@@ -59,20 +69,24 @@ def submission(drafted: Draft, table_id: str | None, path: str = "/v1/jobs") -> 
 
 
 def extension(
-    systems: Any, given: dict[str, Any], status: dict[str, Any], earlier: Draft | None
+    systems: Any, given: Mapping[str, Any], status: Mapping[str, Any], earlier: Draft | None
 ) -> tuple[Draft, Draft | None]:
-    """The body of a call that extends a job, and the new job's draft if the `earlier` one's is at hand."""
-    changes = read_changes(systems, given, status["budget"])
-    body = Draft(changes.job, procedure=changes.procedure)
-    body.table, objects = (None, {}) if changes.systems is None else split_objects(changes.systems)
+    """The body of a call that extends a job, and the `earlier` draft with the systems that it adds."""
+    changes = read_changes(systems, given, status["budget"], earlier.procedure if earlier else None)
+    body = Draft(dict(changes.settings), procedure=changes.own_procedure)
+    if changes.systems is None:
+        return body, earlier
+    body.table, objects = split_objects(changes.systems)
     if earlier is None:
         if objects:
             raise InputError("systems", "hold Python objects, so extend the job that `submit` returned")
         return body, None
-    whole = changes.applied_to(earlier, systems_of(validate(JobSpec, earlier.job), earlier.table))
-    if changes.systems is not None and isinstance(whole.model, WithObjects) and whole.model.columns:
-        body.job["model"], body.model = whole.job["model"], whole.model
-    return body, whole
+    spec = validate(JobSpec, earlier.job)
+    whole = with_systems(Job(spec, systems_of(spec, earlier.table), None, earlier.model), changes.systems)
+    if isinstance(whole.own_model, WithObjects) and whole.own_model.columns:
+        body.model = whole.own_model
+        body.job["model"] = whole.spec.model.model_dump(mode="json", exclude_unset=True, exclude={"objective"})
+    return body, Draft(whole.spec.to_dict(), whole.table, whole.own_model, earlier.procedure)
 
 
 def runs(job_id: str, systems: Any) -> Call:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,24 +14,24 @@ from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.drafting import system_forms
 from shortlist.drafting.job_files import read_document
-from shortlist.engine.job.plan import Plan, prepare
+from shortlist.drafting.keywords import MODEL_KEYS, OF_THE_CALL, sort_keywords
+from shortlist.engine.job.job import Job, prepare
+from shortlist.engine.job.objects import label, packed, split_objects
 from shortlist.engine.job.schemas import SystemsSpec
+from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models.frameworks.pyprs import is_pyprs
 from shortlist.models.frameworks.simopt import is_simopt
 from shortlist.models.shipping import named_code
 from shortlist.models.shipping.loading import WithObjects
-from shortlist.models.shipping.packing import pack_object, pack_state
 from shortlist.models.shipping.unpacking import PYPRS_FUNCTION
 from shortlist.models.spec import CodeSpec
 from shortlist.models.systems import SystemTable, is_json
 from shortlist.tables.system_files import from_file
 
-QUESTION_KEYS = ("subject_to", "baseline", "confirm")  # keywords that are the job's, not the procedure's
-
 
 @dataclass
 class Draft:
-    """A job as JSON, beside what JSON does not hold well: its table, and the user's own objects.
+    """A job that is yet to be checked: its JSON, beside its table and the user's own objects.
 
     `job` names those objects by a placeholder until `portable` packs them, so a run in this process needs no pickle.
     """
@@ -41,46 +41,18 @@ class Draft:
     model: Any = None
     procedure: type | None = None
 
-    def plan(self) -> Plan:
-        """The checked job, to be run in this process with `self.model`."""
-        return prepare(self.job, self.table, self.procedure)
+    def checked(self) -> Job:
+        return prepare(self.job, self.table, self.procedure, self.model)
 
     def portable(self) -> dict[str, Any]:
-        """The job with the user's objects packed, for other processes."""
-        job = dict(self.job)
-        if self.model is not None:
-            job["model"] = job["model"] | pack_object(self.model, "model")
-        elif isinstance(job.get("model"), dict):
-            job["model"] = job["model"] | pack_state(job["model"], "model")
-        if self.procedure is not None:
-            job["procedure"] = job["procedure"] | {"code": pack_object(self.procedure, "procedure")}
-        return job
+        """The JSON with the user's objects packed, for a service to check."""
+        return packed(self.job, self.model, self.procedure)
 
 
-def draft(
-    model: Any,
-    systems: Any = None,
-    *,
-    procedure: Any = "race",
-    goal: str | None = None,
-    budget: Any = None,
-    time_limit: float | None = None,
-    seed: int | None = None,
-    crn: bool = False,
-    workers: Any = None,
-    model_params: Mapping[str, Any] | None = None,
-    timeout: float | None = None,
-    objective: str | None = None,
-    label: str | None = None,
-    where: str | Callable[[dict[str, Any]], Any] | None = None,
-    **procedure_parameters: Any,
-) -> Draft:
-    own = getattr(getattr(procedure, "Parameters", None), "model_fields", ())  # a user's procedure keeps its names
-    question = {key: procedure_parameters.pop(key, None) for key in QUESTION_KEYS if key not in own}
-    baseline: Any = question.get("baseline")
-    if hasattr(baseline, "items"):  # a dict, or a row of a DataFrame
-        question["baseline"] = system_forms.label(dict(baseline.items()))
-    drafted = Draft({})
+def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
+    """`keywords` are those of `select`."""
+    given, procedure, own = sort_keywords(keywords)
+    drafted = Draft({}, procedure=own)
     if callable(model) or hasattr(model, "simulate") or is_simopt(model):
         drafted.model, model = model, {"pickle": ""}
     elif not isinstance(model, str | os.PathLike | list | tuple | Mapping):
@@ -88,27 +60,27 @@ def draft(
             "model",
             f"must be a function, a class, a command's arguments or a built-in model's name (got {model!r:.60})",
         )
-    model = _model(model, Path.cwd()) | _given(params=model_params, timeout=timeout, objective=objective)
-    if isinstance(procedure, type):
-        drafted.procedure, procedure = procedure, {"name": getattr(procedure, "name", "custom"), "code": {"pickle": ""}}
-    elif not isinstance(procedure, Mapping):
-        procedure = {"name": procedure}
-    limits = dict(budget) if isinstance(budget, Mapping) else _given(replications=budget)
-    drafted.job = plain(
-        _given(
-            goal=goal,
-            procedure={**procedure, **procedure_parameters},
-            budget=limits | _given(seconds=time_limit),
-            seed=seed,
-            crn=crn,
-            workers=workers,
-            label=label,
-            **question,
-        )
-    )
-    drafted.job = {"model": model} | drafted.job
+    of_the_model = {key: given.pop(name, None) for name, key in MODEL_KEYS.items()}
+    model, where = _model(model, Path.cwd()) | _given(**of_the_model), given.pop("where", None)
+    drafted.job = {"model": model} | plain(_given(**{"crn": False} | job_keys(given, {}), procedure=procedure))
     _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
     return drafted
+
+
+def job_keys(given: Mapping[str, Any], budget: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords as the job's JSON has them. `budget=` and `time_limit=` each change their own part of `budget`."""
+    job = {name: value for name, value in given.items() if name not in OF_THE_CALL}
+    if hasattr(job.get("baseline"), "items"):  # a dict, or a row of a DataFrame
+        job["baseline"] = label(dict(job["baseline"].items()))
+    if isinstance(job.get("workers"), VirtualClock):
+        job["workers"] = 0
+    if job.keys() & {"budget", "time_limit"}:
+        limits = job.pop("budget", budget)
+        limits = dict(limits) if isinstance(limits, Mapping) else {**budget, "replications": limits}
+        if (seconds := job.pop("time_limit", limits.get("seconds"))) is not None or budget:
+            limits["seconds"] = seconds
+        job["budget"] = _given(**limits)
+    return job
 
 
 def read_job(path: Path, document: dict[str, Any] | None = None) -> Draft:
@@ -158,9 +130,7 @@ def _attach_table(drafted: Draft, table: SystemTable | None, where: Any) -> None
     """Filter the table, and move the objects that JSON cannot hold out of it and the params, to go with the model."""
     spec, columns, params = drafted.job["model"], dict[str, Any](), {}
     if table is not None:
-        drafted.table, columns = system_forms.split_objects(
-            table if where is None else system_forms.filtered(table, where)
-        )
+        drafted.table, columns = split_objects(table if where is None else system_forms.filtered(table, where))
     elif callable(where):
         raise InputError("where", "must be an expression, to filter a built-in model's own systems")
     elif where is not None:
@@ -168,9 +138,7 @@ def _attach_table(drafted: Draft, table: SystemTable | None, where: Any) -> None
     is_python = drafted.model is not None or "source" in spec or "entry" in spec
     if isinstance(given := spec.get("params"), Mapping):
         params = {name: value for name, value in given.items() if not is_json(value)}
-        spec["params"] = {
-            name: system_forms.label(value if is_python else plain(value)) for name, value in given.items()
-        }
+        spec["params"] = {name: label(value if is_python else plain(value)) for name, value in given.items()}
     if is_python and (columns or params):
         code = {name: spec.pop(name) for name in CodeSpec.model_fields if name in spec}
         model = validate(CodeSpec, code, "model") if drafted.model is None else drafted.model

@@ -3,12 +3,24 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar, cast
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Coded
+from shortlist.engine.results import (
+    Arrays,
+    ConfirmationJson,
+    Excluded,
+    ProgressJson,
+    ResultJson,
+    StoppedBy,
+    SystemRow,
+    Timing,
+)
 from shortlist.models.systems import SystemTable
+from shortlist.procedures.protocol.guarantees import GuaranteeJson
 from shortlist.results.records import Record, record
 
 if TYPE_CHECKING:
@@ -16,49 +28,96 @@ if TYPE_CHECKING:
 
     from shortlist.tables.run_table import RunTable
 
+T = TypeVar("T")
+
 
 class Origin(Protocol):
     """The job behind a result, here or on a service."""
 
     def run_table(self, systems: Any) -> RunTable: ...
 
-    def extended_result(self, systems: Any, changes: dict[str, Any]) -> Any: ...
+    def extended_result(self, systems: Any, changes: Mapping[str, Any]) -> Any: ...
 
     def for_pickle(self) -> Origin | None: ...
 
 
+class _Key(Generic[T]):
+    """A key of the JSON result as an attribute."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: ResultData | None, owner: type) -> T:
+        return cast(T, self if result is None else result._value(self.name))
+
+
 class ResultData:
+    """The keys of `to_dict()` are attributes. Those from `survivor_names` on exist only where the job has them."""
+
+    procedure = _Key[str]()
+    goal = _Key[Literal["min", "max"]]()
+    seed = _Key[int | None]()
+    k = _Key[int]()
+    stopped_by = _Key[StoppedBy]()
+    best = _Key[SystemRow | None]()
+    survivors = _Key[list[int]]()
+    survivor_count = _Key[int]()
+    replications = _Key[int]()
+    discarded = _Key[int]()
+    reused = _Key[int]()
+    runs_kept = _Key[bool]()
+    guarantee = _Key[GuaranteeJson]()
+    standard = _Key[float | None]()
+    details = _Key[Record]()
+    warnings = _Key[list[str]]()
+    warning_codes = _Key[list[Coded]]()
+    notes = _Key[list[str]]()
+    note_codes = _Key[list[Coded]]()
+    timing = _Key[Timing]()
+    survivor_names = _Key[list[str]]()
+    outputs = _Key[dict[str, list[float | None]]]()
+    limits = _Key[list[Mapping[str, Any]]]()
+    nearest_misses = _Key[list[SystemRow]]()
+    excluded = _Key[list[Excluded]]()
+    confirmation = _Key[ConfirmationJson | None]()
+    reading = _Key[Record]()
+    more_replications = _Key[list[int]]()
+
     _origin: Origin | None = None
     model_source: str | None = None  # of a model that was given as a function, for the report
 
     def __init__(
         self,
-        data: dict[str, Any],
-        fetch: Callable[[], tuple[SystemTable, dict[str, Any]]],
+        data: ResultJson,
+        fetch: Callable[[], tuple[SystemTable, Arrays]],
         job: dict[str, Any] | None = None,
-        history: list[dict[str, Any]] | None = None,
+        history: list[ProgressJson] | None = None,
         origin: Origin | None = None,
     ) -> None:
         self._data, self._fetch, self._origin = data, fetch, origin
         self.job, self.history = job, history or []
 
-    def __getattr__(self, name: str) -> Any:
+    def _value(self, name: str) -> object:
         if name.startswith("_") or name not in self._data:
             raise AttributeError(f"a result has no {name!r}")
-        return record(self._data[name])
+        return record(self._data.get(name))
+
+    if not TYPE_CHECKING:  # for the keys of a newer service, while a type checker still catches a misspelt name
+        __getattr__ = _value
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self._data]
+        others = (name for name in super().__dir__() if not isinstance(getattr(type(self), name, None), _Key))
+        return [*others, *self._data]
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         state = {"_data": self._data, "_detail": self._detail, "job": self.job, "history": self.history}
         return state | {"_origin": self._origin and self._origin.for_pickle(), "model_source": self.model_source}
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> ResultJson:
         return copy.deepcopy(self._data)
 
     @cached_property
-    def _detail(self) -> tuple[SystemTable, dict[str, Any]]:
+    def _detail(self) -> tuple[SystemTable, Arrays]:
         return self._fetch()
 
     @property
@@ -79,7 +138,8 @@ class ResultData:
         return self._origin
 
     def runs(self, systems: Any = None) -> pd.DataFrame:
-        """Every replication used: `index`, the parameters, `replication`, `value` and the other outputs.
+        """Every replication used: `index`, the parameters, `replication`, `value` and the other outputs; and
+        with a confirmation, the `stage` of each.
 
         `systems` are the indices of those wanted. Unless `runs_kept`, the replications are simulated again.
         """

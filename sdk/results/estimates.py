@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.printable import printable
+from shortlist.engine.results import EstimateJson
 from shortlist.results.records import Record
 
 if TYPE_CHECKING:
@@ -37,8 +38,8 @@ def _counts(ends: Sequence[int]) -> str:
     return f"{ends[0] // low * low:,} to {math.ceil(ends[1] / high) * high:,}"
 
 
-def _with_ranges(data: dict[str, Any]) -> Record:
-    return Record(data | {name: data[name] and tuple(data[name]) for name in ("replications", "seconds")})
+def _with_ranges(data: Mapping[str, Any]) -> Record:
+    return Record({**data} | {name: data[name] and tuple(data[name]) for name in ("replications", "seconds")})
 
 
 class Estimate:
@@ -49,7 +50,7 @@ class Estimate:
     `outputs`, `warnings` and `seed`.
     """
 
-    def __init__(self, data: dict[str, Any]) -> None:
+    def __init__(self, data: EstimateJson) -> None:
         self._data = data
         vars(self).update(_with_ranges(data))
         self.table = list(map(_with_ranges, data["table"]))
@@ -57,7 +58,7 @@ class Estimate:
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"an estimate has no {name!r}")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> EstimateJson:
         return copy.deepcopy(self._data)
 
     def to_pandas(self) -> pd.DataFrame:

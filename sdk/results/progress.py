@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,11 +16,11 @@ from shortlist.procedures.protocol.guarantees import amount
 from shortlist.results.estimates import duration
 from shortlist.results.text import printable
 
-Show = Callable[[dict[str, Any]], None]
+Show = Callable[[Any], None]
 Progress = bool | Show | None
 
 
-def summary(progress: dict[str, Any]) -> str:
+def summary(progress: Mapping[str, Any]) -> str:
     parts = [f"{progress['survivor_count']:,} survivors", f"{progress['replications']:,} replications"]
     if (left := progress.get("remaining")) and left["seconds"][1]:
         parts.insert(0, f"{duration(*left['seconds'])} left")
@@ -60,7 +60,7 @@ def showing(progress: Progress, budget: int | None = None) -> Iterator[Show]:
             )
 
 
-def _likely_total(progress: dict[str, Any]) -> float | None:
+def _likely_total(progress: Mapping[str, Any]) -> float | None:
     left = progress.get("remaining")
     return left and progress["replications"] + math.sqrt(max(left["replications"][0], 1) * left["replications"][1])
 
@@ -68,7 +68,7 @@ def _likely_total(progress: dict[str, Any]) -> float | None:
 def _lines(overwrite: bool) -> Show:
     due = 0.0
 
-    def show(now: dict[str, Any]) -> None:
+    def show(now: Mapping[str, Any]) -> None:
         nonlocal due
         if overwrite:
             print(f"\r{summary(now):<120}", end="", file=sys.stderr, flush=True)

@@ -29,7 +29,9 @@ def top_holds(truth: Floats, chosen: Mask, meets: Mask, roomy: Mask, top: int, s
     return len(ranked) < top or bool(truth[chosen].min() >= ranked[top - 1] - slack)
 
 
-def pareto_holds(result: dict[str, Any], outputs: Mapping[str, Floats], kept: Mask, meets: Mask, roomy: Mask) -> bool:
+def pareto_holds(
+    result: Mapping[str, Any], outputs: Mapping[str, Floats], kept: Mask, meets: Mask, roomy: Mask
+) -> bool:
     objectives, whole = result["details"]["objectives"], result["guarantee"]["kind"] == "pareto"
     truth = np.stack([outputs[each["output"]] * (1 if each["goal"] == "max" else -1) for each in objectives], axis=1)
     leads = truth[roomy, None] - truth[kept] - whole * np.array([each["delta"] for each in objectives])
@@ -37,7 +39,7 @@ def pareto_holds(result: dict[str, Any], outputs: Mapping[str, Floats], kept: Ma
     return bool(covered and (not whole or (meets[kept].all() and not (leads > 0).all(axis=2).any())))
 
 
-def side_claims(result: dict[str, Any], systems: Mapping[str, Any], truth: Floats, sign: float) -> dict[str, bool]:
+def side_claims(result: Mapping[str, Any], systems: Mapping[str, Any], truth: Floats, sign: float) -> dict[str, bool]:
     """Whether each held, of those that were made. `truth` is multiplied by `sign`."""
     found, rounding = {}, 16 * float(np.spacing(np.abs(truth).max()))
     if (stated := ~np.isnan(systems["gap_low"])).any():

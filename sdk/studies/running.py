@@ -15,13 +15,13 @@ from pydantic import Field
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft, plain
-from shortlist.engine.job.plan import Plan
-from shortlist.engine.job.schemas import JobSpec
-from shortlist.engine.model_checks import ModelChecks
+from shortlist.engine.job.job import Job
+from shortlist.engine.results import Arrays, ResultJson
 from shortlist.engine.run import in_process
 from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models import builtin
 from shortlist.models.adapters.outputs import UNNAMED
+from shortlist.models.checks.findings import Finding
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.spec import Strict
 from shortlist.models.watched import known_values
@@ -124,40 +124,38 @@ def make_arm(drafted: Draft, entry: Any, shared: Mapping[str, Any]) -> Arm:
 class Runner:
     """Runs and scores macroreplications. It is sent to each worker, which loads and checks the user's code once."""
 
-    plans: list[Plan]
+    jobs: list[Job]
     judges: list[Judge]
     clock: VirtualClock | None
-    model: Any = None
-    loaded: dict[int, Plan] = field(default_factory=dict)
-    checked: dict[int, dict[str, Any]] = field(default_factory=dict)  # what a run on the study's own seed found
+    model: object = None  # unpickled once for all the procedures
+    loaded: dict[int, Job] = field(default_factory=dict)
+    findings: dict[int, set[Finding]] = field(default_factory=dict)  # those of a run on the study's own seed
 
     def __call__(self, task: tuple[int, list[int]]) -> list[Score]:
         arm, seeds = task
         return [self.judges[arm].score(*self.run(arm, seed)) for seed in seeds]
 
-    def _load(self, arm: int) -> Plan:
+    def _load(self, arm: int) -> Job:
         if arm not in self.loaded:
-            plan = self.plans[arm]
-            if self.model is None and plan.spec.model.pickle:
-                self.model = load_object(plan.spec.model, "model")
-            self.loaded[arm] = replace(plan, own_procedure=plan.resolve()[0])
-            self.checked[arm] = self._check(self.loaded[arm])
+            job = self.jobs[arm]
+            if self.model is None:
+                self.model = load_object(job.spec.model, "model") if job.spec.model.pickle else job.own_model
+            self.loaded[arm] = replace(job, own_procedure=job.resolve()[0], own_model=self.model)
+            self.findings[arm] = self._check(self.loaded[arm])
         return self.loaded[arm]
 
-    def _check(self, plan: Plan) -> dict[str, Any]:
-        if plan.spec.model.name is not None:
-            return {"done": True, "findings": []}
-        run = in_process(plan, self.model)
-        run.watchers.append(lambda run: setattr(run, "stop", run.engine.checks.done))
+    def _check(self, job: Job) -> set[Finding]:
+        if job.spec.model.name is not None:
+            return set()
+        run = in_process(job, keep=False)
+        run.watchers.append(lambda run: setattr(run, "stop", run.engine.facts.checked))
         run.drive()
-        return run.engine.checks.save()
+        return run.engine.facts.findings
 
-    def run(self, arm: int, seed: int) -> tuple[dict[str, Any], dict[str, Any]]:
-        plan = self._load(arm)
-        plan = replace(plan, spec=plan.spec.model_copy(update={"seed": seed}))
+    def run(self, arm: int, seed: int) -> tuple[ResultJson, Arrays]:
         clock = self.clock and replace(self.clock, seed=self.clock.seed ^ seed)
-        run = in_process(plan, self.model, clock)
-        run.engine.checks = ModelChecks(self.checked[arm])
+        run = in_process(self._load(arm).but(seed=seed), clock, keep=False)
+        run.engine.facts.checked, run.engine.facts.findings = True, set(self.findings[arm])
         answer = run.drive()
         if answer.result["stopped_by"] == "user":  # the run took Ctrl-C for its own
             raise KeyboardInterrupt
@@ -176,29 +174,29 @@ def run_study(
     """`delta` is the tolerance to fall back on when no procedure takes one."""
     if not arms:
         raise InputError("procedure", "give at least one procedure")
-    plans = [arm.draft.plan() for arm in arms]
-    first, runs = plans[0], settings.macroreplications
-    params = [plan.resolve()[1].model_dump() for plan in plans]
+    jobs = [arm.draft.checked() for arm in arms]
+    first, runs = jobs[0], settings.macroreplications
+    params = [job.resolve()[1].model_dump() for job in jobs]
     deltas = [settings.tolerance, *(each.get("delta") or None for each in params), delta, 0.0]
     tolerance = validate(StudySettings, {"tolerance": next(d for d in deltas if d is not None)}).tolerance or 0.0
-    outputs = [_true_outputs(plan, true_outputs or {}) for plan in plans]
+    outputs = [_true_outputs(job, true_outputs or {}) for job in jobs]
     judges = []
-    for arm, plan, each, others in zip(arms, plans, params, outputs, strict=True):
-        name, given = plan.spec.procedure.name, arm.truth is not None
-        means = others.get(plan.spec.model.objective or "") if true_means is None else true_means
-        truth = _truth(plan, arm.truth, "procedure.truth") if given else _truth(plan, means, "true_means")
-        sign = 1.0 if given and name == "multinomial" else plan.sign  # a chance of winning is better high
-        judges.append(Judge(sign * truth, sign, tolerance, name, each, given, plan.spec.subject_to, others))
+    for arm, job, each, others in zip(arms, jobs, params, outputs, strict=True):
+        name, given = job.spec.procedure.name, arm.truth is not None
+        means = others.get(job.spec.model.objective or "") if true_means is None else true_means
+        truth = _truth(job, arm.truth, "procedure.truth") if given else _truth(job, means, "true_means")
+        sign = 1.0 if given and name == "multinomial" else job.sign  # a chance of winning is better high
+        judges.append(Judge(sign * truth, sign, tolerance, name, each, given, job.spec.subject_to, others))
 
     workers = process_pool.cores() if settings.workers is None else settings.workers
     seeds = (np.random.SeedSequence(first.seed).generate_state(runs, np.uint64) >> np.uint64(11)).tolist()
     block = int(np.clip(runs // (20 * max(workers, 1)), 1, 50))
     tasks = [(j, seeds[start : start + block]) for start in range(0, runs, block) for j in range(len(arms))]
     if workers:
-        runner = Runner([_portable(arm.draft, plan) for arm, plan in zip(arms, plans, strict=True)], judges, clock)
+        runner = Runner([job.portable() for job in jobs], judges, clock)
         blocks = process_pool.map_in_processes(runner, tasks, workers)
     else:
-        runner = Runner(plans, judges, clock, arms[0].draft.model)
+        runner = Runner(jobs, judges, clock)
         blocks = (runner(task) for task in tasks)
     scores: list[list[Score]] = [[] for _ in arms]
     show = _counter(progress)
@@ -216,33 +214,27 @@ def run_study(
         "tolerance": tolerance,
         "confidence": settings.confidence,
         "procedures": [
-            {"label": label, **_description(plan), **summarise(each, settings.confidence)}
-            for label, plan, each in zip(_labels(arms, plans), plans, scores, strict=True)
+            {"label": label, **_description(job), **summarise(each, settings.confidence)}
+            for label, job, each in zip(_labels(arms, jobs), jobs, scores, strict=True)
         ],
     }
     return Study(data, scores)
 
 
-def _portable(drafted: Draft, plan: Plan) -> Plan:
-    if drafted.model is None and drafted.procedure is None and not plan.spec.model.modules:
-        return plan
-    return Plan(JobSpec.model_validate(drafted.portable() | {"goal": plan.spec.goal}), plan.table)
-
-
-def _true_outputs(plan: Plan, given: Mapping[str, Any]) -> dict[str, Floats]:
-    found, model = {}, plan.spec.model
-    if model.objective and (known := known_values(model.objective, plan.table, "model.objective")) is not None:
+def _true_outputs(job: Job, given: Mapping[str, Any]) -> dict[str, Floats]:
+    found, model = {}, job.spec.model
+    if model.objective and (known := known_values(model.objective, job.table, "model.objective")) is not None:
         found[model.objective] = known
-    for formula, where in plan.spec.watched.items():
-        truth = given.get(formula, known_values(formula, plan.table, where))
+    for formula, where in job.spec.watched.items():
+        truth = given.get(formula, known_values(formula, job.table, where))
         if truth is None and (model.name is None or formula != UNNAMED):
             raise InputError("true_outputs", f"a study needs each system's true mean of {formula!r:.80}")
-        found[formula] = _truth(plan, truth, f"true_outputs.{formula}")
+        found[formula] = _truth(job, truth, f"true_outputs.{formula}")
     return found
 
 
-def _truth(plan: Plan, given: Any, where: str) -> Floats:
-    table, model = plan.table, plan.spec.model
+def _truth(job: Job, given: Any, where: str) -> Floats:
+    table, model = job.table, job.spec.model
     if given is None:
         if model.name is None:
             raise InputError(where, "a study of your own model needs each system's true mean")
@@ -262,8 +254,8 @@ def _truth(plan: Plan, given: Any, where: str) -> Floats:
     return truth
 
 
-def _description(plan: Plan) -> dict[str, Any]:
-    spec = plan.spec
+def _description(job: Job) -> dict[str, Any]:
+    spec = job.spec
     return {
         "procedure": spec.procedure.model_dump(mode="json", exclude={"code"}),
         "budget": spec.budget.model_dump(exclude_none=True),
@@ -271,11 +263,11 @@ def _description(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _labels(arms: Sequence[Arm], plans: Sequence[Plan]) -> list[str]:
+def _labels(arms: Sequence[Arm], jobs: Sequence[Job]) -> list[str]:
     """A procedure's name, with whatever sets it apart from others of that name."""
     settings = [
         {**each["procedure"], "crn": each["crn"], "budget": each["budget"].get("replications")}
-        for each in map(_description, plans)
+        for each in map(_description, jobs)
     ]
     labels: list[str] = []
     for arm, own in zip(arms, settings, strict=True):

@@ -99,7 +99,7 @@ class Judge:
         bar = float(ranked[-min(top, len(ranked))]) if isinstance(top, int) and len(ranked) else self._best
         return self._roomy & self._at_least(min(bar, self.sign * target) if isinstance(target, float) else bar)
 
-    def score(self, result: dict[str, Any], systems: Mapping[str, Any] | None = None) -> Score:
+    def score(self, result: Mapping[str, Any], systems: Mapping[str, Any] | None = None) -> Score:
         kept = np.zeros(len(self.truth), dtype=bool)
         kept[result["survivors"]] = True
         selected = result["best"]["index"] if result["best"] and kept.any() else None
@@ -125,7 +125,7 @@ class Judge:
         warned = bool(result.get("warnings"))
         return Score(result["seed"], selected, result["stopped_by"], figures, guarantee, verdict, warned, side)
 
-    def _verdict(self, result: dict[str, Any], kept: Mask, loss: float) -> Verdict:
+    def _verdict(self, result: Mapping[str, Any], kept: Mask, loss: float) -> Verdict:
         guarantee = result["guarantee"]
         kind, delta = guarantee["kind"], guarantee["delta"]
         if not self.given and (self.procedure == "multinomial" or self.params.get("statistic", "mean") != "mean"):

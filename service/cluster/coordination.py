@@ -10,23 +10,26 @@ from typing import Any
 
 from shortlist.base import archive
 from shortlist.engine import answer
-from shortlist.engine.run import Periodic, Run, checkpoints, forecasts, reports
+from shortlist.engine.run import Run
+from shortlist.engine.watchers import Periodic, checkpoints, forecasts, reports
 from shortlist.engine.workers.executor import Executor
 from shortlist.reports.charts.views import overview
 
 LARGE_K = 100_000  # systems from which a job frees enough memory to be worth returning
 
 
-def coordinate(job: dict[str, Any], pool: Executor, orders: dict[str, Any], post: Callable[[str, Any], None]) -> None:
-    plan, saved = pickle.loads(job.pop("plan")), job.pop("checkpoint")
-    run = Run(plan, pool, saved and archive.decode(saved), keep=True)
+def coordinate(
+    briefing: dict[str, Any], pool: Executor, orders: dict[str, Any], post: Callable[[str, Any], None]
+) -> None:
+    job, saved = pickle.loads(briefing.pop("plan")), briefing.pop("checkpoint")
+    run = Run(job, pool, saved and archive.decode(saved))
     del saved
 
     def obey(run: Run) -> None:
         run.stop = bool(orders.get("stop") or orders.get("suspend"))
 
     def send(kind: str, tree: Any) -> None:
-        if len(plan.table) >= LARGE_K:
+        if len(job.table) >= LARGE_K:
             _return_freed_memory()
         post(kind, archive.encode(tree))
 
@@ -34,24 +37,25 @@ def coordinate(job: dict[str, Any], pool: Executor, orders: dict[str, Any], post
         send("checkpoint", run.save())
 
     def view(run: Run) -> None:
-        now = answer.standing(run)
-        post("view", overview(plan.table, now.systems(), plan.sign, run.batch_means, (now.best() or {}).get("index")))
+        now = answer.standing(run.engine)
+        best = now.best()
+        post("view", overview(job.table, now.systems(), job.sign, job.common.batch_means, best and best["index"]))
 
-    saving = checkpoints(save, plan, job["checkpoint_seconds"])
+    saving = checkpoints(save, job, briefing["checkpoint_seconds"])
     run.watchers += [obey, forecasts, reports(lambda now: post("progress", now)), saving]
-    if job["views"]:
+    if briefing["views"]:
         run.watchers.append(Periodic(view, 0.5, 0.02, first=0.2))
     obey(run)
     found = run.drive()
     result, stopped_by = found.result, found.result["stopped_by"]
     suspended = stopped_by == "user" and not orders.get("stop")
-    post("progress", answer.progress(run, last=not suspended))
+    post("progress", run.progress(last=not suspended))
     if not suspended:
         send("systems", found.systems)
-        if found.kept:
-            send("kept", found.kept)
+        if found.record:
+            send("record", found.record)
     del found  # the last checkpoint is the peak of memory
-    if stopped_by != "procedure" or job["final_checkpoint"]:
+    if stopped_by != "procedure" or briefing["final_checkpoint"]:
         save(run)
     result["timing"]["checkpoint_s"] = saving.spent
     post("suspended" if suspended else "result", result)

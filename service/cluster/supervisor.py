@@ -12,7 +12,8 @@ from typing import Any
 
 from shortlist.base.errors import JobError, ServiceError
 from shortlist.base.version import __version__
-from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.job import Job
+from shortlist.engine.results import ResultJson
 from shortlist.service.cluster.link import Inbox, Link
 from shortlist.service.cluster.runtime import Runtime
 
@@ -26,13 +27,13 @@ class Supervisor:
     """`hear(kind, payload)` gets "progress", "view", "pool", "checkpoint", "printed", "waiting" and "recovering".
 
     A `patient` one waits for an unreachable cluster for as long as it takes. `final_checkpoint` asks for one even
-    when the procedure finishes. After a result, `kept` is the archived record of its replications, if any.
+    when the procedure finishes. After a result, `record` is the archived record of its replications, if any.
     """
 
     def __init__(
         self,
         runtime: Runtime,
-        plan: Plan,
+        job: Job,
         hear: Callable[[str, Any], None],
         checkpoint: bytes | None = None,
         *,
@@ -41,10 +42,10 @@ class Supervisor:
         views: bool = False,
         patient: bool = False,
     ) -> None:
-        self.runtime, self.plan, self.hear, self.checkpoint, self.patient = runtime, plan, hear, checkpoint, patient
+        self.runtime, self.job, self.hear, self.checkpoint, self.patient = runtime, job, hear, checkpoint, patient
         self.options = {"checkpoint_seconds": checkpoint_seconds, "final_checkpoint": final_checkpoint, "views": views}
         self.orders: dict[str, Any] = {}
-        self.kept: bytes | None = None
+        self.record: bytes | None = None
         self._inbox: Inbox = queue.SimpleQueue()
         self._furthest, self._futile = -1, 0
 
@@ -54,7 +55,7 @@ class Supervisor:
             self.orders[name] = value
             self._inbox.put(("order", name))
 
-    def run(self) -> tuple[dict[str, Any], bytes] | None:
+    def run(self) -> tuple[ResultJson, bytes] | None:
         """The result and its archived per-system arrays, or None if cancelled or suspended."""
         while (link := self._await_link()) is not None:
             kind, payload = self._attempt(link)
@@ -91,19 +92,19 @@ class Supervisor:
 
     def _opens_on(self) -> str | None:
         """The ready process on which the job may spend its first moments."""
-        spec = self.plan.spec
+        spec = self.job.spec
         if self.checkpoint is not None or spec.workers.model_dump(exclude_defaults=True, exclude=SIZING):
             return None
         return "simulator" if spec.model.runs_code or spec.model.timeout is not None else "coordinator"
 
     def _job(self, link: Link) -> dict[str, Any]:
         """All that a coordinator is told."""
-        spec = self.plan.spec
+        spec = self.job.spec
         return self.options | {
             "tag": secrets.token_hex(8),
             "version": __version__,
-            "plan": pickle.dumps(self.plan, pickle.HIGHEST_PROTOCOL),
-            "recipe": pickle.dumps(self.plan.recipe, pickle.HIGHEST_PROTOCOL),
+            "plan": pickle.dumps(self.job, pickle.HIGHEST_PROTOCOL),
+            "recipe": pickle.dumps(self.job.recipe, pickle.HIGHEST_PROTOCOL),
             "workers": spec.workers.model_dump(),
             "own_procedure": spec.procedure.code is not None,
             "opens_on": self._opens_on() if link.serving else None,
@@ -129,8 +130,8 @@ class Supervisor:
                 if kind == "systems":
                     systems = payload
                     continue
-                if kind == "kept":
-                    self.kept = payload
+                if kind == "record":
+                    self.record = payload
                     continue
                 if kind == "order" and payload == "cancel":
                     return "cancelled", None

@@ -13,13 +13,15 @@ from typing import Any
 from shortlist.base import archive
 from shortlist.base.errors import StorageError
 from shortlist.engine.checkpoints import Checkpoints
+from shortlist.engine.replications.record import Record, upgraded
+from shortlist.engine.results import ProgressJson, ResultJson
 from shortlist.service.store.database import DATABASE, Database, timestamp
 from shortlist.service.store.job_log import JobLog
 from shortlist.service.store.tokens import SERVICE, Tokens
 from shortlist.service.store.uploads import Tables
 
 ENDED = ("succeeded", "failed", "cancelled")
-LISTED = "json_extract(summary, '$.purpose') IS NULL"  # the others are errands, such as an estimate
+LISTED = "json_extract(summary, '$.purpose') IS NULL"  # the others are estimates and recomputations
 RESERVE_BYTES = 1 << 20  # deleting is itself a write, so a file holds this much room for it
 
 
@@ -74,7 +76,7 @@ class Store:
         key: str | None,
         digest: str,
         owner: str = SERVICE.name,
-        progress: dict[str, Any] | None = None,
+        progress: ProgressJson | None = None,
     ) -> None:
         table_id, text = (spec.get("systems") or {}).get("table"), json.dumps(spec)
         with self.db.transaction() as db:
@@ -88,7 +90,7 @@ class Store:
             db.execute("INSERT INTO specs VALUES (?, ?)", (job_id, text))
             self._append(db, job_id, "queued", {})
 
-    def record(self, job_id: str, kind: str, result: dict[str, Any] | None = None, **fields: Any) -> None:
+    def record(self, job_id: str, kind: str, result: ResultJson | None = None, **fields: Any) -> None:
         """Append an event, and bring the job's `status`, `progress` and `error` in line with it, all or nothing."""
         text = None if result is None else json.dumps(result)
         with self.db.transaction() as db:
@@ -142,13 +144,13 @@ class Store:
         with self.db.transaction() as db:
             db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
 
-    def ended_before(self, days: float, errands_only: bool = False) -> list[str]:
+    def ended_before(self, days: float, unlisted_only: bool = False) -> list[str]:
         """The jobs that ended more than `days` ago."""
         cutoff = (datetime.now(UTC) - timedelta(days=days)).isoformat(timespec="milliseconds")
         sql = f"SELECT id FROM jobs WHERE finished_at < ? AND NOT (? AND {LISTED})"
-        return [row[0] for row in self.db.query(sql, cutoff, errands_only)]
+        return [row[0] for row in self.db.query(sql, cutoff, unlisted_only)]
 
-    def errands_for(self, job_id: str) -> list[str]:
+    def unlisted_for(self, job_id: str) -> list[str]:
         sql = f"SELECT id FROM jobs WHERE NOT {LISTED} AND json_extract(summary, '$.continues') = ?"
         return [row[0] for row in self.db.query(sql, job_id)]
 
@@ -202,10 +204,10 @@ class Store:
     def systems(self, job_id: str) -> dict[str, Any]:
         return dict(archive.read(self._files(job_id) / "systems"))
 
-    def write_kept(self, job_id: str, data: bytes) -> None:
+    def write_record(self, job_id: str, data: bytes) -> None:
         archive.write(self._files(job_id) / "replications", data)
 
-    def kept(self, job_id: str) -> dict[str, Any] | None:
+    def replications(self, job_id: str) -> Record | None:
         """The record of a finished job's replications. The first release wrote none."""
         path = self._files(job_id) / "replications"
-        return dict(archive.read(path)) if path.exists() else None
+        return upgraded(archive.read(path)) if path.exists() else None

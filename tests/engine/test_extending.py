@@ -143,7 +143,7 @@ def test_what_would_change_every_replication_is_refused(tmp_path):
 
 
 def test_a_job_too_large_to_keep_is_extended_afresh(monkeypatch, tmp_path):
-    monkeypatch.setattr("shortlist.engine.kept.ledger.MOST_REPLICATIONS", 50)
+    monkeypatch.setattr("shortlist.engine.replications.store.MOST_REPLICATIONS", 50)
     first = shortlist.select(day, FIRST, **BASE, checkpoint=tmp_path / "saved")
     second = first.extend(MORE)
     assert second.reused == 0 and answer(second) == answer(shortlist.select(day, FIRST + MORE, **BASE))

@@ -9,7 +9,6 @@ from scipy import stats
 
 import shortlist
 from shortlist.drafting.draft import draft
-from shortlist.engine.answer import progress
 from shortlist.engine.run import in_process
 from shortlist.results.progress import summary
 
@@ -69,12 +68,12 @@ def test_what_remains_is_forecast_from_mid_run_and_changes_nothing():
             whole, drafted, seen = shortlist.select(**job, seed=seed), draft(**job, seed=seed), []
 
             def halfway(run, whole=whole, seen=seen):
-                if not seen and run.engine.told * run.batch_means > whole.replications / 2:
+                if not seen and run.engine.told > whole.replications / 2:
                     for _ in range(9):
                         list(run.forecaster._rehearsal())
-                    seen.append(progress(run))
+                    seen.append(run.progress())
 
-            run = in_process(drafted.plan(), drafted.model)
+            run = in_process(drafted.checked())
             run.watchers.append(halfway)
             assert run.drive().result["best"] == whole.best
             for now in seen:

@@ -37,7 +37,7 @@ def select(model=day, systems=GRID, **job):
 def test_the_runs_are_those_behind_the_result(job):
     result = select(**job)
     runs = result.runs()
-    assert list(runs) == ["index", "x", "replication", "value", "wait"]
+    assert list(runs) == ["index", "x", "replication", "value", "wait", *["stage"] * ("baseline" in job)]
     assert len(runs) == result.replications and result.runs_kept and result.reused == 0
     assert not runs.duplicated(["index", "replication"]).any()
     own = runs[runs.groupby("index").cumcount() < result.systems.n[runs["index"]]].groupby("index")
@@ -53,7 +53,7 @@ def test_the_runs_are_those_behind_the_result(job):
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
 def test_past_the_limit_they_are_simulated_again(job, monkeypatch):
     kept = select(**job)
-    monkeypatch.setattr("shortlist.engine.kept.ledger.MOST_REPLICATIONS", 50)
+    monkeypatch.setattr("shortlist.engine.replications.store.MOST_REPLICATIONS", 50)
     result = select(**job)
     assert not result.runs_kept and "were not kept, being more than 50" in result.notes[-1]
     pd.testing.assert_frame_equal(result.runs(), kept.runs())
@@ -61,7 +61,7 @@ def test_past_the_limit_they_are_simulated_again(job, monkeypatch):
 
 
 def test_a_model_that_has_changed_gives_no_runs(monkeypatch):
-    monkeypatch.setattr("shortlist.engine.kept.ledger.MOST_REPLICATIONS", 50)
+    monkeypatch.setattr("shortlist.engine.replications.store.MOST_REPLICATIONS", 50)
     shift = [0.0]
     result = select(lambda system, rng: {"gain": day(system, rng)["gain"] + shift[0]}, delta=0.4)
     shift[0] = 0.001

@@ -14,8 +14,10 @@ import shortlist
 from shortlist import VirtualClock
 from shortlist.base import archive
 from shortlist.drafting.draft import draft
-from shortlist.engine.engine import Engine, ModelFailed
-from shortlist.engine.run import Periodic
+from shortlist.engine.run import in_process
+from shortlist.engine.stages.selecting import selection_in
+from shortlist.engine.stages.stage import ModelFailed
+from shortlist.engine.watchers import Periodic
 from shortlist.engine.workers.simulator import Simulator
 from shortlist.procedures import Procedure, Request
 
@@ -37,18 +39,18 @@ def flaky(system, rng):
     return noisy(system, rng)
 
 
-def mistreated(plan, model, seed):
+def mistreated(job, seed):
     """Drives an engine with chunks of any size, finished in any order, lost, repeated, and through restarts."""
-    rng, simulator, out = np.random.default_rng(seed), Simulator(plan.recipe, model), []
-    engine = Engine(plan.factory(), len(plan.table))
-    while not engine.finished:
+    rng, simulator, out = np.random.default_rng(seed), Simulator(job.recipe, job.own_model), []
+    run = in_process(job)
+    while not (engine := run.engine).finished:
         while len(out) < 6 and (chunk := engine.take(int(rng.integers(1, 40)), int(rng.integers(60)))):
             out.append(chunk)
         chunk, fate = out.pop(rng.integers(len(out))), rng.random()
         if fate < 0.1:
             engine.lose(chunk, None)
         elif fate < 0.13:
-            engine, out = Engine(plan.factory(), len(plan.table), archive.decode(archive.encode(engine.save()))), []
+            run, out = in_process(job, saved=archive.decode(archive.encode(run.save()))), []
         else:
             for _ in range(1 + (fate > 0.9)):
                 engine.give(chunk, simulator.run(chunk.task))
@@ -61,17 +63,18 @@ def test_nothing_that_workers_do_changes_the_answer(name, seed, trouble, batch_m
     model = noisy if trouble == "sound" else flaky
     job = JOBS[name] | {"goal": "max", "seed": seed, "batch_means": batch_means}
     job |= {"on_error": "drop"} if trouble == "drop" else {}
-    plan = draft(model, GRID, **job).plan()
+    checked = draft(model, GRID, **job).checked()
     try:
         expected = shortlist.select(model, GRID, workers=0, **job)
     except shortlist.JobError as error:
         with pytest.raises(ModelFailed) as failed:
-            mistreated(plan, model, seed)
+            mistreated(checked, seed)
         assert failed.value.failure[:2] == (error.details["index"], error.details["replication"])
         return
-    engine = mistreated(plan, model, seed)
-    assert engine.told * batch_means == expected.replications
-    assert engine.procedure.moments.mean.tolist() == expected.systems.mean[expected.systems.n > 0].tolist()
+    engine = mistreated(checked, seed)
+    assert engine.told == expected.replications
+    means = selection_in(engine.context).procedure.moments.mean
+    assert means.tolist() == expected.systems.mean[expected.systems.n > 0].tolist()
 
 
 @pytest.mark.parametrize("name", JOBS)
@@ -169,7 +172,7 @@ def test_ctrl_c_gives_the_answer_so_far_and_a_checkpoint_resumes_it(tmp_path, af
     assert first.stopped_by == "user" and first.best is not None and 0 < first.replications < after
     assert first.guarantee["kind"] == ("none" if after == 30 else "efer")
     second = shortlist.select(interrupted, GRID, checkpoint=tmp_path / "saved", **job)
-    assert len(calls) < second.replications + after - first.replications + 2
+    assert len(calls) <= second.replications + after - first.replications + 12  # one of each system is repeated
     assert answer(second) == answer(shortlist.select(noisy, GRID, seed=first.seed, **job))
 
 
@@ -189,7 +192,7 @@ def test_a_checkpoint_continues_with_more_budget_and_refuses_another_job(tmp_pat
 
 def test_one_slow_report_or_checkpoint_does_not_put_off_the_next_but_two_do(monkeypatch):
     clock, costs, called_at = [0.0], iter([1.0, 0.0, 1.0, 1.0, 0.0]), []
-    monkeypatch.setattr("shortlist.engine.run.time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr("shortlist.engine.watchers.time", SimpleNamespace(perf_counter=lambda: clock[0]))
 
     def action(run):
         called_at.append(clock[0])

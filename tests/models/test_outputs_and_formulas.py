@@ -19,7 +19,7 @@ STAFF = {"staff": [1, 2, 4]}
 
 def outcome(model, objective=None, systems=STAFF):
     drafted = draft(model, systems, goal="min", delta=1, seed=1, objective=objective)
-    plan = drafted.plan()
+    plan = drafted.checked()
     return Simulator(plan.recipe, drafted.model).run(Task(pack(np.arange(len(plan.table)), 0))).outcome
 
 

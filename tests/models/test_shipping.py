@@ -36,11 +36,11 @@ class g:
         return 1
 
 @dataclasses.dataclass
-class Plan:
+class Job:
     shelves: int = 2
     extras: list = dataclasses.field(default_factory=list)
 
-PLAN = Plan()
+PLAN = Job()
 
 def wait():
     with LOCK, GUARDED["other"]:
@@ -50,7 +50,7 @@ def default(rates=RATES, missing=UNSET):
     return rates["sale"] + (missing is UNSET)
 
 def shelves():
-    return PLAN.shelves + Plan().shelves + PRICE
+    return PLAN.shelves + Job().shelves + PRICE
 
 def draws():
     return gauss(0, 1) + stay.rvs() + expon.rvs()

@@ -14,7 +14,7 @@ import shortlist
 from shortlist.base import archive
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
-from shortlist.engine.job.plan import prepare
+from shortlist.engine.job.job import prepare
 from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.streams import pack
 from shortlist.procedures import Problem, catalogue

@@ -190,7 +190,7 @@ def write_data_folder(data, home):
     running = submit_all(client, home, "mid_run")
     for job in running.values():
         saved = data / "jobs" / job.id / "checkpoint"
-        while not saved.exists() or archive.read(saved)["engine"]["told"] <= CUT_AT / 2:
+        while not saved.exists() or archive.read(saved)["replications"] <= CUT_AT / 2:
             time.sleep(0.5)
     time.sleep(3)  # until they hang
     assert {job.status() for job in running.values()} == {"running"}

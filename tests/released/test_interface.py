@@ -34,9 +34,15 @@ def breaks(old, new):
             found.append(f"{name} is gone")
         elif each["kind"] in BY_PLACE and (new[place : place + 1] != [now[name]] or now[name]["kind"] not in BY_PLACE):
             found.append(f"{name} has moved")
-        elif now[name]["required"] > each["required"] or each.get("default") != now[name].get("default"):
+        elif now[name]["required"] > each["required"] or (
+            not each["required"] and _default(each) != _default(now[name])
+        ):
             found.append(f"{name} has another default")
     return found
+
+
+def _default(argument):
+    return argument.get("default")
 
 
 def _needed(argument):

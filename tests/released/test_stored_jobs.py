@@ -1,13 +1,15 @@
 """What a release stored opens, continues and finishes, and a race goes on in the form that it began with."""
 
 import json
+import pickle
 import sys
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from released.storing import COMMON, CUT_AT, FORMS, GRID, model
+from released.storing import COMMON, CUT_AT, FORMS, GRID, QUESTIONS, ask, model
+from support.results import answer
 from support.serving import Service
 
 import shortlist
@@ -23,7 +25,7 @@ def written(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     with zipfile.ZipFile(request.param) as stored:
         stored.extractall(folder)
-    return json.loads((folder / "written.json").read_text()) | {"folder": folder}
+    return json.loads((folder / "written.json").read_text()) | {"folder": folder, "kept": request.param.stem != "0.1.0"}
 
 
 @pytest.fixture(scope="module")
@@ -39,15 +41,16 @@ def assert_finished(result):
     assert (result.guarantee["kind"], result.guarantee["delta"]) == ("pgs", pytest.approx(COMMON["delta"]))
 
 
-def assert_runs_match(result):
+def assert_runs_match(result, written):
     runs = result.runs()
-    assert not result.to_dict().get("runs_kept")
+    assert result.to_dict().get("runs_kept", False) == written["kept"]
     assert np.bincount(runs["index"]).tolist() == result.systems.n.tolist()
     assert runs.groupby("index")["value"].mean().to_numpy() == pytest.approx(result.systems.mean)
 
 
 def race_in(path):
-    state = archive.read(path)["engine"]["procedure"]
+    saved = archive.read(path)
+    state = (saved["state"]["stages"][0]["own"] if "format" in saved else saved["engine"])["procedure"]
     return state.get("select") or state
 
 
@@ -55,7 +58,7 @@ def race_in(path):
 @pytest.mark.parametrize("form", FORMS)
 def test_a_checkpoint_goes_on_to_the_end(written, form, stage):
     path, then = written["folder"] / "checkpoints" / f"{form}-{stage}", written["answers"][f"{form}-{stage}"]
-    began_racing = "upper" in race_in(path)
+    began_racing = not written["kept"] and "upper" in race_in(path)
     result = shortlist.select(model, GRID, checkpoint=path, workers=0, **COMMON, **FORMS[form])
     assert_finished(result)
     assert result.history[0]["replications"] >= then["replications"]
@@ -63,8 +66,8 @@ def test_a_checkpoint_goes_on_to_the_end(written, form, stage):
         assert (result.best, result.replications) == (then["best"], then["replications"])
     if began_racing:
         assert "upper" in race_in(path) and ("reference" in race_in(path)) == form.endswith("paired")
-    assert began_racing or (form.startswith("screen_select") and stage == "opening")
-    assert_runs_match(result)
+    assert began_racing or written["kept"] or (form.startswith("screen_select") and stage == "opening")
+    assert_runs_match(result, written)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -72,7 +75,7 @@ def test_a_finished_job_opens_whole_gives_its_runs_and_is_extended(written, jobs
     result = jobs[f"{name}-finished"].result()
     assert result.to_dict() == written["answers"][f"{name}-finished"]
     assert result.history[-1]["replications"] == result.systems.n.sum() == result.replications
-    assert_runs_match(result)
+    assert_runs_match(result, written)
     fresh = shortlist.select(model, GRID, workers=0, **COMMON | MODELS[name] | {"delta": 0.3})
     assert result.extend(delta=0.3).systems.mean == pytest.approx(fresh.systems.mean)
 
@@ -82,14 +85,64 @@ def test_a_job_that_was_cut_short_continues(written, jobs, name):
     assert jobs[f"{name}-cut_short"].result().to_dict() == written["answers"][f"{name}-cut_short"]
     result = jobs[f"{name}-cut_short"].resume().result()
     assert_finished(result)
-    assert (result.reused, result.details["form"]) == (CUT_AT, "separate")
+    if written["kept"]:
+        fresh = shortlist.select(model, GRID, workers=0, **COMMON | MODELS[name])
+        assert result.reused > CUT_AT / 2 and result.systems.n.tolist() == fresh.systems.n.tolist()
+    else:
+        assert (result.reused, result.details["form"]) == (CUT_AT, "separate")
+        assert "continued_from_state" in [each["code"] for each in result.warning_codes]
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_a_job_in_mid_run_resumes_by_itself(jobs, name):
+def test_a_job_in_mid_run_resumes_by_itself(written, jobs, name):
     job = jobs[f"{name}-mid_run"]
     result, events = job.result(), list(job.stream())
     assert_finished(result)
     restart = max(place for place, event in enumerate(events) if event["type"] == "started")
     assert next(event["progress"] for event in events[restart:] if "progress" in event)["replications"] > CUT_AT / 2
-    assert result.details["form"] == "separate" and "recovering" not in [event["type"] for event in events]
+    assert written["kept"] or result.details["form"] == "separate"
+    assert "recovering" not in [event["type"] for event in events]
+
+
+def with_kept_replications(written):
+    if not written["kept"]:
+        pytest.skip("that release had none of these features")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [f"{question}-{stage}" for question in QUESTIONS for stage in ("finished", "cut_short", "mid_run")]
+    + ["baseline-confirming", "top-extending"],
+)
+def test_every_question_goes_on_from_its_checkpoint_on_the_stored_replications(written, name):
+    with_kept_replications(written)
+    question, stage = name.split("-")
+    result = ask(question, checkpoint=written["folder"] / "checkpoints" / name)
+    assert result.stopped_by == "procedure" and result.guarantee["kind"] != "none"
+    assert len(result.runs()) == result.replications and result.reused > 0
+    assert result.history[0]["replications"] >= min(written["answers"][name]["replications"], result.replications)
+    if written["answers"][name]["stopped_by"] == "budget":
+        assert answer(result) == answer(ask(question))
+    elif stage == "confirming":
+        assert result.confirmation["mean"] == written["answers"]["baseline-finished"]["confirmation"]["mean"]
+
+
+def test_a_job_that_was_an_extension_gives_its_runs_by_stage(written, jobs):
+    with_kept_replications(written)
+    result = jobs["closure-extended"].result()
+    assert result.to_dict() == written["answers"]["closure-extended"]
+    assert result.runs()["stage"].value_counts().to_dict() == {
+        "procedure": result.replications - 60,
+        "confirmation": 60,
+    }
+
+
+def test_pickled_results_open(written):
+    with_kept_replications(written)
+    found = {path.name: pickle.loads(path.read_bytes()) for path in (written["folder"] / "pickles").iterdir()}
+    for name, each in found.items():
+        assert each.to_dict() == written["answers"][f"pickle-{name}"] and str(each)
+    assert all(len(found[name].runs()) == found[name].replications for name in ("result", "own_model", "screened"))
+    assert found["result"].extend(delta=0.8).reused > 0
+    with pytest.raises(shortlist.InputError, match="does not hold your model"):
+        found["own_model"].extend(delta=0.8)

@@ -176,6 +176,7 @@ QUALIFIERS: Templates = {
 REASONS: Templates = {
     "own_reason": "{text}",
     "not_started": "the job has not started",
+    "model_not_recognised": "the job was stopped before it had checked that the model is still the same",
     "only_an_estimate": "this was only an estimate of the cost",
     "makes_no_claim": "this procedure makes no claim",
     "first_stage_unfinished": "the job ended before every system had its first stage",

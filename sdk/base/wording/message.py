@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, MutableMapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from typing_extensions import TypedDict
@@ -93,7 +93,7 @@ def messages_of(document: Mapping[str, Any], key: str) -> list[Message]:
     ]
 
 
-def add_codes(document: MutableMapping[str, Any]) -> None:
+def add_codes(document: Any) -> None:
     """Make a document's "warnings" and "notes" plain text, with "warning_codes" and "note_codes" beside them.
 
     Call it last. If more messages are appended afterwards, call it again.

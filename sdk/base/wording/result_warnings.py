@@ -50,6 +50,12 @@ TEMPLATES: Templates = {
         "Good systems are run most, so a failure that strikes all alike removes them first. Mend the failure, or have "
         "the model return a penalty in its place."
     ),
-    "stopped_before_confirmation": "The job was stopped before its confirmation. Continue it to get one.",
-    "confirmation_failed": "There is no confirmation. {failure}",
+    "confirmation_cut_short": lambda done, wanted: (
+        f"The job ended after {done:,} of the {wanted:,} replications of its confirmation. Continue it to get the rest."
+        if done
+        else "The job ended before its confirmation. Continue it to get one."
+    ),
+    "baseline_excluded": "The baseline failed and was excluded, so the selection is not compared with it.",
+    "continued_from_state": "The job had too many replications to keep, so it went on from where the earlier budget "
+    "left it. A fresh job with this budget may end elsewhere. The guarantee holds for both.",
 }

@@ -11,13 +11,13 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from shortlist.base.errors import ServiceError
-from shortlist.engine.job.plan import for_estimate
+from shortlist.engine.forecast.estimation import with_a_delta
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Key
-from shortlist.service.execution import plan_for
+from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler, Start
 from shortlist.service.store.tokens import Caller
 
@@ -25,8 +25,9 @@ router = APIRouter(prefix="/v1/estimates", tags=["jobs"], route_class=JobRoute)
 
 
 def _submit(service: Scheduler, job: dict[str, Any], key: str | None, caller: Caller) -> dict[str, Any]:
-    job, _, state = for_estimate(job, partial(plan_for, service.store))
-    return service.submit(job, key, caller=caller, begin=lambda plan: Start(state), purpose="estimate")
+    job, has_delta = with_a_delta(job, partial(job_for, service.store))
+    start = Start({"estimate": {"has_delta": has_delta}})
+    return service.submit(job, key, caller=caller, begin=lambda _: start, purpose="estimate")
 
 
 @router.post("", status_code=202, response_model=responses.Job, openapi_extra=documented("JobSpec"))

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, PlainTextResponse
 
-from shortlist.engine.job.extension import Continuation as Continuation
-from shortlist.service import ended_jobs as aftermath
+from shortlist.engine.job.changes import Continuation as Continuation
+from shortlist.service import ended_jobs
 from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
@@ -99,7 +99,7 @@ def cancel_job(job_id: str, service: Service, caller: Who) -> Response:
 async def continue_job(job_id: str, request: Request, service: Service, caller: Who, key: Key = None) -> Response:
     """Start a new job that reuses what this one simulated: with a larger budget, more systems or another question."""
     changes = await read_json(request)
-    return _accepted(service, await run_in_threadpool(aftermath.carry_on, service, job_id, changes, key, caller))
+    return _accepted(service, await run_in_threadpool(ended_jobs.carry_on, service, job_id, changes, key, caller))
 
 
 @router.delete("/{job_id}", status_code=204)

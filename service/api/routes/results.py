@@ -11,7 +11,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 
 from shortlist.base import archive
 from shortlist.base.errors import ServiceError
-from shortlist.engine.job.plan import Plan
+from shortlist.engine.job.job import Job
 from shortlist.reports import exports, listing
 from shortlist.reports.charts.views import final_overview
 from shortlist.reports.words.question import Question
@@ -20,7 +20,7 @@ from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
-from shortlist.service.execution import plan_for
+from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.store.data_folder import Store
 
@@ -38,8 +38,8 @@ def require_result(service: Scheduler, job_id: str) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=2)
-def detail(store: Store, job_id: str) -> tuple[Plan, dict[str, Any]]:
-    return plan_for(store, store.spec(job_id)), store.systems(job_id)
+def detail(store: Store, job_id: str) -> tuple[Job, dict[str, Any]]:
+    return job_for(store, store.spec(job_id)), store.systems(job_id)
 
 
 @router.get("/result", response_model=responses.Result)

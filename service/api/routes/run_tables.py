@@ -12,9 +12,8 @@ from fastapi.responses import JSONResponse, StreamingResponse
 
 from shortlist.base import archive
 from shortlist.base.errors import ServiceError
-from shortlist.engine.kept.recomputation import recomputed
-from shortlist.engine.kept.replications import Runs, checked_indices
-from shortlist.service import ended_jobs as aftermath
+from shortlist.engine.replications.record import NO_KEYS, Runs, checked_indices
+from shortlist.service import ended_jobs
 from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
@@ -52,24 +51,24 @@ async def get_runs(
     require_result(service, job_id)
     plan, arrays = await run_in_threadpool(detail, service.store, job_id)
     wanted = checked_indices(systems or None, len(plan.table), "systems")
-    runs = await run_in_threadpool(aftermath.kept_runs, service.store, job_id, arrays["n"], wanted)
+    runs = await run_in_threadpool(ended_jobs.kept_runs, service.store, job_id, arrays["n"], wanted)
     if runs is None:
-        errand = await run_in_threadpool(aftermath.recomputing, service, job_id, wanted, caller)
+        again = await run_in_threadpool(ended_jobs.recomputing, service, job_id, wanted, caller)
         deadline = time.monotonic() + WAIT_SECONDS
-        while not (errand := service.status(errand["id"]))["finished_at"]:
+        while not (again := service.status(again["id"]))["finished_at"]:
             if time.monotonic() > deadline:
-                return JSONResponse(errand, 202)
+                return JSONResponse(again, 202)
             await asyncio.sleep(POLL_SECONDS)
-        runs = await run_in_threadpool(_recomputed, service, errand)
+        runs = await run_in_threadpool(_recomputed, service, again)
     return await run_in_threadpool(_response, runs.with_table(plan.table), job_id, format, offset, limit)
 
 
-def _recomputed(service: Scheduler, errand: dict[str, Any]) -> Runs:
-    record = service.store.kept(errand["id"])
-    if errand["status"] == "succeeded" and record and record.get("settled"):
-        return recomputed(record)
-    service.delete(errand["id"])  # so that asking again tries again
-    cause = errand["error"]["message"] if errand["error"] else "It was stopped."
+def _recomputed(service: Scheduler, again: dict[str, Any]) -> Runs:
+    record = service.store.replications(again["id"])
+    if record and record.get("recomputed") and (runs := Runs.used(record, NO_KEYS)) is not None:
+        return runs
+    service.delete(again["id"])  # so that asking again tries again
+    cause = again["error"]["message"] if again["error"] else "It was stopped."
     raise ServiceError(f"the replications were not kept, and could not be simulated again. {cause}", 409)
 
 

@@ -1,4 +1,4 @@
-"""A job that has been checked and is ready to run."""
+"""The job, checked and ready to run. `prepare` makes one, and `changes.changed` makes one of another."""
 
 from __future__ import annotations
 
@@ -6,21 +6,21 @@ import ast
 import hashlib
 import json
 import secrets
+from collections.abc import Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any, TypedDict
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
-from shortlist.engine.claims.confirmation import Confirmation
-from shortlist.engine.engine import Factory
 from shortlist.engine.job.baseline import find_baseline
-from shortlist.engine.job.extension import leading_digest
+from shortlist.engine.job.digests import leading_digest
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.workers.simulator import Recipe
 from shortlist.models import builtin, filters
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.adapters.placeholders import check_placeholders
-from shortlist.models.expressions import Expression
+from shortlist.models.expressions import Expression, check_length
 from shortlist.models.names import match
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.systems import SystemTable, check_json
@@ -28,21 +28,44 @@ from shortlist.models.watched import is_condition, known_values
 from shortlist.procedures import Parameters, Problem, Procedure, catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
-if TYPE_CHECKING:
-    from collections.abc import Callable, Collection
-
 # Pickles and paths differ from run to run, so two models are compared without them, and then by their values.
 LOOSE: Any = {"pickle", "state", "python", "modules", "timeout", "filename", "cwd"}
-STAND_IN_DELTA = 0.1
+
+
+class Identity(TypedDict):
+    """What two jobs must share for one to use the other's replications, which are of the first `k` systems."""
+
+    k: int
+    model: str
+    seed: int
+    crn: bool
+    systems: str
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`spec` has its goal and its seed. `own_procedure` is a user's class that is already at hand."""
+class Job:
+    """`spec` has its goal and its seed.
+
+    `own_model` and `own_procedure` are the user's objects, where this process has them. `spec` then holds only a
+    placeholder for each, until `portable` packs them.
+    """
 
     spec: JobSpec
     table: SystemTable
     own_procedure: type[Procedure] | None = None
+    own_model: object = None
+
+    def but(self, **settings: object) -> Job:
+        """With some fields of `spec` replaced, unchecked."""
+        return replace(self, spec=self.spec.model_copy(update=settings))
+
+    def portable(self) -> Job:
+        """For other processes."""
+        if self.own_model is None and self.own_procedure is None and not self.spec.model.modules:
+            return self
+        from shortlist.engine.job.objects import packed
+
+        return Job(validate(JobSpec, packed(self.spec.to_dict(), self.own_model, self.own_procedure)), self.table)
 
     @property
     def seed(self) -> int:
@@ -55,40 +78,34 @@ class Plan:
     @property
     def delta(self) -> float | None:
         """The one that the job asks for."""
-        given = (self.spec.procedure.model_extra or {}).get("delta")
+        given = self.spec.procedure.parameters.get("delta")
         return float(given) if isinstance(given, int | float) else None
 
-    @property
+    @cached_property
     def common(self) -> Parameters:
         """The parameters that every procedure takes. Reading them runs no user code."""
-        given = self.spec.procedure.model_extra or {}
+        given = self.spec.procedure.parameters
         return validate(
             Parameters, {name: given[name] for name in Parameters.model_fields if name in given}, "procedure"
         )
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(
-            self.spec.model,
-            self.table,
-            self.seed,
-            self.spec.crn,
-            self.common.batch_means,
-            tuple(self.spec.watched),
-            self.bounds,
-        )
+        return Recipe(self.spec.model, self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
+
+    @cached_property
+    def baseline(self) -> int | None:
+        return None if self.spec.baseline is None else find_baseline(self.table, self.spec.baseline)
 
     @property
-    def bounds(self) -> list[float] | None:
-        """The range that a built-in procedure was told the output keeps to."""
-        return None if self.own_procedure or self.spec.procedure.code else getattr(self.resolve()[1], "bounds", None)
+    def confirmations(self) -> int:
+        """The values of each system in the confirmation. Under `batch_means` a value is a batch."""
+        return self.spec.confirmations and max(-(-self.spec.confirmations // self.common.batch_means), 2)
 
     @property
-    def confirmation(self) -> Confirmation:
-        count = self.spec.confirmations and max(-(-self.spec.confirmations // self.common.batch_means), 2)
-        return Confirmation(
-            count, None if self.spec.baseline is None else find_baseline(self.table, self.spec.baseline)
-        )
+    def reserved(self) -> int:
+        """The values of the budget that the procedure must leave for the confirmation."""
+        return self.confirmations * (1 if self.spec.baseline is None else 2)
 
     def resolve(self) -> tuple[type[Procedure], Parameters]:
         """The procedure's class and parameters. This runs the user's code if the procedure is their own."""
@@ -98,20 +115,18 @@ class Plan:
         )
         if not (isinstance(found, type) and issubclass(found, Procedure)):
             raise InputError("procedure.code", "must be a subclass of shortlist.procedures.Procedure")
-        return found, validate(found.Parameters, spec.model_extra or {}, "procedure")
+        return found, validate(found.Parameters, spec.parameters, "procedure")
 
-    def problem(self, k: int, params: Parameters, kept: Ints | None = None, wasted: int = 0) -> Problem:
-        """`kept` are the k systems that have not been excluded, and `wasted` the values that the others took."""
-        spec, budget, systems = self.spec, self.spec.budget, slice(None) if kept is None else kept
-        values = budget.replications and max(
-            budget.replications // params.batch_means - self.confirmation.most - wasted, 0
-        )
+    def problem(self, systems: Ints | None = None, spent: int = 0) -> Problem:
+        """The choice among `systems`, or among all, after `spent` values of the budget have gone to others."""
+        spec, budget, among = self.spec, self.spec.budget, slice(None) if systems is None else systems
+        values = budget.replications and max(budget.replications // self.common.batch_means - self.reserved - spent, 0)
         formulas = spec.watched
         known = {formula: known_values(formula, self.table, field) for formula, field in formulas.items()}
         if formulas and spec.model.objective:
             known[""] = known_values(spec.model.objective, self.table, "model.objective")
         return Problem(
-            k,
+            len(self.table if systems is None else systems),
             self.sign,
             spec.crn,
             self.seed,
@@ -120,53 +135,57 @@ class Plan:
             tuple(spec.subject_to),
             tuple(formulas),
             tuple(filter(is_condition, formulas)),
-            {formula: found[systems] for formula, found in known.items() if found is not None},
+            {formula: found[among] for formula, found in known.items() if found is not None},
         )
 
-    def factory(self) -> Factory:
-        """Makes the procedure, afresh or from a saved state, after checking that it can run."""
-        procedure, params = self.resolve()
-
-        def create(k: int, kept: Ints | None = None, wasted: int = 0, state: dict[str, Any] | None = None) -> Procedure:
-            problem = self.checked_problem(procedure, params, k, kept, wasted)
-            return procedure.create(params, problem) if state is None else procedure.from_state(params, problem, state)
-
-        return create
-
     def checked_problem(
-        self, procedure: type[Procedure], params: Parameters, k: int, kept: Ints | None = None, wasted: int = 0
+        self, procedure: type[Procedure], params: Parameters, systems: Ints | None = None, spent: int = 0
     ) -> Problem:
-        problem = self.problem(k, params, kept, wasted)
+        problem = self.problem(systems, spent)
         if procedure.needs_parameters:
-            problem = replace(problem, parameters=self.table.columns(kept))
+            problem = replace(problem, parameters=self.table.columns(systems))
         try:
             _check(procedure, params, problem)
         except InputError as error:
-            if error.field != "budget.replications" or not (reserved := self.confirmation.most * params.batch_means):
+            if error.field != "budget.replications" or not (reserved := self.reserved * params.batch_means):
                 raise
             raise InputError(error.field, f"{error.message}, and confirm takes {reserved:,} more") from None
         return problem
 
-    def identity(self, k: int) -> dict[str, Any]:
-        """What two jobs must share for one to use the other's replications, which are of the first `k` systems."""
-        model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
-        return {
-            "k": k,
-            "model": hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest(),
-            "seed": self.seed,
-            "crn": self.spec.crn,
-            "systems": leading_digest(self.table, k),
-        }
+    def procedure(self, systems: Ints | None = None, spent: int = 0, state: dict[str, Any] | None = None) -> Procedure:
+        """The procedure for `problem(systems, spent)`, afresh or from a saved state."""
+        kind, params = self._resolved
+        problem = self.checked_problem(kind, params, systems, spent)
+        return kind.create(params, problem) if state is None else kind.from_state(params, problem, state)
 
-    def fingerprint(self) -> str:
-        """The same for two jobs if one may resume from the other's checkpoint."""
+    @cached_property
+    def _resolved(self) -> tuple[type[Procedure], Parameters]:
+        return self.resolve()
+
+    def identity(self, k: int) -> Identity:
+        model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
+        systems = leading_digest(self.table, k)
+        return {"k": k, "model": _hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
+
+    @cached_property
+    def question(self) -> str:
+        """A digest of what is asked, whatever may be spent on it."""
         spec = self.spec.model_dump(
             mode="json",
             exclude_defaults=True,
             include={"model", "procedure", "goal", "seed", "crn", "subject_to"},
             exclude={"model": LOOSE, "procedure": {"code": LOOSE}},
         )
-        return hashlib.sha256(json.dumps([spec, self.table.digest()], sort_keys=True).encode()).hexdigest()
+        return _hashed([spec, self.table.digest()])
+
+    @property
+    def terms(self) -> str:
+        """A digest of the rest that the answer depends on: the budget and the confirmation."""
+        return _hashed([self.spec.budget.model_dump(), self.confirmations, self.baseline])
+
+
+def _hashed(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 def _check(procedure: type[Procedure], params: Parameters, problem: Problem) -> None:
@@ -183,9 +202,16 @@ def _check(procedure: type[Procedure], params: Parameters, problem: Problem) -> 
     procedure.check(params, problem)
 
 
-def prepare(job: Any, table: SystemTable | None = None, own_procedure: type[Procedure] | None = None) -> Plan:
-    """Check a job without running any code that it carries. `table` stands in for `job.systems`."""
-    spec = job if isinstance(job, JobSpec) else validate(JobSpec, job)
+def prepare(
+    document: object,
+    table: SystemTable | None = None,
+    own_procedure: type[Procedure] | None = None,
+    own_model: object = None,
+) -> Job:
+    """Check a job's JSON without running any code that it carries. `table` stands in for its `systems`."""
+    spec = document if isinstance(document, JobSpec) else validate(JobSpec, document)
+    for formula, field in (spec.watched | {spec.model.objective or "": "model.objective"}).items():
+        check_length(formula, field)
     table, goal = systems_of(spec, table), spec.goal
     if goal is None and spec.model.name is not None:
         goal = builtin.create(spec.model.name, spec.model.params).goal
@@ -201,29 +227,14 @@ def prepare(job: Any, table: SystemTable | None = None, own_procedure: type[Proc
     if spec.model.command is not None:
         check_placeholders(spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params])
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
-    plan = Plan(spec.model_copy(update={"goal": goal, "seed": seed}), table, own_procedure)
+    job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
     if own_procedure or spec.procedure.code is None:
-        plan.checked_problem(*plan.resolve(), len(table))
+        job.checked_problem(*job.resolve())
     else:
-        plan.problem(len(table), plan.common)
-    if spec.baseline is not None and not plan.confirmation.count:
+        job.problem()
+    if job.baseline is not None and not job.confirmations:
         raise InputError("confirm", "must be above 0 to compare the selection with a baseline")
-    return plan
-
-
-def for_estimate(
-    job: dict[str, Any], plan_of: Callable[[dict[str, Any]], Plan]
-) -> tuple[dict[str, Any], Plan, dict[str, Any]]:
-    """The job, with a stand-in for a delta that it needs and lacks; its plan; and the state to start from."""
-    try:
-        return job, plan_of(job), {"estimate": {"has_delta": True}}
-    except InputError as error:
-        procedure = job.get("procedure") or {}
-        procedure = {"name": procedure} if isinstance(procedure, str) else procedure
-        if error.field != "procedure.delta" or procedure.get("delta") is not None:
-            raise
-    job = job | {"procedure": procedure | {"delta": STAND_IN_DELTA}}
-    return job, plan_of(job), {"estimate": {"has_delta": False}}
+    return job
 
 
 def systems_of(spec: JobSpec, table: SystemTable | None = None) -> SystemTable:

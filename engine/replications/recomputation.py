@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from shortlist.base.errors import InputError, JobError
-from shortlist.engine.engine import Factory
-from shortlist.engine.job.plan import Plan
-from shortlist.engine.kept.numbering import NO_SPANS, Spans
-from shortlist.engine.kept.replications import Record, Runs, used_spans
+from shortlist.engine.job.job import Job
+from shortlist.engine.replications.record import Record, Runs, UsedBy, used_spans
+from shortlist.engine.replications.spans import Spans
+from shortlist.engine.results import Arrays, ResultJson
 from shortlist.models.streams import pack, unpack
-from shortlist.procedures import Parameters, Problem, Procedure, Request
+from shortlist.procedures import Problem, Procedure, Request
 from shortlist.procedures.race.reference import pilot_rounds
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
@@ -20,37 +20,46 @@ MOST_RECOMPUTED = 50_000_000  # replications at once, which take a few gigabytes
 ROUNDING = 1e-9  # relative: a mean is summed in another order here
 
 
-def order(
-    plan: Plan, record: Record | None, result: dict[str, Any], systems: dict[str, Any], wanted: Ints | None
-) -> dict[str, Any]:
+class Order(TypedDict):
+    """The replications to simulate, and the result's figures that they must give."""
+
+    used: UsedBy
+    pilots: list[int]
+    n: Ints
+    mean: Floats
+    std_error: Floats
+
+
+def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, wanted: Ints | None) -> Order:
     """What a job needs to recompute the replications of the `wanted` systems, or of all.
 
     Without a record, a system's numbers are taken to run from 0, but for the gap that a race under CRN leaves between
     its pilot and the rest. Where that gap lies is found from the values.
     """
     n = systems["n"] if wanted is None else systems["n"] * np.isin(np.arange(len(systems["n"])), wanted)
-    used, confirmed = used_spans(record, n) if record else (Spans.from_zero(n), NO_SPANS)
-    if wanted is not None:
-        used, confirmed = (each.where(np.isin(each.systems, wanted)) for each in (used, confirmed))
+    spans = used_spans(record["used"] if record else {"procedure": None}, n)
+    used: UsedBy = {
+        stage: list(each if wanted is None else each.where(np.isin(each.systems, wanted)))
+        for stage, each in spans.items()
+    }
     if (total := int(n.sum())) > MOST_RECOMPUTED:
         raise InputError("systems", f"{total:,} replications are over the limit of {MOST_RECOMPUTED:,}: name fewer")
-    pilots = _pilots(plan, result) if record is None and plan.spec.crn else []
-    spans = {"used": list(used), "confirmed": list(confirmed)}
-    return spans | {"pilots": pilots, "n": n, "mean": systems["mean"], "std_error": systems["std_error"]}
+    pilots = _pilots(job, result) if job.spec.crn and (record is None or record.get("skips_unknown")) else []
+    return {"used": used, "pilots": pilots, "n": n, "mean": systems["mean"], "std_error": systems["std_error"]}
 
 
-def _pilots(plan: Plan, result: dict[str, Any]) -> list[int]:
+def _pilots(job: Job, result: ResultJson) -> list[int]:
     """The replication numbers at which the rounds of a paired race's pilot end, after any screen."""
     k, counts = result["k"] - len(result.get("excluded", ())), []
-    if plan.spec.procedure.code:
+    if job.spec.procedure.code:
         return []
     if result["procedure"] == "race":
         counts = [count for _, count in pilot_rounds(k)]
     elif result["procedure"] == "screen_select":
-        procedure, params = plan.resolve()
-        screened = procedure.first_stage(params, plan.problem(k, params)) // k
+        procedure, params = job.resolve()
+        screened = procedure.first_stage(params, job.problem(np.arange(k))) // k
         counts = [screened, *(screened + count for _, count in pilot_rounds(result["details"]["screen_survivors"]))]
-    return [count * plan.common.batch_means for count in counts]
+    return [count * job.common.batch_means for count in counts]
 
 
 class Listed(Procedure):
@@ -60,16 +69,17 @@ class Listed(Procedure):
     accepts_crn = True
     assumes_normal = False
 
-    def __init__(self, params: Parameters, problem: Problem, asked: dict[str, Any]) -> None:
-        super().__init__(params.model_copy(update={"on_error": "fail"}), problem)
-        used, m = Spans(*asked["used"]), params.batch_means
-        used = used._replace(lengths=used.lengths + max(asked["pilots"], default=0))
-        spans = Spans.joined(used, Spans(*asked["confirmed"]))
+    def __init__(self, job: Job, asked: Order, state: Any = None) -> None:
+        params = job.common.model_copy(update={"on_error": "fail"})
+        super().__init__(params, Problem(len(job.table), job.sign, job.spec.crn, job.seed))
+        spans, m = Spans.joined(*used_spans(asked["used"], asked["n"]).values()), params.batch_means
+        spans = spans._replace(lengths=spans.lengths + max(asked["pilots"], default=0))
         self._system, first = unpack(spans.starts)
         self._first, self._count = first // m, spans.lengths // m
         self._round = np.arange(len(first)) - self._system.searchsorted(self._system)
         self.round = 0
         self.target: Ints = self.asked.copy()
+        self.load(state or {})
 
     def ask(self) -> Request | None:
         if not self.finished and self.reached(self.target):
@@ -80,23 +90,14 @@ class Listed(Procedure):
         return None if self.finished else self.top_up(self.target)
 
     def update(self, request: Request, values: Floats) -> None:
-        """The engine keeps them."""
+        """The store keeps them."""
 
 
-def factory(plan: Plan, asked: dict[str, Any]) -> Factory:
-    def create(k: int, kept: Ints | None = None, wasted: int = 0, state: dict[str, Any] | None = None) -> Procedure:
-        procedure = Listed(plan.common, Problem(k, plan.sign, plan.spec.crn, plan.seed), asked)
-        procedure.load(state or {})
-        return procedure
-
-    return create
-
-
-def settled(record: Record, asked: dict[str, Any]) -> Record:
+def checked(record: Record, asked: Order, batch_means: int) -> Record:
     """The record of a recomputation, as the first job's would have been."""
-    held, used = Runs.held(record), Spans.joined(Spans(*asked["used"]))
+    held, used = Runs.held(record), Spans.joined(used_spans(asked["used"], asked["n"])["procedure"])
     if asked["pilots"]:
-        used = _around_pilots(held, used, asked, record["batch_means"])
+        used = _around_pilots(held, used, asked, batch_means)
     runs, n = held.within(used), asked["n"]
     sampled = np.flatnonzero(n)
     if len(runs):
@@ -111,15 +112,10 @@ def settled(record: Record, asked: dict[str, Any]) -> Record:
                 f"{asked['mean'][system]:.12g}. The model has changed, or the job has no record of which replications "
                 "it used. Run it again to get them."
             )
-    return record | {"used": list(used), "confirmed": asked["confirmed"], "settled": True}
+    return record | {"used": asked["used"] | {"procedure": list(used)}, "recomputed": True}
 
 
-def recomputed(record: Record) -> Runs:
-    """Those of a `settled` record."""
-    return Runs.held(record).within(Spans.joined(Spans(*record["used"]), Spans(*record["confirmed"])))
-
-
-def _around_pilots(held: Runs, used: Spans, asked: dict[str, Any], m: int) -> Spans:
+def _around_pilots(held: Runs, used: Spans, asked: Order, m: int) -> Spans:
     """A system had the pilot's replications up to the round that it reached, then went on from the pilot's end."""
     end, starts, lengths = asked["pilots"][-1], [], []
     for system, n in zip(used.systems.tolist(), used.lengths.tolist(), strict=True):

@@ -1,0 +1,156 @@
+"""What a job learns of its model beside the values: its outputs, and the findings of the checks.
+
+The opening check travels with the job's first chunk, so nothing is told, and nothing claimed, until it is back.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, TypedDict
+
+import numpy as np
+
+from shortlist.base import wording
+from shortlist.base.errors import JobError
+from shortlist.engine.work import Slot
+from shortlist.engine.workers.simulator import Columns, Done, Task
+from shortlist.models.checks.examination import MOST_STREAMS
+from shortlist.models.checks.findings import Finding
+from shortlist.procedures import Procedure, Report
+from shortlist.procedures.protocol.guarantees import no_claim, provided
+from shortlist.procedures.protocol.moments import Moments
+from shortlist.procedures.statistics.arrays import Ints
+
+MAX_LOSSES = 2  # workers that the check may take down, by the weights of `Engine.lose`
+DIFFERENCE_LEVEL = 1e-3  # of the F test by which a job's own values show that its systems differ
+
+
+def spread_out(size: int) -> list[int]:
+    """Places among `size` for the check to try: the first, the last, and evenly between."""
+    places = np.linspace(0, size - 1, min(size, MOST_STREAMS + 1)).round().astype(int).tolist()
+    return list(dict.fromkeys([0, size - 1, *places]))
+
+
+class SavedChecks(TypedDict):
+    done: bool
+    findings: list[list[str]]
+
+
+class SavedFacts(TypedDict):
+    warnings: list[Any]
+    booleans: bool
+    checks: SavedChecks | None
+
+
+class ModelFacts:
+    """`outputs` name the columns of a row after the objective: the model's other `columns`, and the job's formulas."""
+
+    def __init__(self, saved: SavedFacts | None = None, outputs: Sequence[str] = ()) -> None:
+        checks = saved and saved["checks"]
+        self.warnings: dict[str, None] = dict.fromkeys(map(wording.load, saved["warnings"] if saved else ()))
+        self.booleans = bool(saved and saved["booleans"])  # whether the model has returned any
+        self.findings = {Finding(*each) for each in checks["findings"]} if checks else set[Finding]()
+        self.checked = bool(checks and checks["done"])
+        self.unsteady = [each.output for each in self.findings if each.kind.startswith("unrepeatable")]
+        self.outputs = tuple(outputs)
+        self.columns: Columns | None = None
+        self._to_check: list[int] = []
+        self._sent, self._losses = False, 0
+
+    def save(self) -> SavedFacts:
+        checks: SavedChecks = {"done": self.checked, "findings": [list(each) for each in sorted(self.findings)]}
+        return {"warnings": list(map(wording.dump, self.warnings)), "booleans": self.booleans, "checks": checks}
+
+    def for_another_objective(self) -> None:
+        self.booleans, self.checked, self.findings = False, False, set()
+
+    @property
+    def wants_aim(self) -> bool:
+        return not (self.checked or self._to_check)
+
+    def aim(self, systems: Ints) -> None:
+        asked = np.unique(systems)
+        self._to_check = asked[spread_out(len(asked))].tolist()
+
+    def aim_at_slots(self, slots: Sequence[Slot]) -> None:
+        """Check on systems that the procedure opens with, since it may mean never to simulate the others."""
+        asked = np.concatenate([slots[place].request.system for place in spread_out(len(slots))])
+        self.aim(asked if slots[0].systems is None else slots[0].systems[asked])
+
+    def aim_again(self) -> None:
+        """Failed systems have been dropped, which may have been what stopped the check."""
+        self._to_check, self._losses = [], 0
+
+    def check_due(self) -> list[int] | None:
+        """The systems for the next chunk to check on, if it is to."""
+        if self.checked or self._sent or self._losses >= MAX_LOSSES or not self._to_check:
+            return None
+        self._sent = True
+        return self._to_check
+
+    def receive(self, task: Task, done: Done, may_change: bool) -> None:
+        """The outputs `may_change` from those on record while the opening stage has yet to compare them."""
+        outcome = done.outcome
+        self.findings.update(done.findings)
+        self.checked |= task.check is not None
+        self.booleans |= outcome.boolean
+        self.columns = done.columns or self.columns
+        if outcome.warnings:
+            self.warnings.update(dict.fromkeys(outcome.warnings))
+        if outcome.outputs and outcome.outputs != self.outputs:
+            if self.outputs and not may_change:
+                raise JobError(f"The model's outputs changed from {list(self.outputs)} to {list(outcome.outputs)}.")
+            self.outputs = outcome.outputs
+
+    def lose(self, task: Task, weight: int) -> None:
+        if task.check is not None:
+            self._sent, self._losses = False, self._losses + weight
+
+    def void(self, procedure: Procedure, watched: Iterable[str] = ()) -> bool:
+        """Whether a finding rules out every claim."""
+        findings = weighed(self.findings, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
+        return any(finding.reason for finding in findings)
+
+    def judged(self, report: Report, procedure: Procedure, watched: Iterable[str] = ()) -> Report:
+        """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
+        found = self.findings | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
+        if not found:
+            return report
+        findings = weighed(found, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
+        guarantee = report.guarantee
+        if reasons := [finding.reason for finding in findings if finding.reason]:
+            guarantee = no_claim(reasons[0])
+        else:
+            guarantee = provided(guarantee, *(finding.condition for finding in findings))
+        return replace(report, guarantee=guarantee, warnings=[*(each.text for each in findings), *report.warnings])
+
+
+def weighed(
+    findings: Iterable[Finding], moments: Moments, crn: bool, accepts_crn: bool, watched: Iterable[str] = ()
+) -> list[Finding]:
+    """The findings as they bear on one job, whose own values may settle what a few replications left open."""
+    varied, outputs, standing = bool(moments.m2.any()), {"", *watched}, []
+    for finding in sorted(findings):
+        if finding.output not in outputs or (finding.kind == "ignored_seed" and varied):
+            continue
+        if finding.kind == "same_systems" and _systems_differ(moments):
+            continue
+        if finding.kind == "fixed_seed" and varied:
+            finding = finding._replace(kind="partly_fixed_seed")
+        elif finding.kind == "replication_as_seed" and (crn or not accepts_crn):
+            finding = finding._replace(kind="replication_as_common_seed" if crn else "shared_numbers")
+        standing.append(finding)
+    return standing
+
+
+def _systems_differ(moments: Moments) -> bool:
+    from scipy.special import fdtrc
+
+    seen = moments.n > 0
+    n, mean, within = moments.n[seen], moments.mean[seen], moments.m2[seen].sum()
+    if len(n) < 2 or not within:
+        return False
+    among, residual = len(n) - 1, n.sum() - len(n)
+    between = (n * (mean - np.average(mean, weights=n)) ** 2).sum()
+    return bool(fdtrc(among, residual, (between / among) / (within / residual)) < DIFFERENCE_LEVEL)

@@ -1,0 +1,152 @@
+"""The shapes of what a job reports, as JSON. docs/http.md says what each key means."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, NotRequired
+
+from numpy.typing import NDArray
+from typing_extensions import TypedDict
+
+from shortlist.base.wording import Coded
+from shortlist.procedures.protocol.guarantees import GuaranteeJson
+
+StoppedBy = Literal["procedure", "budget", "time", "user"]
+Parameters = dict[str, Any]
+"""One system's, by name."""
+Arrays = dict[str, NDArray[Any]]
+"""An array over all systems for each of `n`, `mean`, `std_error`, `eliminated_at` (the job's replications at that
+moment, or -1), `survivor`, `gap_low` and `gap_high`; `output:NAME` and `std_error:NAME` for other outputs; and under
+limits `meets_limits`, which is 1, 0 or NaN."""
+
+
+class SystemRow(TypedDict):
+    index: int
+    system: Parameters
+    n: int
+    mean: float | None
+    std_error: float | None
+    outputs: NotRequired[dict[str, float | None]]
+    output_errors: NotRequired[dict[str, float | None]]
+
+
+class Excluded(TypedDict):
+    index: int
+    system: Parameters
+    replication: int
+    reason: str
+
+
+class Difference(TypedDict):
+    """The baseline's own mean, and the selection's less that, with its interval."""
+
+    index: int
+    system: NotRequired[Parameters]
+    mean: float | None
+    difference: float | None
+    low: float | None
+    high: float | None
+
+
+class Confirmed(TypedDict):
+    """The selection's mean over fresh replications, with its interval."""
+
+    mean: float | None
+    low: float | None
+    high: float | None
+    baseline: NotRequired[Difference]
+
+
+class ConfirmationJson(Confirmed):
+    n: int
+    level: float
+    outputs: NotRequired[dict[str, Confirmed]]
+
+
+class Timing(TypedDict):
+    wall_s: float
+    simulation_s: float
+    utilization: float
+    cpu_s: float
+    checkpoint_s: NotRequired[float]
+
+
+class Cost(TypedDict):
+    """80% ranges, as [low, high]. Nulls say that no end is in sight."""
+
+    replications: list[float] | None
+    seconds: list[float] | None
+
+
+class DeltaCost(Cost):
+    delta: float | None
+
+
+class EstimateJson(DeltaCost):
+    level: float
+    table: list[DeltaCost]
+    first_stage: int
+    seconds_per_replication: float
+    workers: int
+    k: int
+    seed: int
+    outputs: list[str]
+    warnings: list[str]
+    warning_codes: NotRequired[list[Coded]]
+
+
+class ProgressJson(TypedDict):
+    replications: int
+    reused: int
+    target_delta: float | None
+    remaining: Cost | None
+    survivor_count: int
+    standard: float | None
+    best: SystemRow | None
+    guarantee: GuaranteeJson
+    warnings: list[str]
+    warning_codes: NotRequired[list[Coded]]
+    workers: int
+    utilization: float
+    elapsed_s: float
+    cpu_s: float
+
+
+class ResultJson(TypedDict):
+    """The keys that are not required come with a feature, or are missing from what earlier releases stored."""
+
+    procedure: str
+    goal: Literal["min", "max"]
+    seed: int | None
+    k: int
+    stopped_by: StoppedBy
+    best: SystemRow | None
+    survivors: list[int]
+    survivor_count: int
+    replications: int
+    discarded: int
+    guarantee: GuaranteeJson
+    standard: float | None
+    details: dict[str, Any]
+    warnings: list[str]
+    timing: Timing
+    notes: NotRequired[list[str]]
+    warning_codes: NotRequired[list[Coded]]
+    note_codes: NotRequired[list[Coded]]
+    reused: NotRequired[int]
+    runs_kept: NotRequired[bool]
+    survivor_names: NotRequired[list[str]]
+    nearest_misses: NotRequired[list[SystemRow]]
+    outputs: NotRequired[dict[str, list[float | None]]]
+    limits: NotRequired[list[dict[str, Any]]]
+    excluded: NotRequired[list[Excluded]]
+    confirmation: NotRequired[ConfirmationJson | None]
+    estimate: NotRequired[EstimateJson]
+    reading: NotRequired[Mapping[str, Any]]
+    more_replications: NotRequired[list[int]]
+
+
+def number(value: Any) -> float | None:
+    """A float that JSON can hold."""
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
