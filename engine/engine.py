@@ -21,14 +21,14 @@ from itertools import compress
 
 import numpy as np
 
-from shortlist.engine.ahead import LookAhead
+from shortlist.engine.ahead import CHEAP_WASTE, FURTHEST, LookAhead
 from shortlist.engine.claims.exclusions import Exclusions
 from shortlist.engine.stages.opening import Opening
 from shortlist.engine.stages.sequence import Stages
 from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage
 from shortlist.engine.work import Chunk, Piece, Slot, keys_of, objective_of, request_of, unbatched
 from shortlist.engine.workers.simulator import Done, Task
-from shortlist.models.interface import Failure, Outcome
+from shortlist.models.interface import Failure, Interrupted, Outcome
 from shortlist.models.streams import pack, unpack
 from shortlist.procedures import Request
 from shortlist.procedures.protocol.state import OutdatedState
@@ -172,6 +172,7 @@ class Engine:
             request, values, stage.gathered = stage.pending.popleft(), np.concatenate(stage.gathered), []
         else:
             request = stage.pending.popleft()
+        self.ahead.lately.append(request.system)
         stage.told += len(values) * batch
         self._may_ask = True
         stage.tell(request, values)
@@ -206,8 +207,11 @@ class Engine:
         untold = untold[: np.isnan(untold).argmax() // batch * batch].reshape(-1, batch).mean(axis=1)
         return max(stage.sample(system) for stage in self.context.stages), self.context.job.sign * untold
 
-    def take(self, size: int, horizon: int = 0) -> Chunk | None:
-        """Up to `size` replications to simulate: lost work, then asked work, then some of `horizon` ahead."""
+    def take(self, size: int, horizon: int = 0, slow: bool = False) -> Chunk | None:
+        """Up to `size` replications to simulate: lost work, then asked work, then some of `horizon` ahead.
+
+        For a `slow` model it looks as far ahead as it takes to find work.
+        """
         pieces: list[Piece] = []
         if self.queue and self.facts.wants_aim:
             self.facts.aim_at_slots(self.queue)
@@ -221,9 +225,12 @@ class Engine:
                     self.queue.popleft()
                 if not self.ordered:
                     break
-            foresees = size > 0 and horizon and self.slots and self.ordered and self.context.job.spec.ahead
-            if foresees and (piece := self.ahead.cut(self.stage, self.numbered, size, horizon)):
-                pieces.append(piece)
+            if horizon and self.slots and self.ordered and self.context.job.spec.ahead and not (slow and pieces):
+                if not slow and self.slots[-1].size > self.stage.batch:  # one value at a time is worth any waste
+                    size = min(size, int(CHEAP_WASTE * self.asked) - self.store.unclaimed)
+                most = slow * (FURTHEST * self.asked + horizon)
+                if size > 0 and (piece := self.ahead.cut(self.stage, self.numbered, size, horizon, most)):
+                    pieces.append(piece)
         if not pieces:
             return None
         keys = pieces[0].keys if len(pieces) == 1 else np.concatenate([piece.keys for piece in pieces])
@@ -245,6 +252,12 @@ class Engine:
             if not repeated:
                 self.store.add(keys, rows, done.columns)
             self._accept(chunk.pieces, done)
+
+    def salvage(self, interrupted: Interrupted) -> None:
+        """Keep what a chunk had finished when the job was stopped, for whoever goes on from here."""
+        if not self.stage.repeats and self.store.columns:
+            self.store.simulated += len(interrupted.keys)
+            self.store.add(interrupted.keys, interrupted.outcome.values, None)
 
     def _is_repeat(self, chunk: Chunk) -> bool:
         return self.stage.repeats and (slot := chunk.pieces[0].slot) is not None and slot.number >= self._oldest

@@ -30,6 +30,7 @@ from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.local import LocalExecutor
 from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
+from shortlist.models.interface import Interrupted
 
 REVIEW_SECONDS = 0.1
 RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
@@ -175,6 +176,9 @@ class Run:
         last, review_at, started = executor.now(), -math.inf, False
         while not engine.finished:
             if self.stop:
+                dispatcher.drain()
+                if engine.finished:
+                    break
                 return "user"
             if (budget.seconds or budget.cpu_seconds) and not engine.stage.repeats:
                 if self._time_is_up(budget, 0):
@@ -192,8 +196,10 @@ class Run:
             workers = len(dispatcher.workers)
             try:
                 events = executor.wait(REVIEW_SECONDS)
-            except KeyboardInterrupt:
+            except KeyboardInterrupt as interrupt:
                 self.stop, events = True, []
+                if isinstance(interrupt, Interrupted):
+                    engine.salvage(interrupt)
             for event in events:
                 dispatcher.handle(event)
             now = executor.now()

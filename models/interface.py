@@ -77,6 +77,13 @@ class Outcome:
         return self
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in the middle of a batch, with the replications that had finished."""
+
+    def __init__(self, keys: Ints, outcome: Outcome) -> None:
+        self.keys, self.outcome = keys, outcome
+
+
 @dataclass(frozen=True)
 class Setting:
     """What a model is bound to for one job. `timeout` is in seconds a replication.

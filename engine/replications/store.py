@@ -146,6 +146,11 @@ class Store:
     def runs_ahead(self) -> bool:
         return bool(self._ahead or self.flying)
 
+    @property
+    def unclaimed(self) -> int:
+        """About how many replications have been sent ahead and not asked for since."""
+        return len(self._ahead) + len(self.flying)
+
     def lacking(self, keys: Ints) -> list[int]:
         """Those of some keys, not yet asked for, that are neither here nor on their way."""
         keys = keys[~self.find(keys)[0]] if len(self._keys) else keys

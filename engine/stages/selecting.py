@@ -6,6 +6,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypedDict
 
+import numpy as np
+
 from shortlist.base.errors import InputError, JobError
 from shortlist.engine.replications.spans import Skips, Spans
 from shortlist.engine.stages.opening import Witnesses
@@ -112,6 +114,13 @@ class Selecting(Stage):
         if procedure.params.on_error == "drop" and procedure.problem.budget is not None:
             return None  # every start over would waste it, beyond the budget
         return procedure.forecast(size) if (size := min(size, procedure.remaining)) else None
+
+    def survivors(self) -> tuple[Ints, Ints] | None:
+        procedure = self.procedure
+        if procedure.finished or not procedure.remaining:
+            return None
+        systems = np.flatnonzero(procedure.alive)
+        return systems, procedure.asked[systems]
 
     def sample(self, system: int) -> tuple[int, float, float]:
         own, moments = system if self.systems is None else self.systems.searchsorted(system), self.procedure.moments

@@ -82,6 +82,10 @@ class Stage:
         """About `size` values that it is likely to ask for next. It must not change the state."""
         return None
 
+    def survivors(self) -> tuple[Ints, Ints] | None:
+        """The systems that it may yet ask for, and the number of each one's next value."""
+        return None
+
     def sample(self, system: int) -> tuple[int, float, float]:
         """The count, the mean (maximised) and the sum of squared deviations of what it knows of a job's system."""
         return 0, 0.0, 0.0

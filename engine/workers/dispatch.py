@@ -18,6 +18,9 @@ STRAGGLER_SECONDS, STRAGGLER_FACTOR = 2.0, 5.0
 TIMEOUT_GRACE = 2.0
 TRUSTED_SECONDS = 2.0
 AHEAD_SECONDS = 0.04  # a chunk simulated ahead that is shorter costs a tenth of itself to send
+SLOW_SECONDS = 0.05  # a replication that takes this long is worth simulating on a guess
+UNQUEUED_SECONDS = 0.5  # one that takes this long is not queued behind another, since the round trip is nothing to it
+DRAIN_CHUNKS = 3  # the time that a stop may wait, in usual chunks
 KILLED = "killed its worker process each time it ran (a crash, an exit or too much memory)"
 HUNG = "ran past its time-out and could not be interrupted"
 
@@ -70,6 +73,13 @@ class Dispatcher:
         by_age = min(self.simulation_s / workers / 10, 3 * CHUNK_SECONDS)
         return self.chunk_seconds or min(max(CHUNK_SECONDS, by_age, workers / 50), LONGEST_CHUNK_SECONDS)
 
+    @property
+    def slow(self) -> bool:
+        """Whether every idle worker should simulate ahead. Not if that would use up a budget of CPU time."""
+        spec = self.engine.context.job.spec
+        may = self.executor.looks_ahead and spec.ahead and not spec.budget.cpu_seconds
+        return may and min(self.cost, self.steady_cost) >= SLOW_SECONDS
+
     def _sizes(self) -> tuple[int, int]:
         """The next chunk's size, and how many replications may be simulated ahead."""
         if not self._proved:
@@ -91,10 +101,11 @@ class Dispatcher:
         return max(int(min(full, max(share, worthwhile / cost))), 1), int(horizon)
 
     def supply(self) -> None:
-        size, horizon = self._sizes()
-        for level in self.free:
+        (size, horizon), slow = self._sizes(), self.slow
+        unqueued = not self._proved or (slow and self.cost >= UNQUEUED_SECONDS)
+        for held, level in enumerate(self.free[:1] if unqueued else self.free):
             while level:
-                chunk = self.engine.take(size, horizon)
+                chunk = self.engine.take(size, 0 if slow and held else horizon, slow)
                 if chunk is None:
                     return
                 self._send(next(reversed(level)), chunk)
@@ -109,6 +120,18 @@ class Dispatcher:
         self.chunks += 1
         self._list(name)
         self.executor.submit(name, chunk.task)
+
+    def drain(self) -> None:
+        """Before a stop, wait briefly for the chunks of several replications, some of which will have finished."""
+        if self.executor.depth == 1:  # it simulates only when it is waited for
+            return
+        until, wait = self.executor.now() + DRAIN_CHUNKS * self.target_seconds, 0.0
+        while not self.engine.finished and any(worker.chunks for worker in self.workers.values()):
+            for event in self.executor.wait(wait):
+                self.handle(event)
+            several = any(len(chunk) > 1 for worker in self.workers.values() for chunk in worker.chunks)
+            if not several or (wait := until - self.executor.now()) <= 0:
+                return
 
     def _unlist(self, name: int) -> None:
         for level in self.free:
@@ -196,10 +219,11 @@ class Dispatcher:
         if not cost:
             waited = max((self.executor.now() - w.since for w in self.workers.values() if w.chunks), default=0.0)
             return Demand(engine.open, waited * engine.open if waited > TRUSTED_SECONDS else 0.0)
-        parallel = engine.open + len(engine.store.flying)
-        if engine.store.runs_ahead:
-            parallel = max(parallel, engine.told // 25)
+        parallel, slow = engine.open, self.slow
+        if engine.store.runs_ahead and not slow:
+            parallel = max(parallel + len(engine.store.flying), engine.told // 25)
         unspent = (engine.context.job.spec.budget.replications or math.inf) - engine.asked
-        to_come = min(self.simulation_s / 2, unspent * cost)
+        to_come = min(self.simulation_s / 2, engine.received * cost / 2 if slow else math.inf, unspent * cost)
         backlog = engine.open * cost if self.simulation_s > TRUSTED_SECONDS else 0.0
-        return Demand(min(parallel, math.ceil(parallel * cost / 0.01)), max(backlog, to_come))
+        ahead = 2 * engine.asked if slow else 0
+        return Demand(min(parallel, math.ceil(parallel * cost / 0.01)), max(backlog, to_come), ahead)

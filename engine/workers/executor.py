@@ -32,10 +32,15 @@ Event = Joined | Returned | Left
 
 
 class Demand(NamedTuple):
-    """`useful` workers could be kept busy now, and about `seconds` of simulation are still to come."""
+    """`useful` workers could be kept busy now, and about `seconds` of simulation are still to come.
+
+    Up to `ahead` workers could be kept busy with work that may never be asked for. That is worth CPUs that are free,
+    but not a new node, nor a worker that another job wants.
+    """
 
     useful: int
     seconds: float
+    ahead: int = 0
 
 
 class Executor:

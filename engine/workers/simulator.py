@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from shortlist.base.errors import JobError, ShortlistError
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.checks.findings import Finding
-from shortlist.models.interface import Outcome, Setting, user_traceback
+from shortlist.models.interface import Interrupted, Outcome, Setting, user_traceback
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.spec import ModelSpec
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
@@ -96,7 +96,10 @@ class Simulator:
         start = time.perf_counter()
         outcome, reached = (self._values(task.keys, task), None) if task.floor is None else self._to_floor(task)
         seconds = time.perf_counter() - start  # without the checks, which would spoil the estimate of a value's cost
-        return Done(outcome, seconds, reached, tuple(self.model.check(task.check)), self.columns)
+        try:
+            return Done(outcome, seconds, reached, tuple(self.model.check(task.check)), self.columns)
+        except KeyboardInterrupt:  # what the checks simulate is not the job's
+            raise Interrupted(task.keys, outcome) from None
 
     def _values(self, keys: Ints, task: Task) -> Outcome:
         outcome = self.model.run(keys, halt=task.halt)

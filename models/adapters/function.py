@@ -14,7 +14,7 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.outputs import NUMBER
 from shortlist.models.adapters.timeout import limited
-from shortlist.models.interface import Failure, ModelFault, Outcome, Setting
+from shortlist.models.interface import Failure, Interrupted, ModelFault, Outcome, Setting
 from shortlist.models.names import Forgiving, needs_forgiving
 from shortlist.models.streams import Floats, Ints, MovableGenerator, unpack
 
@@ -50,10 +50,19 @@ class FunctionModel(Adapter):
                 batch = _Batch(self, function, keys, keys if streams is None else streams)
                 if self.shared:
                     self.shared.watch()
-                returned = batch.simulate(halt)
+                try:
+                    batch.simulate(halt)
+                except KeyboardInterrupt:
+                    if not batch.returned or (self.shared and self.shared.missed()):
+                        raise
+                    raise Interrupted(done := keys[: len(batch.returned)], self._outcome(batch, done)) from None
                 if not (self.shared and self.shared.missed()) or self.setting.foreground:
                     break
                 self.plain = self.plain and not self.shared.used
+        return self._outcome(batch, keys)
+
+    def _outcome(self, batch: _Batch, keys: Ints) -> Outcome:
+        returned = batch.returned
         outcome = self.outputs.outcome(self._numbers(returned, keys, batch), keys)
         outcome.boolean = self.outputs.is_boolean(returned)
         outcome.failures, outcome.warnings = batch.failures, list(self.call.warnings)
@@ -91,13 +100,14 @@ class _Batch:
         self.words: dict[str, Any] = {}
         self.failures: list[Failure] = []
         self.checked: list[int] = []
+        self.returned: list[Any] = []
 
-    def simulate(self, halt: bool) -> list[Any]:
+    def simulate(self, halt: bool) -> None:
         model, keys, function, states = self.model, self.keys, self.function, self.states
         rows, size = model.rows(unpack(keys)[0]), len(keys)
         rng, memory, spawner = model.generator.rng, model.generator.memory, model.generator.spawner
         observe = 0 if model.observed else 1
-        returned: list[Any] = []
+        returned = self.returned
         keep, copy = returned.append, model.copy
         while len(returned) < size:
             try:
@@ -116,7 +126,6 @@ class _Batch:
                 while (place := len(returned)) < size and (halt or rows[place] is failed):
                     keep(np.nan)
                     self.checked.append(place)
-        return returned
 
     def unchecked(self, size: int) -> list[int]:
         """The places that hold what the function returned, as it returned it."""

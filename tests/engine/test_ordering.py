@@ -172,7 +172,7 @@ def test_ctrl_c_gives_the_answer_so_far_and_a_checkpoint_resumes_it(tmp_path, af
     assert first.stopped_by == "user" and first.best is not None and 0 < first.replications < after
     assert first.guarantee["kind"] == ("none" if after == 30 else "efer")
     second = shortlist.select(interrupted, GRID, checkpoint=tmp_path / "saved", **job)
-    assert len(calls) <= second.replications + after - first.replications + 12  # one of each system is repeated
+    assert len(calls) <= second.replications + 1 + 12  # the interrupted one, and a repeat of each system
     assert answer(second) == answer(shortlist.select(noisy, GRID, seed=first.seed, **job))
 
 

@@ -173,8 +173,9 @@ class RayPool(Executor):
         worthwhile = max(FIRST_WORKERS, math.ceil(demand.seconds), len(self.members))
         wanted = min(max(min(self._useful[0][1], worthwhile), least), most)
         limit = self.orders.get("limit")
-        allowed = wanted if limit is None else min(wanted, limit)
-        worth_nodes = 0 if self.embedded else int(demand.seconds / NODE_SECONDS)
+        usable = max(wanted, min(demand.ahead, most, max(len(self.members) + self._room, live)))
+        allowed = usable if limit is None else min(usable, limit)
+        worth_nodes = 0 if self.embedded else min(int(demand.seconds / NODE_SECONDS), wanted)
         target = min(allowed, max(least, len(self.members) + self._room, worth_nodes))
         for _ in range(target - len(self.members) if self.command.works() else 0):
             self._start()
