@@ -23,7 +23,7 @@ from shortlist.engine.replications import recomputation
 from shortlist.engine.replications.record import Runs, checked_indices, upgraded
 from shortlist.engine.results import ProgressJson
 from shortlist.engine.resuming import Checkpoint
-from shortlist.engine.run import in_process
+from shortlist.engine.run import Run, in_process
 from shortlist.engine.stages.opening import CHANGED
 from shortlist.engine.standing import Answer
 from shortlist.engine.workers.virtual import VirtualClock
@@ -142,23 +142,31 @@ def answer_of(
 ) -> Answer:
     start = start and start | {"format": resuming.FORMAT}
     if job.spec.workers.max == 0:
-        return _run_here(job, clock, start, file, report)
-    try:
-        return _run_on_ray(job.portable(), start, file, report)
-    except JobError as error:
-        if file and error.message.startswith(f"model: {CHANGED}"):
-            raise InputError("model", error.message.removeprefix("model: ")) from None
-        raise
+        return _run_here(in_process(job, clock, start), file, report)
+
+    from shortlist.service.cluster.warm import before_ray
+
+    own_procedure, job = job.own_procedure, job.portable()
+    if before_ray.suits(job):
+        try:
+            with before_ray.forked_run(replace(job, own_procedure=own_procedure), start) as run:
+                return _run_here(run, file, report)
+        except before_ray.MoveToRay as moving:
+            saved = moving.saved
+        if saved is not None:
+            try:
+                return _run_on_ray(job, saved, file, report)
+            except InputError as error:  # if the fork saw state of the caller's that Ray's workers lack, start again
+                if not error.message.startswith(CHANGED):
+                    raise
+    return _run_on_ray(job, start, file, report)
 
 
-def _run_here(
-    job: Job, clock: VirtualClock | None, start: Checkpoint | None, file: Checkpoints | None, report: Report
-) -> Answer:
-    run = in_process(job, clock, start)
+def _run_here(run: Run, file: Checkpoints | None, report: Report) -> Answer:
     run.watchers += [watchers.forecasts, watchers.reports(report)]
     if file:
         run.watchers.append(
-            watchers.checkpoints(lambda run: file.write(archive.encode(run.save())), job, CHECKPOINT_SECONDS)
+            watchers.checkpoints(lambda run: file.write(archive.encode(run.save())), run.job, CHECKPOINT_SECONDS)
         )
 
     def stop() -> None:
@@ -192,8 +200,13 @@ def _run_on_ray(job: Job, start: Checkpoint | None, file: Checkpoints | None, re
         checkpoint_seconds=CHECKPOINT_SECONDS,
         final_checkpoint=file is not None,
     )
-    with on_interrupt(lambda: supervisor.order("stop")):
-        outcome = supervisor.run()
+    try:
+        with on_interrupt(lambda: supervisor.order("stop")):
+            outcome = supervisor.run()
+    except JobError as error:
+        if error.message.startswith(f"model: {CHANGED}"):
+            raise InputError("model", error.message.removeprefix("model: ")) from None
+        raise
     assert outcome is not None
     return Answer(
         outcome[0], archive.decode(outcome[1]), archive.decode(supervisor.record) if supervisor.record else None

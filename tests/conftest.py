@@ -6,8 +6,15 @@ from support.serving import Service
 
 def pytest_configure():
     for name in list(os.environ):
-        if name.startswith("SHORTLIST_") or name == "RAY_ADDRESS":
+        if name.startswith("SHORTLIST_"):
             del os.environ[name]
+    os.environ["RAY_ADDRESS"] = "local"  # so that small jobs with the default workers run on the embedded Ray too
+
+
+@pytest.fixture
+def as_a_user(monkeypatch):
+    """Jobs with the default workers begin without Ray."""
+    monkeypatch.delenv("RAY_ADDRESS")
 
 
 @pytest.fixture(scope="session")

@@ -77,7 +77,7 @@ def run(
     from shortlist.service.cluster import runtime
 
     document = read_document(job)
-    if server is None and workers != 0 and "workers" not in document:
+    if server is None and workers != 0 and "workers" not in document and (workers or runtime.is_chosen()):
         runtime.shared(workers or 0)  # Ray starts while the rest is imported
 
     from shortlist.drafting.draft import read_job

@@ -83,6 +83,11 @@ def _users_ray() -> tuple[str, Any] | None:
     return context.gcs_address, dict(context.runtime_env) or None
 
 
+def is_chosen() -> bool:
+    """Whether the user has named a Ray: a cluster, or the embedded one by RAY_ADDRESS=local."""
+    return bool(os.environ.get("RAY_ADDRESS") or _users_ray())
+
+
 def shared(cpus_wanted: float = 0) -> Runtime:
     """The runtime of this process's local runs: the cluster of `ray.init` or RAY_ADDRESS, or an embedded Ray."""
     address, runtime_env = _users_ray() or (os.environ.get("RAY_ADDRESS"), None)
