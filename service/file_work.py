@@ -30,6 +30,7 @@ from shortlist.reports.words.story import tell
 from shortlist.service import table_preview
 from shortlist.service.store.uploads import Tables
 from shortlist.tables import samples
+from shortlist.tables.formats import workbook
 from shortlist.tables.options import SampleOptions, TableOptions
 from shortlist.tables.readings.refusal import UnclearTable
 from shortlist.tables.system_files import read_table
@@ -96,7 +97,14 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
 
 def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     query, notes = PreviewQuery(**options), list[str]()
-    sheet = samples.open_table(body, query, notes)
+    try:
+        sheet = samples.open_table(body, query, notes)
+    except InputError as error:
+        if error.field != "sheet" or not body.startswith(workbook.SIGNATURES):
+            raise
+        nothing = {name: list[str]() for name in ("columns", "rows", "systems", "candidates", "warnings")}
+        problem = {"problem": {"field": "sheet", "detail": error.message}, "sheets": workbook.sheet_names(body)}
+        return _json({**nothing, "row_count": 0, "column_count": 0, "reading": None, **problem})
     found: dict[str, Any] = table_preview.first_rows(sheet) | {
         "reading": None,
         "systems": [],

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 import json
+import re
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, TypedDict
 
-from shortlist.models.systems import describe
+from shortlist.reports.words.labels import labels_of
 from shortlist.reports.words.story import tell
 from shortlist.service.store.data_folder import Store
 
-SEARCHED = ("id", "label", "model", "procedure", "owner")
+SEARCHED = ("label", "model", "procedure", "owner")
+LEAST_OF_AN_ID = 8  # characters; fewer would match by chance
+
+Shortfall = Literal["none", "stopped early", "no answer", "none qualifies", "no guarantee"]
+
+
+class Outcome(TypedDict):
+    heading: str
+    decision: str
+    shortfall: str | None
+    replications: int
+    survivor_count: int
 
 
 def with_outcome(store: Store, job: dict[str, Any]) -> dict[str, Any]:
@@ -21,13 +33,41 @@ def with_outcome(store: Store, job: dict[str, Any]) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=4096)
-def _outcome(store: Store, job_id: str) -> dict[str, Any]:
-    story = tell(json.loads(store.result(job_id) or "{}"), None, None, store.spec(job_id))
-    return {"heading": story.heading, "decision": story.decision, "shortfall": story.shortfall}
+def _outcome(store: Store, job_id: str) -> Outcome:
+    if (text := store.result(job_id)) is None:
+        raise LookupError(job_id)
+    result = json.loads(text)
+    story = tell(result, None, None, store.spec(job_id))
+    return {
+        "heading": story.heading,
+        "decision": story.decision,
+        "shortfall": story.shortfall,
+        "replications": result["replications"],
+        "survivor_count": result["survivor_count"],
+    }
+
+
+def falls_short(store: Store, job: dict[str, Any], shortfall: Shortfall) -> bool:
+    outcome = with_outcome(store, job)["outcome"]
+    return outcome is not None and (outcome["shortfall"] or "none") == shortfall
 
 
 def matches(job: dict[str, Any], search: str) -> bool:
-    """Whether every word is in the job's names or in its leading system, in any case."""
-    leader = ((job["progress"] or {}).get("best") or {}).get("system", {})
-    text = " ".join([*(job[key] or "" for key in SEARCHED), describe(leader)]).casefold()
-    return all(word in text for word in search.casefold().split())
+    """Whether every word is in what a list shows of the job, in any case, or is the start of its id.
+
+    A number must stand whole, and in the same text as the word before it: "week 7" finds neither week 17, nor week 3
+    with 7 nurses.
+    """
+    leader = ((job["progress"] or {}).get("best") or {}).get("system")
+    texts = [(job[key] or "").casefold() for key in SEARCHED] + [labels_of({0: leader})[0].casefold() if leader else ""]
+    found = texts
+    for word in search.casefold().split():
+        if len(word) >= LEAST_OF_AN_ID and job["id"].startswith(word):
+            found = texts
+        elif word.isdecimal():
+            found = [text for text in found if re.search(rf"(?<![\d.])0*{word}(?!\.?\d)", text)]
+        else:
+            found = [text for text in texts if word in text]
+        if not found:
+            return False
+    return True

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.models.systems import SystemTable
+from shortlist.models.watched import known_values
 from shortlist.reports.words.digits import UNKNOWN, counted, span, with_error
 from shortlist.reports.words.labels import labels
 from shortlist.reports.words.question import Question, Table
@@ -29,9 +30,9 @@ class Field:
         self.baseline = (result.get("confirmation") or {}).get("baseline", {}).get("index")
         self.excluded = {each["index"] for each in result.get("excluded", [])}
         self.mean = systems["mean"]
-        if question.known and self.best is not None:  # the gaps are exact, even of systems that were never simulated
-            by_gap = self.mean[self.best] - question.sign * self.column("gap_low")
-            self.mean = np.where(np.isfinite(self.mean), self.mean, by_gap)
+        if question.known and question.objective:  # even of the systems that were never simulated
+            known = known_values(question.objective, table, "model.objective")
+            self.mean = self.mean if known is None else known
         self.score = np.where(np.isfinite(self.mean), question.sign * self.mean, -np.inf)
 
     def column(self, name: str) -> Any:

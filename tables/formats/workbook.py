@@ -29,6 +29,11 @@ def read_workbook(data: bytes, options: ReadOptions, framing: Framing = find_tab
     return framing(Grid.of(cells, np.arange(1, len(rows) + 1)).filled(), options)
 
 
+def sheet_names(data: bytes) -> list[str]:
+    """Of the sheets that are visible and hold something."""
+    return [name for name, visible, rows in _parse(data) if visible and rows]
+
+
 def _parse(data: bytes) -> list[tuple[str, bool, list[list[Any]]]]:
     memory, seconds = min(2**29 + 150 * len(data), _spare_memory(len(data))), 30 + len(data) / 200_000
     command = [sys.executable, "-P", _SCRIPT, str(memory), str(MAX_CELLS), str(TITLE_ROWS + 1)]

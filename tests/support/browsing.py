@@ -48,3 +48,33 @@ def fits(page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def region(page, name):
+    return page.get_by_role("region", name=name, exact=True)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def enter(page, fields):
+    for label, text in fields.items():
+        page.get_by_label(label, exact=True).last.fill(text)
+
+
+def paste(page, source, objective, grid):
+    page.goto("/#/new")
+    page.get_by_label("Your own code").check()
+    enter(page, {"Python source": source, "Objective": objective, "Seed": "1"})
+    page.get_by_label("Lower is better").check()
+    for j, (name, values) in enumerate(grid.items()):
+        if j:
+            press(page, "Add a parameter")
+        enter(page, {"Parameter": name, "Values": values})
+
+
+def finished(page, service):
+    result = service.client.job(job_of(page)).result(progress=False)
+    expect(page.get_by_role("button", name="Extend")).to_be_visible()
+    return result

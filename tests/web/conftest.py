@@ -46,9 +46,9 @@ class Visitor:
     def forgive(self, *texts):
         self.forgiven += texts
 
-    def sign_in(self):
+    def sign_in(self, token=None):
         self.page.goto("/")
-        self.page.get_by_label("Token").fill(self.service.token)
+        self.page.get_by_label("Token").fill(token or self.service.token)
         self.page.keyboard.press("Enter")
         self.page.get_by_role("heading", name="Jobs").wait_for()
         self.errors = [text for text in self.errors if "401" not in text]

@@ -8,7 +8,22 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from support.browsing import HOSTILE, downloaded, error_at, expect, figure, file, fits, job_of, open_job
+from support.browsing import (
+    HOSTILE,
+    downloaded,
+    enter,
+    error_at,
+    expect,
+    figure,
+    file,
+    finished,
+    fits,
+    job_of,
+    open_job,
+    paste,
+    press,
+    region,
+)
 from support.serving import until
 
 from shortlist.drafting.draft import read_job
@@ -20,35 +35,6 @@ QUEUE = """
 def simulate(staff, rng):
     return {"wait": 30 * 0.7**staff * rng.normal(1, 0.2), "cost": rng.normal(2 * staff, 1)}
 """
-
-
-def region(page, name):
-    return page.get_by_role("region", name=name, exact=True)
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def enter(page, fields):
-    for label, text in fields.items():
-        page.get_by_label(label, exact=True).last.fill(text)
-
-
-def paste(page, source, objective, grid):
-    page.goto("/#/new")
-    page.get_by_label("Your own code").check()
-    enter(page, {"Python source": source, "Objective": objective, "Seed": "1"})
-    page.get_by_label("Lower is better").check()
-    for j, (name, values) in enumerate(grid.items()):
-        if j:
-            press(page, "Add a parameter")
-        enter(page, {"Parameter": name, "Values": values})
-
-
-def finished(page, service):
-    expect(page.get_by_role("button", name="Extend")).to_be_visible(timeout=200_000)
-    return service.client.job(job_of(page)).result(progress=False)
 
 
 def in_view(page, cell):

@@ -37,3 +37,4 @@ def test_a_doubtful_file_is_settled_in_the_preview(visit, service, width):
 
     page.get_by_role("button", name="Undo my corrections").click()
     expect(preview).to_contain_text("several measures")
+    expect(account).to_have_count(0)

@@ -70,6 +70,7 @@ class Preview(BaseModel):
     candidates: list[dict[str, Any]] = Field(
         description="Each has `options` that settle the problem, and what it `gives`."
     )
+    sheets: list[str] = Field([], description="A workbook's sheets, when the `problem` is which one to read.")
     warnings: list[str]
 
 

@@ -14,7 +14,7 @@ from shortlist.service.api import responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
-from shortlist.service.outcomes import matches, with_outcome
+from shortlist.service.outcomes import Shortfall, falls_short, matches, with_outcome
 from shortlist.service.scheduler import Scheduler
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=JobRoute)
@@ -42,14 +42,16 @@ def list_jobs(
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     offset: Offset = 0,
     search: Annotated[
-        str, Query(max_length=200, description="Words in the id, label, model, procedure, owner or leading system.")
+        str, Query(max_length=200, description="An id, or words of the label, model, procedure, owner or leader.")
     ] = "",
+    shortfall: Annotated[Shortfall | None, Query(description="Only jobs whose `outcome` has this shortfall.")] = None,
 ) -> Response:
     """Newest first. A job that has its result has its `outcome` in words."""
     counts = service.store.counts()
     total = counts.get(status, 0) if status else sum(counts.values())
-    if search.strip():
+    if search.strip() or shortfall:
         found = [job for job in service.store.jobs(status, total, 0) if matches(job, search)]
+        found = [job for job in found if shortfall is None or falls_short(service.store, job, shortfall)]
         total, jobs = len(found), found[offset : offset + limit]
     else:
         jobs = service.store.jobs(status, limit, offset)

@@ -37,7 +37,8 @@ def get_cluster(service: Service, caller: Who) -> dict[str, Any]:
     link = service.runtime.link()
     seen = link.cluster if link.ready and link.cluster else {"cpus": 0, "nodes": [], "actors": []}
     about = {"connected": link.ready, "embedded": link.address is None, "error": service.runtime.trouble()}
-    return about | {"caller": caller.name, "accepts_code": service.settings.accepts_code and caller.sends_code} | seen
+    about |= {"caller": caller.name, "token_sends_code": caller.sends_code}
+    return about | {"accepts_code": service.settings.accepts_code and caller.sends_code} | seen
 
 
 @router.get("/healthz", openapi_extra={"security": []})

@@ -78,6 +78,8 @@ def get_systems(
         return Response(book, headers=download, media_type=XLSX)
     if format == "arrays":
         return Response(archive.encode({"table": table.save(), "systems": systems}), media_type=archive.MEDIA_TYPE)
+    result = json.loads(service.store.result(job_id) or "{}")
+    systems = systems | {"mean": Field(Question(result, plan.spec.to_dict()), table, systems).mean}  # a known one, too
     order = listing.order(table, systems, sort, survivors)
     rows = listing.page(table, systems, order[offset : offset + limit])
     return JSONResponse({"systems": rows, "total": len(order), "limit": limit, "offset": offset})

@@ -53,7 +53,12 @@ async def get_runs(
     wanted = checked_indices(systems or None, len(plan.table), "systems")
     runs = await run_in_threadpool(ended_jobs.kept_runs, service.store, job_id, arrays["n"], wanted)
     if runs is None:
-        again = await run_in_threadpool(ended_jobs.recomputing, service, job_id, wanted, caller)
+        try:
+            again = await run_in_threadpool(ended_jobs.recomputing, service, job_id, wanted, caller)
+        except ServiceError as error:
+            raise ServiceError(
+                f"the replications were not kept, and must be simulated again, but {error}", error.status
+            ) from None
         deadline = time.monotonic() + WAIT_SECONDS
         while not (again := service.status(again["id"]))["finished_at"]:
             if time.monotonic() > deadline:

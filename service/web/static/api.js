@@ -11,14 +11,17 @@ export class Problem extends Error {
   }
 }
 
+const silence = () => new Problem("The service does not answer.", null, 0);
+
 export async function request(path, { headers = {}, ...options } = {}) {
   let response;
   try {
     response = await fetch(address(path), { ...options, headers: key() ? { ...headers, Authorization: `Bearer ${key()}` } : headers });
   } catch {
-    throw new Problem("The service does not answer.", null, 0);
+    throw silence();
   }
   if (response.ok) return response;
+  if ([502, 503, 504].includes(response.status) && !response.headers.get("Content-Type")?.includes("json")) throw silence(); // a proxy speaks for it
   if (response.status === 401) signInAgain();
   const problem = await response.json().catch(() => ({}));
   throw new Problem(problem.detail ?? `The service answered ${response.status}.`, problem.field, response.status);
@@ -44,14 +47,36 @@ export async function post(path, body) {
 /** Sends a file. A refusal is placed at the option that it names, under `prefix`, or else at the file's `place`. */
 export async function upload(path, file, query, place, prefix = "") {
   const options = { method: "POST", body: file, headers: { "Content-Type": "application/octet-stream" } };
-  return request(`${path}?${new URLSearchParams(query)}`, options).catch(({ message, field, status }) => {
-    if (!status) throw new Problem("The file could not be sent. If it has changed, choose it again.", place, 0);
+  return request(`${path}?${new URLSearchParams(query)}`, options).catch(async ({ message, field, status }) => {
+    if (!status) {
+      await request("/healthz");
+      throw new Problem("The file could not be sent. If it has changed, choose it again.", place);
+    }
     if (!field || /^(body|data|systems)\b/.test(field)) throw new Problem(message.replace(/^(body|data|systems): /, ""), place, status);
     throw new Problem(prefix + message, prefix + field, status);
   });
 }
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+let waiting = null;
+
+/** If `problem` is that the service does not answer, calls `then` once it does. */
+export function whenItAnswers(problem, then) {
+  if (problem?.status !== 0) return;
+  waiting ??= (async () => {
+    do await pause(1000);
+    while (!(await fetch(address("/healthz")).catch(() => null))?.ok);
+    waiting = null;
+  })();
+  waiting.then(then);
+}
+
+/** Shows a problem, or none, in an element. That the service does not answer is shown only while it is so. */
+export function say(element, problem) {
+  element.textContent = problem?.message ?? "";
+  whenItAnswers(problem, () => element.textContent === problem.message && say(element, null));
+}
 
 /** The service answers 202 while it makes the file. */
 export async function download(path, name) {

@@ -59,23 +59,3 @@ export function saveAs(blob, name) {
   h("a", { href: url, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(url), 60_000);
 }
-
-/** A modal question. `act` may throw, to keep the dialog open and have `complain` show why. */
-export function ask(title, content, verb, act, complain) {
-  const problem = h("p.error", { role: "alert" });
-  const submit = async (event) => {
-    event.preventDefault();
-    try {
-      await act();
-      dialog.close();
-    } catch (error) {
-      if (complain) complain(form, error, problem);
-      else problem.textContent = error.message;
-    }
-  };
-  const back = h("button", { type: "button", onclick: () => dialog.close() }, "Back");
-  const form = h("form.stack", { onsubmit: submit }, h("h2", title), content, problem, h("div.row.end", back, h("button.primary", verb)));
-  const dialog = h("dialog.card", { "aria-label": title, onclose: () => dialog.remove() }, form);
-  document.querySelector("main").append(dialog);
-  dialog.showModal();
-}

@@ -13,11 +13,19 @@ const grouped = (value, minimumFractionDigits, maximumFractionDigits) => value.t
 /** A value to the digits that a difference of `resolution` needs. */
 export function precise(value, resolution) {
   if (value === null || value === undefined) return NONE;
-  if (!(resolution > 0)) return Math.abs(value) >= 1 && Math.abs(value) < 1e13 ? grouped(Number(value.toPrecision(8)), 0, 8) : String(Number(value.toPrecision(8)));
+  if (!(resolution > 0)) return Math.abs(value) >= 1 && Math.abs(value) < 1e13 ? grouped(Number(value.toPrecision(12)), 0, 12) : String(Number(value.toPrecision(12)));
   const decimals = -Math.floor(Math.log10(resolution) + 1e-9);
   if (decimals <= 7 && Math.abs(value) < 1e13) return grouped(value, Math.max(decimals, 0), Math.max(decimals, 0)).replace(/^-(?=[0.]+$)/, "");
   const digits = Math.floor(Math.log10(Math.abs(value) || resolution)) + decimals;
   return value === 0 ? "0" : value.toExponential(Math.min(Math.max(digits, 0), 15));
+}
+
+/** Values to six digits, or to as many more as show how the closest two differ. */
+export function apart(values) {
+  const sorted = [...new Set(values.map((value) => Number(value.toPrecision(15))))].sort((a, b) => a - b);
+  const gap = Math.min(...sorted.slice(1).map((value, j) => value - sorted[j]));
+  const digits = (value) => Math.min(Math.max(Math.ceil(Math.log10(Math.abs(value) / gap)) + 2, 6), 15);
+  return values.map((value) => String(Number(value.toPrecision(digits(value)))));
 }
 
 /** A mean to the digits that its standard error supports. */

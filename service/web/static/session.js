@@ -11,6 +11,7 @@ export const key = () => sessionStorage.getItem(address("/key"));
 
 tabs.addEventListener("message", ({ data }) => {
   if (data.wanted && key()) tabs.postMessage({ key: key() });
+  if (data.signedOut) leave();
 });
 
 export async function borrowKey() {
@@ -21,6 +22,17 @@ export async function borrowKey() {
     tabs.postMessage({ wanted: true });
     setTimeout(resolve, 500);
   });
+}
+
+function leave() {
+  for (const name of Object.keys(sessionStorage)) if (name.startsWith(ROOT)) sessionStorage.removeItem(name);
+  location.replace(address("/sign-in"));
+}
+
+/** Every open tab forgets its key and its drafts. */
+export function signOut() {
+  tabs.postMessage({ signedOut: true });
+  leave();
 }
 
 export function signInAgain() {

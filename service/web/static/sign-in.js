@@ -11,6 +11,20 @@ function refuse(message) {
   input.focus();
 }
 
+/** Why a key was refused. It opens with its expiry, and then the id of the named token that bought it. */
+function lapse(key) {
+  const [expiry, tokenId] = key.split(".")[0].split("_");
+  if (Date.now() >= 1000 * expiry) return "Your sign-in has expired.";
+  return tokenId ? "Your token has been revoked, or the service's own has changed. Ask for a new one." : "The service's token has changed.";
+}
+
+async function waitForService() {
+  const silence = "The service does not answer.";
+  refuse(silence);
+  while (!(await fetch("healthz").catch(() => null))?.ok) await new Promise((resolve) => setTimeout(resolve, 1000));
+  if (document.getElementById("problem").textContent === silence) refuse("");
+}
+
 async function signIn(secret, refusal) {
   if (!/^[ -~]+$/.test(secret)) return refuse(refusal);
   try {
@@ -19,7 +33,7 @@ async function signIn(secret, refusal) {
     sessionStorage.setItem(`${ROOT}key`, (await response.json()).key);
     if (!(await fetch("static/icon.svg")).ok) return refuse("The page needs cookies. Allow them for this address.");
   } catch {
-    return refuse("The service does not answer.");
+    return waitForService();
   }
   if (location.pathname === `${ROOT}sign-in`) history.replaceState(null, "", sessionStorage.getItem(`${ROOT}wanted`) ?? ROOT);
   location.reload();
@@ -27,16 +41,16 @@ async function signIn(secret, refusal) {
 
 function start() {
   const code = new URLSearchParams(location.hash.slice(1)).get("code");
-  history.replaceState(null, "", location.pathname + (code === null ? location.hash : ""));
+  history.replaceState(history.state, "", location.pathname + (code === null ? location.hash : ""));
   const key = sessionStorage.getItem(`${ROOT}key`);
   if (code !== null) signIn(code, "This link has been used, or has expired. Paste the token instead.");
-  else if (key) signIn(key, "Your sign-in has expired.");
+  else if (key) signIn(key, lapse(key));
   else refuse("");
 }
 
 form.addEventListener("submit", (event) => {
   event.preventDefault();
-  signIn(input.value.trim(), "That is not the service's token.");
+  signIn(input.value.trim(), "That is not the service's token, nor one that it has given out and not revoked.");
 });
 addEventListener("hashchange", start);
 start();

@@ -2,7 +2,7 @@
 
 import { Problem } from "../api.js";
 import { h, prose, uniqueId } from "../dom.js";
-import { fieldText, fieldValue } from "./values.js";
+import { checkNumber, fieldText, fieldValue } from "./values.js";
 import { wordsFor } from "./words.js";
 
 export function field(place, label, control, hint = "", wide = false) {
@@ -24,7 +24,7 @@ export const disclosure = (title, ...children) => h("details", h("summary", titl
 
 /** Radio buttons from [value, title, hint]. `set(null)` clears them. */
 export function choices(place, title, options, onChange = () => {}) {
-  const name = uniqueId();
+  const name = `choice-${uniqueId()}`;
   const inputs = options.map(([value]) => h("input", { type: "radio", name, value, onchange: () => onChange(value) }));
   const labels = options.map(([, words, hint], j) => h("label", inputs[j], h("span", h("strong", words), hint && h("span.hint", hint))));
   return {
@@ -88,7 +88,13 @@ export function schemaFields(schema, prefix, { names = Object.keys(schema.proper
     return values;
   }
 
-  const pairs = ({ name, types, input }) => (types.includes("array") ? input.value.split(",") : [input.value]).map((text) => [name, text.trim()]);
+  function pairs({ name, place, types, input }) {
+    try {
+      return (types.includes("array") ? input.value.split(",") : [checkNumber(input.value.trim(), types)]).map((text) => [name, text.trim()]);
+    } catch (error) {
+      throw new Problem(error.message, place);
+    }
+  }
   const query = () => made.flatMap(pairs).filter(([, text]) => text);
   return { element: h("div.fields", made.map((each) => each.element)), read, query, size: made.length };
 }

@@ -25,16 +25,21 @@ function costs({ delta, replications, seconds, table: rows }, choose) {
 export function forecastPanel(onChoose) {
   const body = h("div.stack.tight", { role: "status" });
   const stale = h("p.notice.plain", { hidden: true }, "The form has changed since this forecast.");
-  const element = h("section.card.stack", { "aria-label": "Forecast", hidden: true }, h("h2", "Forecast"), stale, body);
+  const element = h("section.card.stack", { "aria-label": "Forecast", hidden: true, "data-not-kept": true }, h("h2", "Forecast"), stale, body);
   let trying = null;
 
   function show(found) {
     const { first_stage: runs, seconds_per_replication: each, outputs, workers, level } = found;
-    const choose = (delta) => (onChoose(delta), show({ ...found, delta }));
+    const choose = (delta) => {
+      const wasCurrent = stale.hidden;
+      onChoose(delta);
+      stale.hidden = wasCurrent;
+      show({ ...found, delta });
+    };
     fill(
       body,
       h("p", `The model ran ${plural(runs, "time")}, at about ${roughly(each)} each.`, outputs.length > 0 && ` Its outputs: ${outputs.join(", ")}.`),
-      warnings(found.warnings),
+      warnings(found),
       costs(found, choose),
       found.replications || found.table.length ? h("p.hint", `Each is an ${Math.round(100 * level)}% range, with times for ${plural(workers, "worker")}.`) : null,
     );
@@ -50,7 +55,10 @@ export function forecastPanel(onChoose) {
     const stop = () => (abandon(), (element.hidden = true));
     fill(body, h("div.row", said, h("button", { type: "button", onclick: stop }, "Stop trying")));
     while (trying === id) {
-      const { finished_at: ended, estimate, error, progress } = await get(`/v1/estimates/${id}`);
+      const { finished_at: ended, estimate, error, progress } = await get(`/v1/estimates/${id}`).catch((problem) => {
+        if (problem.status) throw problem;
+        return {}; // the try goes on when the service is back
+      });
       if (trying !== id) return;
       if (ended) {
         trying = null;

@@ -10,6 +10,17 @@ const HINT = "Every combination is a system. Values are a list or a range: 1..8,
 
 const MOST_TYPED = 2000;
 
+/** The values as they were read, with text in quotes; or what is wrong with them. */
+function asRead(text) {
+  try {
+    const values = axisValues(text);
+    const shown = (some) => some.map((value) => JSON.stringify(value)).join(" · ");
+    return values.length ? `${plural(values.length, "value")}: ${values.length > 12 ? `${shown(values.slice(0, 8))} … ${shown(values.slice(-2))}` : shown(values)}` : "";
+  } catch (error) {
+    return `Not yet clear: ${error.message}`;
+  }
+}
+
 export function gridEditor() {
   const [list, size] = [h("div.stack"), h("strong", { role: "status" })];
   const more = h("button", { type: "button", onclick: () => add("").focus() }, "Add a parameter");
@@ -25,6 +36,9 @@ export function gridEditor() {
       measure();
     };
     const element = h("div.axis-row", { oninput: measure }, row.nameField, row.valuesField, h("button", { type: "button", "aria-label": "Remove this parameter", onclick: remove }, "✕"));
+    const show = () => (row.valuesField.querySelector(".hint").textContent = asRead(values.value));
+    values.addEventListener("input", show);
+    show();
     rows.push(row);
     list.append(element);
     return name;

@@ -8,8 +8,8 @@ const EXAMPLE = `def simulate(system, rng):
     return rng.normal((system["x"] - 3) ** 2, 1.0)
 `;
 
-/** `earlier` is a job to start from. `onChange` is given the chosen built-in model, or null for any other. */
-export function modelSection(models, schemas, acceptsCode, earlier, typed, onChange) {
+/** `noCode` is why code is refused, if it is. `earlier` is a job to start from. `onChange` is given the chosen built-in model, or null for any other. */
+export function modelSection(models, schemas, noCode, earlier, typed, onChange) {
   const { objective, params, timeout, ...was } = earlier.model ?? { name: models[0].name };
   const name = h("select", { name: "model.name", onchange: choose }, models.map((model) => h("option", { selected: model.name === was.name }, model.name)));
   const nameField = field("model.name", "Built-in model", name);
@@ -21,7 +21,7 @@ export function modelSection(models, schemas, acceptsCode, earlier, typed, onCha
   const more = disclosure("More about the code", called.element, options.element);
   const kinds = [
     ["builtin", "A built-in model", "A test problem from the literature."],
-    ["code", "Your own code", acceptsCode ? "A function that gives one replication." : "This service takes code only with --allow-code."],
+    ["code", "Your own code", noCode ?? "A function that gives one replication."],
     !was.name && !was.source && ["earlier", "The earlier job's model", "It has no source to edit here."],
   ].filter(Boolean);
   const kind = choices("model", "What is simulated?", kinds, choose);
@@ -54,7 +54,7 @@ export function modelSection(models, schemas, acceptsCode, earlier, typed, onCha
 
   aim.element.firstChild.classList.add("wide");
   kind.set(was.name ? "builtin" : was.source ? "code" : "earlier");
-  kind.inputs[1].disabled = !acceptsCode;
+  kind.inputs[1].disabled = Boolean(noCode);
   choose();
   if (earlier.goal) goal.set(earlier.goal);
   return { element: card("1. Model", kind.element, builtIn, code, more, direction), read, hideObjective: (hidden) => (direction.hidden = hidden) };

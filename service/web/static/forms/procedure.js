@@ -3,6 +3,7 @@
 import { Problem } from "../api.js";
 import { card, fill, h, prose } from "../dom.js";
 import { baselineFields } from "./baseline.js";
+import { enter } from "./draft.js";
 import { choices, disclosure, field, schemaFields } from "./fields.js";
 import { limitsEditor, objectivesEditor } from "./lists.js";
 
@@ -19,7 +20,7 @@ const NEEDS = {
   list: { words: ["A short list", "Drop the clearly worse and keep the rest. Made for very many systems."], procedure: "bipass", budgeted: true },
   shape: { words: ["A region worth a look", "Simulate a few, and rule out others by a known slope or shape."], procedure: "plausible" },
 };
-const PROMINENT = ["delta", "alpha", "top", "lipschitz", "shape", "simulated", "n"];
+export const PROMINENT = ["delta", "alpha", "top", "lipschitz", "shape", "simulated", "n"];
 const OWN = "your own";
 
 /** The need that asks for all that an earlier job gave. */
@@ -84,9 +85,9 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
 
   /** Puts a forecast's delta in its field, under a need that has one. */
   function setDelta(delta) {
-    typed.set("procedure.delta", String(delta));
-    if ("delta" in (NEEDS[need.value()]?.fixed ?? {})) need.set("best");
-    show();
+    if ("delta" in (NEEDS[need.value()]?.fixed ?? {})) enter(need.inputs.find((input) => input.value === "best"));
+    const input = element.querySelector('[name="procedure.delta"]');
+    if (input) enter(input, String(delta));
   }
 
   need.set(earlier.model ? needOf(earlier) : "best");

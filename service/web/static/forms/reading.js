@@ -1,10 +1,12 @@
 // How a file of replications is read: a preview as soon as it is chosen, and the means to correct it.
 
-import { Problem, upload } from "../api.js";
-import { fill, h, numericHeader, prose, table } from "../dom.js";
-import { count, plural } from "../format.js";
+import { Problem, upload, whenItAnswers } from "../api.js";
+import { fill, h, numericHeader, table } from "../dom.js";
+import { apart, count, plural } from "../format.js";
 import { warnings } from "../parts/answer.js";
 import { disclosure, queryFields } from "./fields.js";
+import { sheetPicker } from "./files.js";
+import { settingsNamed, wordsFor } from "./words.js";
 
 const LISTS = ["system", "ignore"]; // chosen above the columns, since a column's name may hold a comma
 const TABLE_FIELDS = ["layout", "where", "value", "run", "level", "allow_empty"];
@@ -24,28 +26,33 @@ function roleFound(reading, name) {
 }
 
 function firstSystems({ systems, reading }) {
-  const line = ({ name, n, mean }) => h("tr", h("td.text", name), h("td.number", count(n)), h("td.number", String(Number(mean.toPrecision(6)))));
+  const mean = apart(systems.map((system) => system.mean));
+  const line = ({ name, n }, j) => h("tr", h("td.text", name), h("td.number", count(n)), h("td.number", mean[j]));
   return [
     h("div.scroll", { role: "region", "aria-label": "Systems found" }, table(["System", numericHeader("Replications"), numericHeader("Mean")], systems.map(line))),
     reading.systems > systems.length && h("p.muted", `These are the first of ${plural(reading.systems, "system")}.`),
   ];
 }
 
-/** `others()` gives the form's other options that bear on the reading. `check()` rejects if the file is not readable. */
-export function readingPanel(operation, file, others) {
+/**
+ * `others()` gives the form's other options that bear on the reading, and `onChange` hears of every change to it.
+ * `check()` rejects if the file is not readable.
+ */
+export function readingPanel(operation, { input: chooser, file }, others, onChange) {
   const [fields, fileFields] = [TABLE_FIELDS, FILE_FIELDS].map((names) => queryFields(operation, "", (name) => names.includes(name)));
   const [verdict, rows, systems] = [h("div.stack.tight", { role: "status", tabindex: -1 }), h("div.stack.tight"), h("div.stack.tight")];
   const startAgain = h("button.link", { type: "button", hidden: true, onclick: () => (forget(), refresh(), verdict.focus()) }, "Undo my corrections");
   const more = disclosure("More ways to correct it", fields.element, fileFields.element);
-  const element = h("section.reading.stack", { "aria-label": "Preview", hidden: true }, h("div.row.apart", h("h2", "Preview"), startAgain), verdict, rows, systems, more);
   const input = (name) => more.querySelector(`[name=${name}]`);
+  const sheets = sheetPicker(input("sheet"));
+  const element = h("section.reading.stack", { "aria-label": "Preview", hidden: true }, h("div.row.apart", h("h2", "Preview"), startAgain), sheets.element, verdict, rows, systems, more);
   let [lists, latest] = [{ system: [], ignore: [] }, null];
 
   const query = () => [...LISTS.flatMap((name) => lists[name].map((column) => [name, column])), ...fields.query(), ...fileFields.query()];
 
-  function forget() {
+  function forget(kept = []) {
     lists = { system: [], ignore: [] };
-    for (const name of [...TABLE_FIELDS, ...FILE_FIELDS]) input(name).value = "";
+    for (const name of [...TABLE_FIELDS, ...FILE_FIELDS]) if (!kept.includes(name)) input(name).value = "";
   }
 
   function apply(options) {
@@ -85,29 +92,36 @@ export function readingPanel(operation, file, others) {
   }
 
   function candidate({ options, condition, gives }) {
-    const settings = Object.entries(options).map(([name, value]) => `${name}: ${[value].flat().join(", ")}`);
+    const settings = Object.entries(options).map(([name, value]) => `${wordsFor(name)}: ${[value].flat().join(", ")}`);
     const onclick = () => (apply(options), verdict.focus());
     return h("button.candidate", { type: "button", onclick }, h("strong", settings.join("; ")), h("span.hint", sentence(condition ? `if ${condition}. Gives ${gives}` : `gives ${gives}`)));
   }
 
   function show(found) {
     const { reading, problem, candidates = [] } = found;
-    fill(verdict, reading ? h("p.account", reading.statement) : h("p.notice", prose(sentence(problem.detail))), candidates.map(candidate), warnings(found.warnings ?? []));
-    fill(rows, found.columns && firstRows(found));
+    fill(verdict, reading ? h("p.account", reading.statement) : h("p.notice", settingsNamed(sentence(found.sheets?.length ? "choose the sheet to read" : problem.detail))), candidates.map(candidate), warnings(found));
+    if (found.sheets?.length) sheets.offer(found.sheets);
+    fill(rows, found.columns?.length > 0 && firstRows(found));
     fill(systems, reading && firstSystems(found));
-    if ([...TABLE_FIELDS, ...FILE_FIELDS].includes(problem?.field) && !candidates.length) more.open = true;
+    if ([...TABLE_FIELDS, ...FILE_FIELDS].includes(problem?.field) && !candidates.length && !found.sheets?.length) more.open = true;
+  }
+
+  async function read(chosen) {
+    try {
+      return await (await upload("/v1/screen/preview", await chosen, [...query(), ...others()], "data")).json();
+    } catch (problem) {
+      whenItAnswers(problem, refresh);
+      return { problem: { detail: problem.message.replace(`${problem.field}: `, ""), field: problem.field } };
+    }
   }
 
   function refresh() {
-    const [chosen] = file.files;
-    element.hidden = !chosen;
-    startAgain.hidden = !query().length;
-    if (!chosen) return (latest = null);
+    onChange();
+    element.hidden = !file();
+    startAgain.hidden = !Object.values(lists).flat().length && [...TABLE_FIELDS, ...FILE_FIELDS].every((name) => !input(name).value);
+    if (!file()) return (latest = null);
     fill(verdict, h("p.muted", "Reading…"));
-    const mine = upload("/v1/screen/preview", chosen, [...query(), ...others()], "data")
-      .then((response) => response.json())
-      .catch(({ message, field }) => ({ problem: { detail: message.replace(`${field}: `, ""), field } }))
-      .then((found) => (latest === mine && show(found), found));
+    const mine = read(file()).then((found) => (latest === mine && show(found), found));
     return (latest = mine);
   }
 
@@ -116,7 +130,8 @@ export function readingPanel(operation, file, others) {
     throw new Problem("settle how it is read, in the preview below", "data");
   }
 
-  file.addEventListener("change", () => (forget(), refresh()));
+  chooser.addEventListener("change", () => (forget(), sheets.offer([]), refresh()));
+  sheets.element.addEventListener("change", () => (forget(FILE_FIELDS), refresh()));
   more.addEventListener("change", refresh);
   return { element, query, refresh, check };
 }

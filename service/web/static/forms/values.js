@@ -1,4 +1,4 @@
-// From what was typed to JSON. The service does the judging: what cannot be read here is sent as text, for it to refuse.
+// From what was typed to JSON. The service does the judging, but text that could be read in two ways is asked about here.
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
@@ -16,6 +16,18 @@ function scalar(text) {
 
 const items = (text) => (text.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? []).map((item) => item.trim()).filter(Boolean);
 
+const GROUPED = /^[+-]?[1-9]\d{0,2}([, _]\d{3})+$/;
+const wholeOnly = (types) => types.includes("integer") && !types.includes("number");
+
+/** The text, without the marks between a whole number's thousands. Throws for any other number with a comma in it. */
+export function checkNumber(text, types) {
+  if (wholeOnly(types) && GROUPED.test(text)) return text.replace(/[, _]/g, "");
+  if (!types.some((type) => type === "number" || type === "integer") || !/^[+-]?[\d.]*(, ?\d[\d.]*| \d{3})+$/.test(text)) return text;
+  const [decimal, whole] = [text.replace(",", "."), text.replace(/[, ]/g, "")];
+  const meant = [!wholeOnly(types) && NUMBER.test(decimal) && decimal, GROUPED.test(text.split(".")[0]) && whole].filter(Boolean);
+  throw new Error(meant.length ? `write ${meant.join(" or ")}, with no comma or space` : `write one ${wholeOnly(types) ? "whole " : ""}number, with no comma or space`);
+}
+
 /** `types` are the JSON types that the field's schema allows. Throws if the text is meant as JSON and is not. */
 export function fieldValue(text, types) {
   if (types.includes("string") && types.length === 1) return text;
@@ -27,7 +39,7 @@ export function fieldValue(text, types) {
     }
   }
   if (types.includes("array") && (text.includes(",") || types.length === 1)) return items(text).map(scalar);
-  return scalar(types.includes("integer") && /^\d{1,3}([, _]\d{3})+$/.test(text) ? text.replace(/\D/g, "") : text);
+  return scalar(checkNumber(text, types));
 }
 
 function decimals(text) {
@@ -44,12 +56,34 @@ function range(texts) {
   return Array.from({ length }, (_, j) => (places ? number((from + j * step).toFixed(places)) : from + j * step));
 }
 
+/** Commas that may be within numbers, as in "1,000, 2,000" or "0,5; 1,5". */
+function checkCommas(text) {
+  const bare = text.replace(/"[^"]*"/g, "x");
+  const [tight] = bare.match(/[\d.]*\d,\d+/) ?? [];
+  const plainList = !/,\s|;|\d,0\d|\d\s+\d/.test(bare) && !/^\s*[+-]?\d{1,3},\d{3}\s*$/.test(bare) && !(bare.includes("..") && /\s(step|by)\s/.test(bare));
+  if (tight && !plainList) throw new Error(`is ${tight} one number or two? Write a number as 1000 or 0.5, and put a comma and a space between values`);
+}
+
+/** An item that is no number, but looks like an attempt at a number, a range or a list. */
+function checkText(item) {
+  const [, from, to] = item.match(/^([+-]?[\d.]+)\s*(?:-|–|—|:|…|to)\s*([+-]?[\d.]+)(?:\s+(?:step|by)\s.*)?$/i) ?? [];
+  if (from) throw new Error(`write a range as ${from}..${to}, or text in quotes as "${item}"`);
+  const unpaired = item.split(/[([{]/).length !== item.split(/[)\]}]/).length;
+  if (unpaired || /;|^range\(|^['‘“[]/.test(item) || (/\d/.test(item) && !/\p{L}/u.test(item))) {
+    throw new Error(`${item} is not a number. Put commas between values, and text in double quotes`);
+  }
+}
+
 /** "1..4, 8", "0..1 step 0.25" or "fifo, lifo" as a list. A range includes both its ends. */
 export function axisValues(text) {
+  checkCommas(text);
   return items(text).flatMap((item) => {
     const [, from, to, step = "1"] = item.match(RANGE) ?? [];
-    if (!NUMBER.test(from)) return [scalar(item)];
-    if (![to, step].every((part) => NUMBER.test(part))) throw new Error(`write a range as 1..8 or 0..1 step 0.1 (got ${item})`);
+    if (!NUMBER.test(from)) {
+      if (!NUMBER.test(item) && !item.startsWith('"')) checkText(item);
+      return [scalar(item)];
+    }
+    if (item.includes("...") || ![to, step].every((part) => NUMBER.test(part))) throw new Error(`write a range as 1..8 or 0..1 step 0.1 (got ${item})`);
     return range([from, to, step]);
   });
 }
@@ -66,7 +100,11 @@ export function fieldText(value, types) {
 /** What to type for `axisValues` to give these values back, or null if nothing does. */
 export function axisText(values) {
   const text = values.map((value) => (typeof value === "string" && /^[a-z][\w -]*$/i.test(value) ? fieldText(value, []) : json(value))).join(", ");
-  return json(axisValues(text)) === json(values) ? text : null;
+  try {
+    return json(axisValues(text)) === json(values) ? text : null;
+  } catch {
+    return null;
+  }
 }
 
 /** "nurses=3, doctors=4" as parameters. Anything else is a name, a number or JSON. */

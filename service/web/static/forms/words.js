@@ -1,5 +1,7 @@
 // What each field is called. A key that errors and the manual use as a term follows its words.
 
+import { h } from "../dom.js";
+
 const WORDS = {
   alpha: "Chance of error (alpha)",
   delta: "Difference that matters (delta)",
@@ -57,6 +59,12 @@ const WORDS = {
   decimal: "Decimal mark",
   text: "Columns to keep as text",
   procedure: "Screening rule",
+  ignore: "ignore, above a column",
+  layout: "Layout",
+  sheet: "Sheet",
+  header_row: "Header row",
+  encoding: "Encoding",
+  delimiter: "Delimiter",
   k: "Number of systems",
   sd: "Standard deviation",
   a: "Beta shape, first parameter",
@@ -66,3 +74,6 @@ const WORDS = {
 };
 
 export const wordsFor = (key) => (Object.hasOwn(WORDS, key) ? WORDS[key] : key[0].toUpperCase() + key.slice(1).replaceAll("_", " "));
+
+/** The service's text, with each `setting` in it called what its field is. */
+export const settingsNamed = (text) => text.split("`").map((part, j) => (j % 2 ? (Object.hasOwn(WORDS, part) ? `“${WORDS[part]}”` : h("code", part)) : part));

@@ -2,8 +2,11 @@
 
 import { download, get } from "../api.js";
 import { card, h, prose, table } from "../dom.js";
+import { curlLine, SETUP } from "../parts/curl.js";
 
 const BOUNDS = { minimum: "≥", exclusiveMinimum: ">", maximum: "≤", exclusiveMaximum: "<" };
+
+const bound = (value) => (Math.abs(value) >= 1e13 || (value && Math.abs(value) < 1e-3) ? value.toExponential().replace("+", "") : value.toLocaleString("en-US"));
 
 const joined = (parts, between) => parts.flatMap((part, j) => (j ? [between, part] : [part]));
 
@@ -20,7 +23,7 @@ function typeOf(schema = {}) {
   if (schema.anyOf) return joined(schema.anyOf.map(typeOf), " or ");
   if (schema.enum) return joined(schema.enum.map((value) => h("code", JSON.stringify(value))), " or ");
   if (schema.type === "array") return ["list of ", typeOf(schema.items)];
-  const bounds = Object.entries(BOUNDS).filter(([key]) => key in schema).map(([key, sign]) => ` ${sign} ${schema[key].toLocaleString("en-US")}`);
+  const bounds = Object.entries(BOUNDS).filter(([key]) => key in schema).map(([key, sign]) => ` ${sign} ${bound(schema[key])}`);
   return schema.format === "binary" ? "bytes" : `${schema.type ?? "any"}${bounds.join(",")}`;
 }
 
@@ -35,17 +38,7 @@ function fieldsTable(rows) {
 
 const contents = (content = {}) => joined(Object.entries(content).map(([type, { schema }]) => [h("code", type), schema && (schema.$ref || schema.type) && [" ", typeOf(schema)]]), "; ");
 
-function curl(method, path, { requestBody, security }) {
-  const json = requestBody && "application/json" in requestBody.content;
-  const parts = [
-    `curl${method === "get" ? "" : ` -X ${method.toUpperCase()}`} "${location.origin}${path.replace(/\{(\w+)\}/g, (_, name) => `$${name.toUpperCase()}`)}"`,
-    security?.length !== 0 && '-H "Authorization: Bearer $SHORTLIST_TOKEN"',
-    requestBody && (json ? "--json @body.json" : "--data-binary @FILE"),
-  ];
-  return h("pre", parts.filter(Boolean).join(" \\\n  "));
-}
-
-function operation({ method, path, about }) {
+function operation({ method, path, about }, schemas) {
   const answers = Object.entries(about.responses).map(([status, { description, content }]) => h("p", h("strong", status), ` ${description}. `, contents(content)));
   return h(
     "details.operation",
@@ -56,7 +49,7 @@ function operation({ method, path, about }) {
       fieldsTable(about.parameters ?? []),
       about.requestBody && h("p", h("strong", "Body "), contents(about.requestBody.content)),
       h("div.stack.tight", answers),
-      curl(method, path, about),
+      h("pre.curl", curlLine(method, path, about, schemas)),
     ),
   );
 }
@@ -70,12 +63,13 @@ export async function docsPage() {
   const api = await get("/openapi.json");
   const operations = Object.entries(api.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, about]) => ({ method, path, about })));
   const tagOf = ({ about }) => about.tags?.[0] ?? "other";
-  const section = (tag) => card(tag[0].toUpperCase() + tag.slice(1), operations.filter((each) => tagOf(each) === tag).map(operation));
+  const section = (tag) => card(tag[0].toUpperCase() + tag.slice(1), operations.filter((each) => tagOf(each) === tag).map((each) => operation(each, api.components.schemas)));
   const rules = "Every route but `/healthz` and `/readyz` needs `Authorization: Bearer TOKEN`. Errors are RFC 9457 problem details, whose `field` names the bad input.";
   return h(
     "div.stack.narrow",
     h("div.row.apart", h("h1", `HTTP API ${api.info.version}`), h("button", { onclick: () => download("/openapi.json", "openapi.json") }, "Download openapi.json")),
     h("p.muted", prose(rules)),
+    card("Trying it", h("p", prose("Paste these lines into a shell first, with the token that you signed in with. Set `JOB_ID` to the `id` that `POST /v1/jobs` answers with, and any other name in an address likewise.")), h("pre.setup", SETUP)),
     [...new Set(operations.map(tagOf))].map(section),
     card("Schemas", Object.entries(api.components.schemas).sort(([a], [b]) => a.localeCompare(b)).map(schemaEntry)),
   );

@@ -1,12 +1,13 @@
 // One job, live.
 
-import { get, poll } from "../api.js";
+import { get, poll, whenItAnswers } from "../api.js";
 import { effortChart } from "../charts/effort.js";
 import { heatChart } from "../charts/heat.js";
 import { standardChart, survivorsChart, workersChart } from "../charts/history.js";
 import { leadersChart } from "../charts/leaders.js";
 import { fill, h, refill, stats, statusBadge } from "../dom.js";
 import { byOwner, count, countRange, duration, durationRange, jobTitle, NONE, parameter, plural } from "../format.js";
+import { account, runsCode } from "../parts/account.js";
 import { controls, downloads } from "../parts/actions.js";
 import { answerSoFar, failure, outOf, warnings } from "../parts/answer.js";
 import { codeCard } from "../parts/code.js";
@@ -15,15 +16,15 @@ import { decision, evidence } from "../parts/story.js";
 import { systemsTable } from "../parts/systems-table.js";
 import { follow } from "../stream.js";
 
-const ENDINGS = { procedure: "ended by its own rule", budget: "stopped by the budget", time: "stopped by the time limit", user: "stopped by you" };
+const ENDINGS = { procedure: "ended by its own rule", budget: "stopped by the budget", time: "stopped by the time limit", user: "stopped by hand" };
 const PAUSES = { waiting: "Waiting", recovering: "Recovering", suspended: "Paused at a checkpoint, until its next turn" };
 const LINKS = { lost: "The connection is lost. Reconnecting…", gone: "This job has been deleted." };
 
-function subtitle(job, result) {
+function subtitle(job, result, parentListed) {
   const direction = job.goal === "min" ? "lower is better" : "higher is better";
   const facts = [job.label && jobTitle({ model: job.model }), job.procedure, plural(job.k, "system"), job.procedure !== "pareto" && direction, `seed ${job.seed}`];
   const words = [...facts, ENDINGS[result?.stopped_by]].filter(Boolean).join(" · ") + byOwner(job);
-  return [words, job.continues && [" · continues ", h("a", { href: `#/jobs/${job.continues}` }, "an earlier job")]];
+  return [words, job.continues && [" · continues ", parentListed ? h("a", { href: `#/jobs/${job.continues}` }, "an earlier job") : "a job that is no longer listed"]];
 }
 
 function tolerance({ guarantee, target_delta: target = null }) {
@@ -55,24 +56,28 @@ function notices({ job, result, link, pause, problem }) {
     !job.finished_at && pause && h("p.notice.plain", pause),
     job.error && failure(job.error),
     job.status === "cancelled" && h("p.notice.plain", "The job was cancelled, so it has no result."),
-    warnings((result ?? job.progress)?.warnings ?? []),
+    warnings(result ?? job.progress),
   ];
 }
 
 export async function jobPage(id, signal) {
   const path = `/v1/jobs/${id}`;
-  const state = { job: await get(path), reports: [], view: null, result: null, story: null, link: "live", pause: null, problem: null };
+  const [first, caller] = await Promise.all([get(path), account()]);
+  const [spec, parents] = await Promise.all([get(`${path}/spec`), first.continues && get(`/v1/jobs?search=${first.continues}`)]);
+  const rights = { owner: caller.owns(first), barred: runsCode(spec) && caller.noCode };
+  const state = { job: first, reports: [], view: null, result: null, story: null, link: "live", pause: null, problem: null };
   const [survivors, standard, workers, leaders, heat, effort] = [survivorsChart, standardChart, workersChart, leadersChart, heatChart, effortChart].map((make) => make());
   const [status, about, buttons, files] = [h("span", { role: "status" }), h("p.muted"), h("div.row"), h("div.row")];
   const [messages, words, numbers, all] = [h("div.stack.tight", { "aria-live": "polite" }), h("div.answer"), h("dl.stats"), h("div.stack")];
   const [upper, lower] = [h("div.charts", survivors.element, standard.element, workers.element), h("div.charts.large", leaders.element, heat.element)];
-  const [told, code, course] = [h("div.stack"), h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
+  const [told, course] = [h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
   const log = jobLog(path);
   let due = false;
   let drawnView = null;
 
   function complain(problem) {
     state.problem = problem?.message;
+    whenItAnswers(problem, () => state.problem === problem.message && complain(null));
     redraw();
   }
 
@@ -83,9 +88,9 @@ export async function jobPage(id, signal) {
     const now = result ?? job.progress;
     const awaited = job.status === "succeeded" && !story; // whether it is a success is for the story to say
     refill(status, [job.status, awaited], () => statusBadge(awaited ? "ended" : job.status, story?.shortfall));
-    refill(about, Boolean(result), () => subtitle(job, result));
-    refill(buttons, [job.finished_at, Boolean(result)], () => controls(job, result, complain));
-    refill(files, job.status === "succeeded", () => downloads(job, complain));
+    refill(about, Boolean(result), () => subtitle(job, result, parents?.jobs.some((each) => each.id === job.continues)));
+    refill(buttons, [job.finished_at, Boolean(result)], () => controls(job, result, rights, complain));
+    refill(files, [job.status === "succeeded", Boolean(result)], () => downloads(job, result, rights));
     refill(messages, [state.link, state.pause, state.problem, job.status, job.error, now?.warnings], () => notices(state));
     refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? answerSoFar(now, view) : h("p.muted", "Waiting for its turn and its workers.")));
     fill(numbers, figures(job, now));
@@ -157,7 +162,6 @@ export async function jobPage(id, signal) {
   follow(path, hear, linked, signal).then(() => signal.aborted || Promise.all([refresh(), log.refresh()]));
   poll(() => state.job.status === "running" && state.link === "live" && log.refresh(), 2000, signal);
   poll(refresh, 700, AbortSignal.any([signal, done.signal]));
-  get(`${path}/spec`).then((spec) => fill(code, codeCard(spec)), complain);
   draw();
   return h(
     "div.stack",
@@ -167,7 +171,7 @@ export async function jobPage(id, signal) {
     files,
     told,
     all,
-    code,
+    codeCard(spec),
     course,
     lower,
     upper,

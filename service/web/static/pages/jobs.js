@@ -6,7 +6,18 @@ import { byOwner, count, describe, duration, jobTitle, moment, nameOf, NONE, plu
 import { outOf } from "../parts/answer.js";
 import { pager } from "../parts/pager.js";
 
-const STATUSES = ["queued", "running", "succeeded", "failed", "cancelled"];
+const LIMIT = 20;
+// By the words on a job's badge.
+const FILTERS = {
+  queued: { status: "queued" },
+  running: { status: "running" },
+  succeeded: { shortfall: "none" },
+  ...Object.fromEntries(["stopped early", "no answer", "none qualifies", "no guarantee"].map((shortfall) => [shortfall, { shortfall }])),
+  failed: { status: "failed" },
+  cancelled: { status: "cancelled" },
+};
+
+const queryOf = (values) => String(new URLSearchParams(Object.entries(values).filter(([, value]) => value)));
 
 function winner({ outcome, progress, finished_at: ended }) {
   if (outcome) return [h("p.hint", outcome.heading), h("span.clamped", outcome.decision)];
@@ -16,6 +27,7 @@ function winner({ outcome, progress, finished_at: ended }) {
 
 function jobRow(job) {
   const { progress, budget } = job;
+  const counts = job.outcome ?? progress; // a result leaves out the replications that were still on their way
   const shares = progress ? [progress.replications / budget.replications, progress.elapsed_s / budget.seconds, progress.cpu_s / budget.cpu_seconds] : [];
   const known = shares.filter(Number.isFinite);
   const bar = !job.finished_at && known.length > 0 && h("progress", { value: Math.max(...known), "aria-label": "Share of the budget used" });
@@ -24,8 +36,8 @@ function jobRow(job) {
     h("td.text", h("a", { href: `#/jobs/${job.id}` }, jobTitle(job)), h("p.hint", `${job.procedure} · ${plural(job.k, "system")}${byOwner(job)}`)),
     h("td.text", winner(job)),
     h("td", statusBadge(job.status, job.outcome?.shortfall), bar),
-    h("td.number.roomy", count(progress?.survivor_count)),
-    h("td.number.roomy", progress ? outOf(progress.replications, budget.replications) : NONE),
+    h("td.number.roomy", count(counts?.survivor_count)),
+    h("td.number.roomy", counts ? outOf(counts.replications, budget.replications) : NONE),
     h("td.number.roomy", job.status === "running" ? count(progress?.workers) : NONE),
     h("td.number.roomy", duration(progress?.elapsed_s)),
     h("td.number.roomy.muted", moment(job.created_at)),
@@ -57,18 +69,23 @@ function clusterView(cluster) {
 
 export async function jobsPage(signal) {
   const [list, nodes, trouble] = [h("div.scroll"), h("div.stack"), h("div.stack", { role: "status" })];
-  let offset = 0;
+  const start = new URLSearchParams(location.hash.split("?")[1]); // the address keeps the view, for Back and a reload
+  let offset = LIMIT * Math.min(Math.max((parseInt(start.get("page")) || 1) - 1, 0), 1e9);
   const pages = pager((to) => refresh((offset = to)));
-  const options = STATUSES.map((status) => h("option", status));
+  const options = Object.keys(FILTERS).map((status) => h("option", { selected: status === start.get("status") }, status));
   const filter = h("select", { "aria-label": "Status", onchange: () => refresh((offset = 0)) }, h("option", { value: "" }, "Any status"), options);
-  const search = h("input", { type: "search", "aria-label": "Search", placeholder: "Search", maxlength: 200, oninput: () => refresh((offset = 0)) });
-  const query = () => String(new URLSearchParams(Object.entries({ limit: 20, offset, status: filter.value, search: search.value.trim() }).filter(([, value]) => value)));
+  const search = h("input", { type: "search", "aria-label": "Search", placeholder: "Search", maxlength: 200, value: start.get("search"), oninput: () => refresh((offset = 0)) });
+  const query = () => queryOf({ limit: LIMIT, offset, ...FILTERS[filter.value], search: search.value.trim() });
+  let shown = null;
 
   async function refresh() {
-    const asked = query();
+    if (signal.aborted) return;
+    const [asked, view] = [query(), queryOf({ search: search.value.trim(), status: filter.value, page: offset && offset / LIMIT + 1 })];
+    if (view !== (shown ??= view)) history.replaceState(null, "", `#/${(shown = view) && `?${view}`}`);
     try {
       const [page, cluster] = await Promise.all([get(`/v1/jobs?${asked}`), get("/v1/cluster")]);
       if (asked !== query()) return;
+      if (offset && offset >= page.total) return refresh((offset = LIMIT * Math.max(Math.ceil(page.total / LIMIT) - 1, 0)));
       const focused = list.contains(document.activeElement) && document.activeElement.getAttribute("href");
       refill(list, [page.jobs, asked], () => jobsTable(page.jobs, filter.value || search.value.trim()));
       if (focused) list.querySelector(`a[href="${focused}"]`)?.focus({ preventScroll: true });

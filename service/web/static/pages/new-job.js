@@ -2,31 +2,41 @@
 
 import { get, getToSendBack, post } from "../api.js";
 import { card, h } from "../dom.js";
+import { dropDraft, keepDraft } from "../forms/draft.js";
 import { disclosure, placed, schemaFields } from "../forms/fields.js";
 import { forecastPanel } from "../forms/forecast.js";
 import { modelSection } from "../forms/model.js";
 import { onSubmit } from "../forms/problems.js";
 import { procedureSection } from "../forms/procedure.js";
 import { systemsSection } from "../forms/systems.js";
+import { account } from "../parts/account.js";
 
-const kept = new Map(); // each form as it was left, so that a job can be mended and sent again
+const kept = new Map(); // each form as it was left, with its file, so that a job can be mended and sent again
+
+/** Each visit to an earlier job's form starts from that job. Back, Forward and a reload return to the same visit. */
+function draftName(earlierId) {
+  if (earlierId && !history.state?.visit) history.replaceState({ visit: `${Date.now()}${Math.random()}` }, "");
+  return earlierId ? `${earlierId}/${history.state.visit}` : "new";
+}
 
 export async function jobForm(earlierId = null) {
-  if (kept.has(earlierId)) return kept.get(earlierId);
-  const [{ models }, { procedures }, api, cluster] = await Promise.all(["/v1/models", "/v1/procedures", "/openapi.json", "/v1/cluster"].map(get));
+  const draft = draftName(earlierId);
+  if (kept.has(draft)) return kept.get(draft);
+  const [{ models }, { procedures }, api] = await Promise.all(["/v1/models", "/v1/procedures", "/openapi.json"].map(get));
   const earlier = earlierId ? await getToSendBack(`/v1/jobs/${earlierId}/spec`) : {};
   const [{ schemas }, typed] = [api.components, placed(earlier)];
   const systems = systemsSection(api, earlier, typed);
-  const model = modelSection(models, schemas, cluster.accepts_code, earlier, typed, systems.setModel);
+  const model = modelSection(models, schemas, (await account()).noCode, earlier, typed, systems.setModel);
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn"], typed });
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
+  const startAfresh = () => (dropDraft(draft), location.reload());
   const form = h(
     "form.stack.narrow",
     { novalidate: true, oninput: ({ target }) => target.name === "label" || forecast.outdate() },
-    h("h1", "New job"),
+    h("div.row.apart", { "data-not-kept": true }, h("h1", "New job"), h("button.link", { type: "button", onclick: startAfresh }, earlierId ? "Undo my changes" : "Clear the form")),
     earlierId && h("p.muted", "This starts from ", h("a", { href: `#/jobs/${earlierId}` }, "an earlier job"), ", which stays as it is."),
     model.element,
     systems.element,
@@ -43,6 +53,7 @@ export async function jobForm(earlierId = null) {
     forecast.abandon();
     location.hash = `#/jobs/${id}`;
   });
-  kept.set(earlierId, form);
+  keepDraft(form, draft);
+  kept.set(draft, form);
   return form;
 }

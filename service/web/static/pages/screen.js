@@ -1,10 +1,11 @@
 // Screening of replications that were run elsewhere.
 
-import { get, Problem, upload } from "../api.js";
+import { get, Problem, say, upload } from "../api.js";
 import { leadersChart } from "../charts/leaders.js";
 import { fill, h, saveAs, stats } from "../dom.js";
 import { count } from "../format.js";
 import { disclosure, field, goalChoice, queryFields } from "../forms/fields.js";
+import { fileInput } from "../forms/files.js";
 import { onSubmit } from "../forms/problems.js";
 import { READING_OPTIONS, readingPanel } from "../forms/reading.js";
 import { actionButton } from "../parts/actions.js";
@@ -30,12 +31,12 @@ function resultView(result, name, save) {
   const { view, details, systems, story } = result;
   const leaders = view && leadersChart();
   const trouble = h("p.error", { role: "alert" });
-  const complain = (problem) => (trouble.textContent = problem?.message ?? "");
+  const complain = (problem) => say(trouble, problem);
   const facts = [["Survivors", outOf(result.survivor_count, result.k)], ["Replications", count(result.replications)], ["Read as", `${details.layout} form`], ["Procedure", result.procedure]];
   leaders?.show(view, result.best?.index);
   return [
     h("h2", { tabindex: -1 }, `Result for ${name}`),
-    warnings(result.warnings),
+    warnings(result),
     h("section.card.stack", { "aria-label": "Answer" }, h("div.answer", decision(story)), h("dl.stats", stats(facts))),
     leaders?.element,
     evidence(story),
@@ -46,19 +47,31 @@ function resultView(result, name, save) {
   ];
 }
 
-export async function screenPage() {
+let kept = null; // the page as it was left, with its file and its result
+
+export const screenPage = async () => (kept ??= await build());
+
+async function build() {
   const operation = (await get("/openapi.json")).paths["/v1/screen"].post;
   const first = queryFields(operation, "", (name) => FIRST.includes(name));
   const rest = queryFields(operation, "", (name) => ![...FIRST, ...READING_OPTIONS, "goal", "format", "limit"].includes(name));
-  const [file, goal, output] = [h("input", { type: "file", name: "data" }), goalChoice(), h("div.stack")];
+  const [file, goal, output] = [fileInput("data"), goalChoice(), h("div.stack")];
   const [button, elsewhere] = [h("button.primary", "Screen"), h("p.error", { role: "alert" })];
-  const reading = readingPanel(operation, file, () => first.query().filter(([name]) => name === "crn"));
-  first.element.addEventListener("change", ({ target }) => target.name === "crn" && reading.refresh());
-  file.addEventListener("change", () => fill(output));
+  const crn = first.element.querySelector("[name=crn]");
+  const reading = readingPanel(operation, file, () => (crn.value ? [["crn", crn.value]] : []), outdate);
+  crn.addEventListener("change", reading.refresh);
+  let version = 0;
+
+  /** A result is only ever shown beside the file and the settings that gave it. */
+  function outdate() {
+    version++;
+    if (output.firstChild) fill(output, h("p.notice.plain", "The file or the settings have changed, so the result was cleared. Screen again."));
+  }
+
   const form = h(
     "form.card.stack",
-    { novalidate: true },
-    field("data", "Data file", file, HINT),
+    { novalidate: true, oninput: outdate },
+    field("data", "Data file", file.input, HINT),
     reading.element,
     goal.element,
     first.element,
@@ -67,15 +80,19 @@ export async function screenPage() {
     h("div.row", button),
   );
   onSubmit(form, button, elsewhere, async () => {
-    const [data] = file.files;
+    const data = await file.file();
     if (!data) throw new Problem("choose a file", "data");
     if (!goal.value()) throw new Problem("say which way is better", "goal");
-    const query = [["goal", goal.value()], ...first.query(), ...rest.query(), ...reading.query()];
-    const send = (...more) => upload("/v1/screen", data, [...query, more], "data");
-    const save = async (format) => saveAs(await (await send("format", format)).blob(), `shortlist-screen.${format}`);
+    const own = () => [["goal", goal.value()], ...first.query(), ...rest.query()];
+    own(); // a number that cannot be read is refused before the file is
     fill(output);
     await reading.check();
-    fill(output, resultView(await (await send("limit", MOST_ROWS)).json(), data.name, save)).firstChild.focus();
+    const [asked, query] = [version, [...own(), ...reading.query()]];
+    const send = (...more) => upload("/v1/screen", data, [...query, more], "data");
+    const save = async (format) => saveAs(await (await send("format", format)).blob(), `shortlist-screen.${format}`);
+    const result = await (await send("limit", MOST_ROWS)).json();
+    if (asked !== version || data !== (await file.file())) throw new Problem("The file or the settings changed meanwhile. Screen again.");
+    fill(output, resultView(result, data.name, save)).firstChild.focus();
     output.scrollIntoView();
   });
   return h("div.stack.narrow", h("h1", "Screen data"), h("p.muted", "From replications that you have already run, keep the systems that could be the best."), form, output);

@@ -1,7 +1,8 @@
 // What can be done with a job: stop, cancel, continue, extend, edit, download and delete.
 
-import { download, post, request } from "../api.js";
-import { ask, h } from "../dom.js";
+import { download, post, request, say } from "../api.js";
+import { h } from "../dom.js";
+import { ask } from "./dialog.js";
 import { askToContinue, askToExtend } from "./extend.js";
 
 const DOWNLOADS = [
@@ -15,8 +16,8 @@ const DOWNLOADS = [
 
 /** A button that waits for its work, and tells `complain` if that fails. */
 export function actionButton(kind, label, work, complain) {
-  const onclick = async () => {
-    if (element.ariaDisabled) return;
+  const onclick = async ({ detail: clicks }) => {
+    if (element.ariaDisabled || clicks > 1) return;
     element.ariaDisabled = "true";
     complain(null);
     await Promise.resolve().then(work).catch(complain);
@@ -26,7 +27,8 @@ export function actionButton(kind, label, work, complain) {
   return element;
 }
 
-export function controls(job, result, complain) {
+/** Only what the caller may do. `barred` is why they may not run this job again, if they may not. */
+export function controls(job, result, { owner, barred }, complain) {
   const path = `/v1/jobs/${job.id}`;
   const cancel = () =>
     ask("Cancel this job?", h("p", "It will have no result. To keep the answer so far, stop it instead."), "Cancel the job", () => post(`${path}/cancel`));
@@ -36,18 +38,27 @@ export function controls(job, result, complain) {
       location.hash = "#/";
     });
   if (!job.finished_at) {
+    if (!owner) return h("span.muted", `Only ${job.owner} can stop it.`);
     return [actionButton("button.primary", "Stop and answer", () => post(`${path}/stop`), complain), actionButton("button.danger", "Cancel", cancel, complain)];
   }
-  return [
-    result && result.stopped_by !== "procedure" && actionButton("button.primary", "Continue", () => askToContinue(job, path), complain),
+  const again = [
+    result && result.stopped_by !== "procedure" && actionButton("button.primary", "Continue", () => askToContinue(job, result, path), complain),
     result && actionButton("button", "Extend", () => askToExtend(path), complain),
     h(result ? "a.button" : "a.button.primary", { href: `#/new/${job.id}` }, "Edit and run again"),
-    actionButton("button.danger", "Delete", remove, complain),
   ];
+  return [barred ? h("span.hint", `It cannot be continued, extended or edited. ${barred}`) : again, owner && actionButton("button.danger", "Delete", remove, complain)];
 }
 
-export function downloads(job, complain) {
-  const offered = job.status === "succeeded" ? DOWNLOADS : DOWNLOADS.slice(-1);
+export function downloads(job, result, { barred }) {
+  const trouble = h("p.error", { role: "alert" });
+  const complain = (problem) => say(trouble, problem);
+  const lost = barred && result && !result.runs_kept;
+  const offered = job.status === "succeeded" ? DOWNLOADS.filter(([, route]) => !(lost && route.startsWith("runs"))) : DOWNLOADS.slice(-1);
   const save = (route, ending) => () => download(`/v1/jobs/${job.id}/${route}`, `shortlist-${job.id}${ending}`);
-  return [h("span.muted", "Download"), offered.map(([label, route, ending]) => actionButton(route === "report" ? "button.primary" : "button", label, save(route, ending), complain))];
+  return [
+    h("span.muted", "Download"),
+    offered.map(([label, route, ending]) => actionButton(route === "report" ? "button.primary" : "button", label, save(route, ending), complain)),
+    lost && h("span.hint", `The runs were not kept, and making them again would run the job's code. ${barred}`),
+    trouble,
+  ];
 }

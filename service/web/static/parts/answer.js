@@ -2,6 +2,7 @@
 
 import { h } from "../dom.js";
 import { count, describe, nameOf, plural, withError } from "../format.js";
+import { settingsNamed } from "../forms/words.js";
 
 /** From a progress report. `view` has the labels that tell systems of one name apart. */
 export function answerSoFar({ best, guarantee }, view) {
@@ -15,6 +16,12 @@ export function answerSoFar({ best, guarantee }, view) {
 
 export const outOf = (part, whole) => [count(part), whole ? h("small", ` of ${count(whole)}`) : null];
 
-export const warnings = (texts) => texts.map((text) => h("p.notice", h("strong", "Warning: "), text));
+/** Those of a result, a report of progress or a preview, in their words for a reader who writes no code. */
+export const warnings = (from) =>
+  (from?.warnings ?? []).map((text, j) => h("p.notice", h("strong", "Warning: "), settingsNamed(from.warning_codes?.[j]?.plain ?? text)));
 
-export const failure = ({ message, traceback }) => h("div.notice.bad.stack", h("p", message), traceback ? h("pre", traceback) : null);
+/** Of a failed replication it says what happened, without the command that runs it again. */
+export function failure({ message, traceback, system, replication, reason }) {
+  const words = system && reason ? `${describe(system)}, replication ${replication}: the model ${reason}` : message;
+  return h("div.notice.bad.stack", h("p", words), traceback ? h("pre", traceback) : null);
+}

@@ -1,15 +1,14 @@
 // A new job that reuses an earlier one's replications: with a larger budget, or with more scenarios and other changes.
 
 import { get, getToSendBack, post, Problem } from "../api.js";
-import { ask, h } from "../dom.js";
+import { fill, h } from "../dom.js";
 import { count } from "../format.js";
 import { baselineFields } from "../forms/baseline.js";
 import { disclosure, field, goalChoice, placed, schemaFields } from "../forms/fields.js";
 import { limitsEditor, objectivesEditor, systemsEditor } from "../forms/lists.js";
-import { showProblem } from "../forms/problems.js";
+import { PROMINENT } from "../forms/procedure.js";
 import { tableUpload } from "../forms/table.js";
-
-const ADJUSTABLE = ["delta", "alpha", "top", "stop_at"];
+import { ask } from "./dialog.js";
 
 const begin = async (path, changes) => (location.hash = `#/jobs/${(await post(`${path}/continue`, changes)).id}`);
 
@@ -19,13 +18,12 @@ function changed(before, after) {
   return Object.fromEntries(keys.filter((key) => JSON.stringify(before[key]) !== JSON.stringify(after[key])).map((key) => [key, after[key] ?? null]));
 }
 
-export async function askToContinue(job, path) {
-  const used = job.progress?.replications ?? 0;
+export async function askToContinue(job, { replications: used }, path) {
   const { BudgetSpec } = (await get("/openapi.json")).components.schemas;
   const doubled = Object.entries(job.budget).map(([name, limit]) => [`budget.${name}`, limit ? String(2 * limit) : ""]);
   const budget = schemaFields(BudgetSpec, "budget", { typed: new Map(doubled) });
   const hint = h("p.muted", `A new job goes on from here, reusing the ${count(used)} replications. Give the new totals; an empty limit is lifted.`);
-  ask("Continue this job", [hint, budget.element], "Continue", () => begin(path, { budget: budget.read() }), showProblem);
+  ask("Continue this job", [hint, budget.element], "Continue", () => begin(path, { budget: budget.read() }));
 }
 
 export async function askToExtend(path) {
@@ -34,26 +32,37 @@ export async function askToExtend(path) {
   const systems = systemsEditor(first.systems.map((row) => row.system));
   const file = tableUpload(api.paths["/v1/tables"].post);
   const was = spec.procedure?.code ? null : (spec.procedure?.name ?? "race");
-  const usable = procedures.filter((each) => (each.accepts_crn || !spec.crn) && each.name !== "pareto");
+  const usable = procedures.filter((each) => (each.accepts_crn || !spec.crn) && (each.accepts_limits || !spec.subject_to?.length) && each.name !== "pareto");
   const [limits, objectives] = [limitsEditor(spec.subject_to), was === "pareto" && objectivesEditor(spec.procedure.objectives)];
-  const name = was && !objectives && h("select", usable.map((each) => h("option", { selected: each.name === was }, each.name)));
-  const schemaOf = (wanted) => procedures.find((each) => each.name === wanted)?.parameters ?? { properties: {} };
-  const adjustable = Object.assign({}, ...[name && "race", was].map((each) => schemaOf(each).properties));
-  const parameters = schemaFields({ properties: adjustable }, "procedure", { names: ADJUSTABLE, typed });
+  const name = was && !objectives && h("select", { onchange: showProcedure }, usable.map((each) => h("option", { selected: each.name === was }, each.name)));
+  const chosen = () => procedures.find((each) => each.name === (name ? name.value : was)) ?? { parameters: { properties: {} }, accepts_limits: true };
+  const settings = h("div");
+  let parameters = null;
   const aim = schemaFields(schemas.ModelSpec, "model", { names: objectives || spec.model.name ? [] : ["objective"], typed });
   const [goal, baseline] = [goalChoice(), baselineFields(schemas, spec, typed)];
   const [budget, label] = [schemaFields(schemas.BudgetSpec, "budget", { typed }), schemaFields(schemas.JobSpec, "", { names: ["label"], typed })];
+
+  /** Only what the chosen procedure takes, and all that it needs. */
+  function showProcedure() {
+    const { parameters: schema, accepts_limits: takesLimits } = chosen();
+    const names = [...new Set([...(schema.required ?? []), ...PROMINENT, "stop_at"])].filter((each) => each !== "objectives");
+    parameters = schemaFields(schema, "procedure", { names, typed });
+    fill(settings, parameters.element);
+    limits.element.hidden = !takesLimits;
+  }
+
+  showProcedure();
   goal.set(spec.goal);
   systems.add();
 
   const readProcedure = () => ({ ...(name && { name: name.value }), ...parameters.read(), ...(objectives && { objectives: objectives.read() }) });
-  const readRest = () => ({ ...aim.read(), goal: goal.value(), subject_to: limits.read(), ...baseline.read(), budget: budget.read(), ...label.read() });
+  const readRest = () => ({ ...aim.read(), goal: goal.value(), subject_to: limits.element.hidden ? [] : limits.read(), ...baseline.read(), budget: budget.read(), ...label.read() });
   const before = [readProcedure(), readRest()];
 
   async function extend() {
     const [rows, procedure, rest] = [systems.read(), changed(before[0], readProcedure()), changed(before[1], readRest())];
     if (procedure.name) {
-      const known = schemaOf(procedure.name).properties;
+      const known = chosen().parameters.properties;
       for (const key of Object.keys({ ...spec.procedure, ...procedure })) if (key !== "name" && !(key in known)) procedure[key] = null;
     }
     if (rows.length && file.chosen()) throw new Problem("type the scenarios or give a file, not both", "systems.table");
@@ -68,9 +77,10 @@ export async function askToExtend(path) {
     systems.element,
     disclosure("Scenarios from a file", file.element),
     objectives && objectives.element,
-    parameters.element,
+    name && field("procedure.name", "Procedure", name),
+    settings,
     limits.element,
-    disclosure("Other changes", aim.element, !objectives && goal.element, name && field("procedure.name", "Procedure", name), baseline.element, budget.element, label.element),
+    disclosure("Other changes", aim.element, !objectives && goal.element, baseline.element, budget.element, label.element),
   ];
-  ask("Extend this job", content, "Start the new job", extend, showProblem);
+  ask("Extend this job", content, "Start the new job", extend);
 }

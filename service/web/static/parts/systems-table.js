@@ -1,5 +1,6 @@
 // The table of all systems, sorted and paged by whoever holds it.
 
+import { whenItAnswers } from "../api.js";
 import { fill, h, table } from "../dom.js";
 import { count, NONE, parameter, precise, withError } from "../format.js";
 import { pager } from "./pager.js";
@@ -66,6 +67,7 @@ export function systemsTable(load, goal, survivorsFirst) {
       pages.show(page);
     } catch (problem) {
       fill(body, h("p.error", problem.message));
+      whenItAnswers(problem, () => show({}));
     }
   }
 
