@@ -77,6 +77,7 @@ class Cost(TypedDict):
 
     replications: list[float] | None
     seconds: list[float] | None
+    within_budget: NotRequired[Literal["yes", "maybe", "no"]]  # whether the delta is reached, if there is a budget
 
 
 class DeltaCost(Cost):

@@ -29,7 +29,7 @@ def csv_chunks(table: SystemTable, systems: Arrays) -> Iterator[bytes]:
 
 def xlsx_bytes(table: SystemTable, systems: Arrays, result: ResultJson, job: dict[str, Any] | None = None) -> bytes:
     """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
-    story = tell(result, table, systems, job)
+    story = tell(result, table, systems, job, plain=True)
     return xlsx_of(
         _listed(table, systems), len(table), "Systems", lambda book, bold: _write_story(book, story, result, bold)
     )
@@ -48,7 +48,8 @@ def _write_story(book: Any, story: Story, result: ResultJson, bold: Any) -> None
     sheet = book.add_worksheet("Summary")
     sheet.set_column(0, 0, 16, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "align": "left", "valign": "top"}))
-    told = [(name.lower(), text[:CELL_CHARACTERS]) for name, text in story.lines()]
+    lines = [*story.lines(), *(("Detail", text) for text in story.caveats)]
+    told = [(name.lower(), text[:CELL_CHARACTERS]) for name, text in lines]
     for place, fact in enumerate([*told, *_figures(result)]):
         write_row(sheet, place, fact)
     for each in story.tables:

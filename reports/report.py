@@ -23,12 +23,11 @@ from shortlist.reports.charts.style import STYLE, require_matplotlib
 from shortlist.reports.finished import Finished
 from shortlist.reports.reproduction import reproduction, sources, without_folders
 from shortlist.reports.words.markup import facts_html, table_html, tag
-from shortlist.reports.words.story import Story, tell
+from shortlist.reports.words.story import EXACT, Story, tell
 
 USUAL_ROWS, MOST_ROWS = 10, 200  # the table of leading systems grows to hold the survivors
-HEADLINES = ("Gain", "Guarantee")  # the facts that stand beside the decision
 SECTIONS = {
-    "answer": ("gain", "limits", "trade_off"),
+    "answer": ("region", "gain", "limits", "trade_off"),
     "decisions": ("decisions",),
     "spread": ("spread",),
     "engine": ("leaders", "heat_map", "survivors", "standard", "replications", "workers"),
@@ -86,20 +85,20 @@ def write_report(result: Finished, path: str | os.PathLike[str]) -> Path:
 
 def report_html(result: Finished) -> str:
     data, job, plots = dict(result.to_dict()), result.job, _plots(result)
-    data["warnings"] = list(map(without_folders, data["warnings"]))
     for each in data.get("excluded", []):
         each["reason"] = without_folders(each["reason"])
-    story = tell(data, result.table, result.systems, job, min(max(USUAL_ROWS, data["survivor_count"]), MOST_ROWS))
+    rows = min(max(USUAL_ROWS, data["survivor_count"]), MOST_ROWS)
+    story = tell(data, result.table, result.systems, job, rows, plain=True)
+    story.warnings = list(map(without_folders, story.warnings))
     title = (job or {}).get("label") or ("Screening report" if job is None else "Selection report")
     body = [
         tag("h1", title),
         tag("p", f"Written on {date.today().isoformat()} by Shortlist {__version__}.", MUTED),
-        *_decision(story),
-        plots["answer"],
+        *_decision(story, plots["answer"]),
         *(tag("h2", table.title) + table_html(table) for table in story.tables),
         *_section("Which decisions matter", plots["decisions"]),
         *_section("From one replication to the next", plots["spread"]),
-        *_section("How to read this", _list(story.notes)),
+        *_section("Details", _list(story.details())),
         *_section("Assumptions", _list(_assumptions(job or {}, data))),
         *_section("To reproduce it", "\n".join(_job(result))),
         *_section("How the procedure went", plots["engine"]),
@@ -120,13 +119,14 @@ def _list(texts: Iterable[str]) -> str:
     return items and f"<ul>{items}</ul>"
 
 
-def _decision(story: Story) -> list[str]:
-    beside = (f"Gain: {text}." if name == "Gain" else text for name, text in story.facts if name in HEADLINES)
+def _decision(story: Story, plots: str) -> list[str]:
     headline = tag("strong", f"{story.heading}: {story.decision}")
+    facts = facts_html(fact for fact in story.facts if fact[0] != EXACT)
     return [
-        f'<div class="answer"><p>{headline}</p>{"".join(tag("p", text) for text in beside)}</div>',
+        f'<div class="answer"><p>{headline}</p>{tag("p", story.summary)}</div>',
         *(tag("p", f"Warning: {text}", WARNING) for text in story.warnings),
-        facts_html(fact for fact in story.facts if fact[0] not in HEADLINES),
+        *(tag("p", f"Note: {text}") for text in story.notes),
+        *([plots, facts] if story.region else [facts, plots]),
     ]
 
 

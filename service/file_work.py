@@ -90,7 +90,7 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     shown = {
         "systems": listing.page(table, answer.systems, order[: query.limit]),
         "view": overview(table, answer.systems, field.question.sign, best=field.best),
-        "story": asdict(tell(answer.result, table, answer.systems)) | {"pictures": drawn},
+        "story": asdict(tell(answer.result, table, answer.systems, plain=True)) | {"pictures": drawn},
     }
     return _json({**answer.result, **shown})
 

@@ -16,6 +16,7 @@ from shortlist.models.systems import SystemTable
 
 BLOCK = 20_000
 SHEET_ROWS = 1_048_575  # below the header
+SHEET_COLUMNS = 16_384
 CELL_CHARACTERS = 32_767
 
 Columns = Callable[[slice], dict[str, Any]]  # gives some rows of a table
@@ -81,6 +82,10 @@ def _csv(rows: Any) -> bytes:
 
 
 def write_row(sheet: Any, place: int, cells: Any, style: Any = None) -> None:
+    if len(cells) > SHEET_COLUMNS:  # XlsxWriter would leave the rest out, and say nothing
+        raise InputError(
+            "", f"there are {len(cells):,} columns, and a sheet holds {SHEET_COLUMNS:,}; export CSV instead"
+        )
     for j, cell in enumerate(cells):
         if isinstance(cell, bool):
             sheet.write_boolean(place, j, cell)

@@ -44,8 +44,8 @@ def _optimism(result: ResultJson) -> list[str]:
         return []
     if "objectives" in result["details"]:
         return [Message("optimistic_survivors")]
-    known, confirmed = bool(result["details"].get("known_objective")), bool(result.get("confirmation"))
-    return [Message("optimistic_mean", known=known, confirmed=confirmed, simulated=result["seed"] is not None)]
+    known, confirmed = bool(result["details"].get("known_objective")), "confirmation" in result
+    return [Message("optimistic_mean", known=known, confirmed=confirmed)]
 
 
 def _survivors(result: ResultJson) -> str:

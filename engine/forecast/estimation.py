@@ -89,12 +89,14 @@ class _Costing:
         budget, each = job.spec.budget, self.seconds / self.workers
         busy = BUSY_SHARE if self.workers > 1 else 1.0
         by_cpu = (budget.cpu_seconds or math.inf) / (self.seconds * self.cpus)
-        return within_limits(
-            replications,
-            (each / CLOCK_NOISE, (each / busy + own_seconds) * CLOCK_NOISE),
-            min(budget.replications or math.inf, by_cpu),
-            budget.seconds or math.inf,
-        )
+        quick, slow = each / CLOCK_NOISE, (each / busy + own_seconds) * CLOCK_NOISE
+        most, seconds = min(budget.replications or math.inf, by_cpu), budget.seconds or math.inf
+        cost = within_limits(replications, (quick, slow), most, seconds)
+        if job.delta is not None and min(most, seconds) < math.inf:
+            low, high = replications
+            surely, hardly = high <= min(most, seconds / slow), low > min(most, seconds / quick)
+            cost["within_budget"] = "yes" if surely else "no" if hardly else "maybe"
+        return cost
 
     def _rehearsed(self, job: Job, count: int) -> tuple[Range, float]:
         """The replications, and the seconds that the procedure itself takes over each."""

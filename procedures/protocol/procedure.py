@@ -20,7 +20,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from shortlist.base.errors import InputError
-from shortlist.base.wording import Message
+from shortlist.base.wording import Message, for_call
 from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim, on_basis
 from shortlist.procedures.protocol.limits import Limit, Range
@@ -273,6 +273,7 @@ class Procedure(Stateful):
     def report(self) -> Report:
         """Valid at any time, and changes nothing."""
         guarantee, warnings = self._checked(self.guarantee())
+        warnings = [for_call(each, self.name) for each in warnings]
         if self.params.alpha > 0.5:
             warnings.append(Message("alpha_above_half", alpha=self.params.alpha))
         return Report(self.selection(), np.flatnonzero(self.alive), guarantee, warnings=warnings)

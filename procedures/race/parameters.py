@@ -111,6 +111,8 @@ class AnyRace(Procedure):
         if params.n0 is None and k > 1 and self.n0 < (usual := self.usual_first_count(k)):
             m = params.batch_means
             report.warnings.append(Message("first_stage_cut", replications=self.n0 * m, budget=2 * usual * k * m))
-        if getattr(params, "delta", None) == 0 and not self.problem.known:
+        if getattr(params, "delta", None) == 0 and not (
+            self.problem.known or self.problem.budget or self.problem.timed
+        ):
             report.warnings.append(Message("tie_never_ends"))
         return report

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ BOX_HEIGHT, MEAN_OFFSET = 0.4, 0.36  # in rows
 
 
 def _names(rows: list[dict[str, Any]]) -> list[str]:
-    found = shortened({row.get("index", place): row["label"] for place, row in enumerate(rows)}, LABEL_CHARACTERS)
-    return [short(name, 2 * LABEL_CHARACTERS) for name in found.values()]
+    """On two lines if need be."""
+    found = {row.get("index", place): row.get("brief") or row["label"] for place, row in enumerate(rows)}
+    names = shortened(found, 2 * LABEL_CHARACTERS).values()
+    return [textwrap.fill(short(name, 3 * LABEL_CHARACTERS), LABEL_CHARACTERS + 4) for name in names]
 
 
 def name_rows(axes: Axes, rows: list[dict[str, Any]]) -> None:
@@ -65,7 +68,7 @@ def trade_off(axes: Axes, found: dict[str, Any]) -> None:
     axes.set(title="Trade-off", xlabel=short(found["axes"][0], 60), ylabel=short(found["axes"][1], 44))
     axes.margins(0.08)
     axes.grid()
-    _name_points(axes, kept)
+    _name_points(axes, [point for point in found["points"] if point["brief"]])
     legend(axes, {"survivor": MAIN, "set aside": FADED})
     footnote(axes, found["note"])
 
@@ -76,7 +79,7 @@ def _name_points(axes: Axes, points: list[dict[str, Any]]) -> None:
     taken: list[tuple[Any, Any]] = []
     for point, name in zip(points, _names(points), strict=True):
         corner = (np.array([point["x"], point["y"]]) - limits[:, 0]) / np.ptp(limits, axis=1)
-        size = LETTER * [len(name) + 1, 1]
+        size = LETTER * [max(map(len, name.split("\n"))) + 1, name.count("\n") + 1]
         leftward = corner[0] + size[0] > 1
         corner[0] -= size[0] * leftward
         if not any(((corner < end) & (start < corner + size)).all() for start, end in taken):

@@ -92,7 +92,7 @@ def _strip(
     note = [
         "A longer line is a decision that matters more. Its ends are at the values beside it"
         + (", and the dot is at the leading system's value." if marked else "."),
-        f"This describes {count:,} simulated systems, and is no part of the guarantee.",
+        f"This describes {count:,} systems, and is no part of the guarantee.",
         "The decisions interact or the runs are noisy, so take it as a rough guide." * (share < POOR_FIT),
         f"{len(fitted) - MOST_ROWS:,} lesser decisions are left out." * (len(fitted) > MOST_ROWS),
     ]

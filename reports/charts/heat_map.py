@@ -29,7 +29,7 @@ _Layout = tuple[Axis, Axis, Any]
 _layouts: WeakKeyDictionary[SystemTable, _Layout | None] = WeakKeyDictionary()
 
 
-def heat_map(table: SystemTable, systems: Arrays) -> dict[str, Any] | None:
+def heat_map(table: SystemTable, systems: Arrays, names: list[str] | None = None) -> dict[str, Any] | None:
     """The cells that hold systems, each numbered `column * rows + row`, with their average mean and survivors."""
     if table not in _layouts:
         _layouts[table] = _layout(table)
@@ -47,6 +47,7 @@ def heat_map(table: SystemTable, systems: Arrays) -> dict[str, Any] | None:
         "y": {"name": y.name, "labels": y.labels, "binned": y.binned},
         "pooled": bool(members.max() > 1),
         "cells": cells.tolist(),
+        "names": names and [", ".join(names[i] for i in np.flatnonzero(cell == each)) for each in cells],
         "means": np.where((counts[cells] > 0) & np.isfinite(means), means, None).tolist(),  # type: ignore[call-overload]
         "survivors": np.bincount(cell[systems["survivor"]], minlength=size)[cells].tolist(),
     }

@@ -21,12 +21,14 @@ from shortlist.reports.words.runners_up import Field
 
 # The pictures of an answer, each with why a result may lack it.
 OF_THE_ANSWER = {
+    "region": "the answer is not a region",
     "gain": "there is no baseline, other than the selection, with confirmed figures",
     "limits": "there are no limits",
     "trade_off": "there is one objective",
     "decisions": "the systems do not tell the effects of two or more decisions apart",
     "spread": "no replications that vary were kept",
 }
+MOST_NAMES = 36  # that fit along an axis, or in the cells of a map
 OF_SAMPLE_MEANS = ("leaders", "heat_map", "standard")
 
 
@@ -72,7 +74,8 @@ class Picture:
 
     def views(self) -> list[str]:
         """Those that are worth drawing unasked."""
-        return [name for name in VIEWS if not (self.lacks(name) or (self.known and name in OF_SAMPLE_MEANS))]
+        left_out = OF_SAMPLE_MEANS * self.known + ("heat_map",) * bool(self.view["region"])  # a region has it
+        return [name for name in VIEWS if not (self.lacks(name) or name in left_out)]
 
     def panels(self, name: str) -> list[Callable[[Axes], None]]:
         """What draws a view. Some take a panel for each output."""
@@ -80,7 +83,8 @@ class Picture:
             return [lambda axes: PANELS[name](axes, self)]
         if name == "trade_off":
             return [partial(trade_off, found=self.view[name])]
-        return [partial(strip, found=each) for each in self.view[name]]
+        plane = self.panels("heat_map") if name == "region" and not self.lacks("heat_map") else []
+        return [*plane, *(partial(strip, found=each) for each in self.view[name])]
 
 
 def _counts(axis: Any, log: bool = False) -> None:
@@ -130,6 +134,10 @@ def heat_map(axes: Axes, picture: Picture) -> None:
         places = range(0, len(labels), -(-len(labels) // room))
         axis.set_ticks(places, [labels[j] for j in places])
         axis.set_label_text(short(about["name"]))
+    for name, at in zip(found["names"] or [], zip(column, row, strict=True), strict=False):
+        if image.size <= MOST_NAMES:
+            box = {"fc": "white", "alpha": 0.8, "lw": 0, "pad": 1}
+            axes.annotate(short(name, 18), at, (0, 7), textcoords="offset points", ha="center", size=7, bbox=box)
     axes.set_title("Sample means")
     pooled = " A cell averages the systems in it." if found["pooled"] else ""
     footnote(axes, f"Brighter is better; colour follows rank. Dots mark survivors.{pooled}")
@@ -171,8 +179,11 @@ def replications(axes: Axes, picture: Picture) -> None:
     _counts(axes.yaxis, log=True)
     axes.grid(axis="y")
     legend(axes, {"survivor": MAIN, "set aside": FADED})
-    if width > 1:
-        footnote(axes, f"Each bar is the most among {width:,} neighbouring systems, blue if any of them survives.")
+    if effort["names"] and effort["k"] <= MOST_NAMES:
+        axes.set_xticks(starts, [short(name, 24) for name in effort["names"]], rotation=45, ha="right", size=7)
+        axes.set_xlabel("")
+    pooled = f" Each bar is the most among {width:,} neighbouring systems, blue if any of them survives."
+    footnote(axes, f"The most went to {short(effort['busiest'], 120)}.{pooled * (width > 1)}")
 
 
 def workers(axes: Axes, picture: Picture) -> None:

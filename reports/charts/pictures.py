@@ -11,18 +11,20 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import ShortlistError
+from shortlist.base.wording.phrases import extreme
 from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.charts.effects import decision_effects
 from shortlist.reports.charts.strips import Colour, Row, Strip
 from shortlist.reports.charts.views import INTERVALS, interval
 from shortlist.reports.words.digits import finite, half_width, rounded
-from shortlist.reports.words.labels import labels
-from shortlist.reports.words.question import extreme, limit_text
+from shortlist.reports.words.labels import brief_labels, labels
+from shortlist.reports.words.question import limit_text
+from shortlist.reports.words.region import extents
 from shortlist.reports.words.runners_up import Field, first_by
 
 ROWS = 8
 NEAREST, AS_NEAR = 3, 3.0  # a limit is drawn with so many near systems, and any within so many times their distance
-MOST_POINTS = 500
+MOST_POINTS, MOST_NAMED = 500, 16
 MOST_SPREADS = 4
 GAIN_ROWS, MOST_GAINS = 14, 12
 BOX = (0, 10, 25, 50, 75, 90, 100)  # percentiles
@@ -31,7 +33,7 @@ KeptRuns = Callable[[list[int]], Any]
 
 
 def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
-    """`gain`, `limits`, `decisions` and `spread` are lists of strips. `trade_off` is a scatter plot, or null."""
+    """`trade_off` is a scatter plot, or null. The others are lists of strips."""
     shown, limits = [i for i in field.leading(2 * ROWS) if field.systems["n"][i]][:ROWS], field.question.limits
     near = [_near(field, limit, shown) for limit in limits]
     shown = list(dict.fromkeys(i for each in near for i in each))[:ROWS] or shown
@@ -40,12 +42,25 @@ def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
     except ShortlistError:  # the service that holds them is gone, or the data were summaries
         runs = None
     return {
+        "region": _region(field),
         "gain": _gain(field),
         "limits": [strip for each in zip(limits, near, strict=True) if (strip := _limit(field, *each))["rows"]],
         "trade_off": _trade_off(field),
         "decisions": _decisions(field),
         "spread": [] if runs is None else _spreads(field, shown, runs),
     }
+
+
+def _region(field: Field) -> list[Strip]:
+    rows = [
+        Row(label=each.decision, kind="main", text=each.text, mean=None, low=100 * low, high=100 * high)
+        for each in extents(field)
+        for low, high in [(each.pieces[0][0], each.pieces[-1][1])]
+    ]
+    note = "A line runs from the lowest to the highest value that survives. Not every combination within them does."
+    axis = "Place among the decision's values, from 0 to 100%"
+    strip = Strip(title="Where the survivors are", axis=axis, note=note, rows=rows, band=[0, 100])
+    return [{**strip, "columns": ["Decision", "Values kept"]}] if rows else []
 
 
 def _decisions(field: Field) -> list[Strip]:
@@ -71,25 +86,27 @@ def _kind(field: Field, i: int) -> Colour:
     return "main" if field.systems["survivor"][i] else "faded"
 
 
-def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> list[Row]:
-    names, batch, rows = labels(field.table, shown), field.question.batch_means, list[Row]()
+def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> tuple[list[Row], str]:
+    """The rows, and what a note should add to explain their labels."""
+    (names, key), batch, rows = brief_labels(field.table, shown), field.question.batch_means, list[Row]()
     for i in shown:
         if (mean := finite(means[i])) is not None:
             low, high = interval(mean, finite(errors[i]), int(field.systems["n"][i]) // batch)
             kind, text = _kind(field, i), rounded(mean, errors[i])
             rows.append(Row(index=i, label=names[i], kind=kind, text=text, mean=mean, low=low, high=high))
-    return rows
+    return rows, key and f"{key} "
 
 
 def _limit(field: Field, limit: dict[str, Any], shown: list[int]) -> Strip:
     mark, inward = (limit["at_most"], -1) if "at_most" in limit else (limit["at_least"], 1)
+    rows, key = _rows(field, shown, *field.output(limit["output"]))
     return {
         "title": f"Limit: {limit_text(limit)}",
         "axis": f"Mean of {limit['output']}",
-        "rows": _rows(field, shown, *field.output(limit["output"])),
+        "rows": rows,
         "mark": mark,
         "band": sorted([mark, mark + inward * limit["margin"]]),
-        "note": f"The line is the limit, and the band its margin. {INTERVALS}",
+        "note": f"{key}The upright line is the limit, and the band its margin. {INTERVALS}",
     }
 
 
@@ -136,14 +153,22 @@ def _trade_off(field: Field) -> dict[str, Any] | None:
     shown = kept + rest[:: max(-(-len(rest) // MOST_POINTS), 1)].tolist()
     if not shown:
         return None
-    names, notes = labels(field.table, shown), ["Each point is a system's sample means."]
+    baseline = [i for i in [field.baseline] if i is not None and drawn[i]]
+    shown = list(dict.fromkeys([*baseline, *shown]))
+    named = shown if len(shown) <= MOST_NAMED else [*baseline, *kept]
+    brief, key = brief_labels(field.table, named)
+    brief |= {i: f"{brief[i]} (baseline)" for i in baseline}
+    names, notes = labels(field.table, shown), ["Each point is a system's sample means.", *filter(None, [key])]
     if len(objectives) > 2:
         notes.append(f"These are the first two of {len(objectives)} objectives.")
     if len(shown) < drawn.sum():
         notes.append(f"{len(shown):,} of {drawn.sum():,} systems are drawn.")
     return {
         "axes": [f"{each['output']} ({extreme(each['goal'])} is best)" for each in objectives[:2]],
-        "points": [{"label": names[i], "kind": _kind(field, i), "x": float(x[i]), "y": float(y[i])} for i in shown],
+        "points": [
+            {"label": names[i], "brief": brief.get(i), "kind": _kind(field, i), "x": float(x[i]), "y": float(y[i])}
+            for i in shown
+        ],
         "note": " ".join(notes),
     }
 
@@ -156,13 +181,14 @@ def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:
     for name, (column, means, errors) in outputs.items():
         values, index = np.asarray(column, dtype=float), np.asarray(runs["index"])
         own = {i: values[(index == i) & np.isfinite(values)] for i in shown}
-        rows = [row for row in _rows(field, shown, means, errors) if len(own[row["index"]])]
+        rows, key = _rows(field, shown, means, errors)
+        rows = [row for row in rows if len(own[row["index"]])]
         for row in rows:
             row["box"] = np.percentile(own[row["index"]], BOX).tolist()
         if any(row["box"][0] < row["box"][-1] for row in rows) and not np.isin(values, (0, 1)).all():
             each = "replication" if question.batch_means == 1 else f"mean of {question.batch_means:,} replications"
             note = (
-                f"A box holds the middle half of the values, with the median marked; its whiskers run from the "
+                f"{key}A box holds the middle half of the values, with the median marked; its whiskers run from the "
                 f"{BOX[1]}th to the {BOX[-2]}th percentile, and the ticks are the extremes. The dot is the mean, "
                 "with a pointwise 95% interval."
             )

@@ -11,18 +11,20 @@ import numpy as np
 
 from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
+from shortlist.procedures.statistics.arrays import Ints
 from shortlist.procedures.statistics.constants import t_quantile
 from shortlist.reports import listing
 from shortlist.reports.charts.heat_map import heat_map
-from shortlist.reports.words.labels import labels
+from shortlist.reports.words.labels import brief_labels, labels
 from shortlist.reports.words.runners_up import Field, first_by
 
 LEADERS = 12
 STEPS = 240
 BARS = 160
+MOST_NAMED = 160  # systems whose names go with the charts of all of them
 INTERVALS = (
-    "Pointwise 95% t intervals: not simultaneous, and not adjusted for selection or stopping. "
-    "They describe the data; the guarantee is the claim."
+    "A line shows the noise in one average: a 95% interval, not simultaneous with the others, and no part of the "
+    "guarantee."
 )
 
 
@@ -30,13 +32,14 @@ def overview(
     table: SystemTable, systems: Arrays, sign: float, batch_means: int = 1, best: int | None = None
 ) -> dict[str, Any]:
     """JSON. `batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
+    busiest = int(systems["n"].argmax())
+    names = list(labels(table, range(len(table))).values()) if table.name_column and len(table) <= MOST_NAMED else None
     return {
-        "leaders": leaders(table, systems, sign, batch_means, best),
+        **_rows(table, systems, leaders(systems, sign, best), batch_means),
         "best": best,
-        "intervals": INTERVALS,
         "survival": survival(systems),
-        "effort": effort(systems),
-        "heat_map": heat_map(table, systems),
+        "effort": effort(systems) | {"names": names, "busiest": labels(table, [busiest])[busiest]},
+        "heat_map": heat_map(table, systems, names),
     }
 
 
@@ -45,7 +48,7 @@ def final_overview(field: Field) -> dict[str, Any]:
     question, table, systems = field.question, field.table, field.systems
     shown = [i for i in field.leading(2 * LEADERS) if np.isfinite(systems["mean"][i])][:LEADERS]
     found = overview(table, systems, question.sign, question.batch_means, None if question.objectives else field.best)
-    return found | {"leaders": _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)}
+    return found | _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)
 
 
 def interval(mean: float, std_error: float | None, values: int) -> tuple[float, float] | tuple[None, None]:
@@ -56,9 +59,7 @@ def interval(mean: float, std_error: float | None, values: int) -> tuple[float, 
     return mean - half, mean + half
 
 
-def leaders(
-    table: SystemTable, systems: Arrays, sign: float, batch_means: int, best: int | None
-) -> list[dict[str, Any]]:
+def leaders(systems: Arrays, sign: float, best: int | None) -> Ints:
     """The best-looking survivors and then, if there is room, the best-looking of the rest."""
     score = sign * systems["mean"]
     sampled = np.isfinite(score)
@@ -67,15 +68,17 @@ def leaders(
         shown = np.append(shown, first_by(score, sampled & ~systems["survivor"], LEADERS - len(shown)))
     if best is not None and sampled[best] and best not in shown:
         shown[-1] = best
-    return _rows(table, systems, shown, batch_means)
+    return np.asarray(shown)
 
 
-def _rows(table: SystemTable, systems: Arrays, shown: Any, batch_means: int) -> list[dict[str, Any]]:
+def _rows(table: SystemTable, systems: Arrays, shown: Any, batch_means: int) -> dict[str, object]:
+    """The `leaders`, and the note on their `intervals`."""
+    brief, key = brief_labels(table, shown.tolist())
     rows, names = listing.page(table, systems, shown), labels(table, shown)
     for row in rows:
-        row["label"] = names[row["index"]]
+        row["label"], row["brief"] = names[row["index"]], brief[row["index"]]
         row["low"], row["high"] = interval(row["mean"], row["std_error"], row["n"] // batch_means)
-    return rows
+    return {"leaders": rows, "intervals": f"{key} {INTERVALS}".lstrip()}
 
 
 def survival(systems: Arrays) -> dict[str, list[int]]:

@@ -51,10 +51,6 @@ def span(low: float | None, high: float | None) -> str:
     return f"{end(low)} to {end(high)}"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def decision_text(value: object, digits: int = 6) -> str:
     """A decision's value. A whole number keeps all its digits."""
     if not isinstance(value, float):

@@ -8,9 +8,11 @@ from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.words.digits import half_width, rounded, span
 from shortlist.reports.words.question import Question, Table
 
+MOST_CHANGES = 4
+
 
 def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) -> list[tuple[str, str]]:
-    if "confirmation" not in question.result or question.result["best"] is None:
+    if "confirmation" not in question.result or question.result["best"] is None or question.objectives:
         return []
     if (found := question.result["confirmation"]) is None:
         return [("Confirmed", "no: the fresh replications gave no figures")]
@@ -25,7 +27,24 @@ def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) 
         if baseline["index"] != best:
             text = _gain(question, baseline, name, level) + whose
         facts.append(("Gain", text + "; the baseline fails a limit or its margin" * baseline_fails))
+        if changes := other_changes(question):
+            facts.append(("Changes", "; ".join(changes)))
     return facts
+
+
+def other_changes(question: Question) -> list[str]:
+    """The outputs that are shown to differ from the baseline's, for better or worse, by the largest share first."""
+    changes = []
+    for name, each in (question.result.get("confirmation") or {}).get("outputs", {}).items():
+        other = each["baseline"]
+        error = half_width(other["low"], other["high"])
+        if name != question.objective and error is not None and other["low"] * other["high"] > 0:
+            before, after = (figures.get("estimate", figures["mean"]) for figures in (other, each))
+            share = abs(other["difference"]) / max(abs(before), abs(after), abs(other["difference"]))
+            way = "rises" if other["difference"] > 0 else "falls"
+            changes.append((-share, f"{name} {way} from {rounded(before, error)} to {rounded(after, error)}"))
+    more = [f"and {len(changes) - MOST_CHANGES:,} more"] * (len(changes) > MOST_CHANGES)
+    return [text for _, text in sorted(changes)[:MOST_CHANGES]] + more
 
 
 def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -> str:
@@ -56,7 +75,7 @@ def _interval(figures: dict[str, Any], key: str, words: str = "") -> str:
 def confirmation_table(question: Question, names: dict[int, str]) -> Table | None:
     """Every output, if there is more than the objective."""
     found = question.result.get("confirmation")
-    if not found or not found.get("outputs"):
+    if not found or not found.get("outputs") or question.objectives:
         return None
     best, baseline = question.result["best"]["index"], found.get("baseline")
     compared = baseline is not None and baseline["index"] != best

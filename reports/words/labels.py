@@ -7,9 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shortlist.models.systems import SystemTable, describe
+from shortlist.reports.words.digits import UNKNOWN, decision_text
 
+BRIEF = 30  # characters that a chart has room for
+MOST_COLUMNS = 10  # beyond this many decisions, a table has only those in which its rows differ
 COMPARED_WHOLE = 2000  # in a table of up to this many systems, a label differs even from those that are not shown
 
 
@@ -37,17 +41,73 @@ def labels_of(systems: Mapping[int, Mapping[str, Any]]) -> dict[int, str]:
     return _numbered({index: label or parameters[index] or "unnamed" for index, label in found.items()})
 
 
+def varying(table: SystemTable) -> list[str]:
+    """The decisions that differ among the systems. A name is none."""
+    return [name for name, values in table.data.items() if name != table.name_column and _varies(values)]
+
+
+def _varies(values: NDArray[Any]) -> bool:
+    if values.dtype != object:
+        return bool((values[1:] != values[:-1]).any())
+    first = repr(values[0])
+    return any(repr(value) != first for value in values)
+
+
+def decision_columns(table: SystemTable, indices: list[int]) -> dict[str, list[str]]:
+    """Each decision that varies, for these systems: to six digits, or to more if two values would look the same."""
+    rows, found = table.rows(indices), {}
+    for name in varying(table):
+        values = [row.get(name, UNKNOWN) for row in rows]
+        forms = ([decision_text(value, digits) for value in values] for digits in (6, 10, 17))
+        found[name] = max(forms, key=lambda texts: len(set(texts)))
+    return found
+
+
+def shared_by(columns: Mapping[str, list[str]]) -> dict[str, str]:
+    return {name: cells[0] for name, cells in columns.items() if len(set(cells)) == 1}
+
+
+def identifying_columns(table: SystemTable, indices: list[int]) -> tuple[dict[str, list[str]], str]:
+    """The columns that say which system each row of a table is, and a sentence on the decisions that have none."""
+    columns, note = decision_columns(table, indices), ""
+    if len(columns) > MOST_COLUMNS and (shared := shared_by(columns)):
+        columns, note = {name: columns[name] for name in columns if name not in shared}, _all_have(shared)
+    if (name := table.name_column) or not columns:
+        names = (
+            [str(row.get(name, UNKNOWN)) for row in table.rows(indices)] if name else labels(table, indices).values()
+        )
+        columns = {name or "System": list(names)} | columns
+    if len(set(zip(*columns.values(), strict=True))) < len(indices):
+        columns["No."] = list(map(str, indices))
+    return columns, note
+
+
+def _all_have(shared: Mapping[str, str]) -> str:
+    return f"All of these have {describe(shared)}." if shared else ""
+
+
+def brief_labels(table: SystemTable, indices: list[int]) -> tuple[dict[int, str], str]:
+    """Labels for a chart, and the note that explains them. No value is cut: the names of decisions go first."""
+    found = labels(table, indices)
+    if table.name_column or all(len(label) <= BRIEF for label in found.values()):
+        return found, ""
+    indices = list(found)
+    columns = decision_columns(table, indices)
+    shared = shared_by(columns)
+    if not (own := {name: cells for name, cells in columns.items() if name not in shared}):
+        return found, ""
+    rows = {index: {name: cells[j] for name, cells in own.items()} for j, index in enumerate(indices)}
+    if all(len(describe(row)) <= BRIEF for row in rows.values()):
+        return _numbered({index: describe(row) for index, row in rows.items()}), _all_have(shared)
+    values = _numbered({index: " / ".join(row.values()) for index, row in rows.items()})
+    return values, f"A label gives {' / '.join(own)}. {_all_have(shared)}".rstrip()
+
+
 def shortened(found: Mapping[int, str], most: int) -> dict[int, str]:
-    """Labels cut to about `most` characters: first by the parameters that all of them share, then in the middle."""
-    if all(len(label) <= most for label in found.values()):
-        return dict(found)
-    parts = {index: label.split(", ") for index, label in found.items()}
-    shared = set.intersection(*map(set, parts.values()))
-    kept = {index: ", ".join([part for part in each if part not in shared] or each) for index, each in parts.items()}
+    """Texts cut in the middle to about `most` characters. Different ones stay different."""
     half = most // 2
-    return _numbered(
-        {i: text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}" for i, text in kept.items()}
-    )
+    cut = {i: text if len(text) <= most else f"{text[:half]}…{text[1 - half :]}" for i, text in found.items()}
+    return cut if len(set(cut.values())) == len(set(found.values())) else _numbered(cut)
 
 
 def _numbered(found: dict[int, str]) -> dict[int, str]:

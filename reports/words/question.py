@@ -11,13 +11,16 @@ SELECTS_ONE = ("pcs", "pgs", "posterior_pgs", "constrained_pgs")
 
 @dataclass
 class Table:
-    """Cells are text. `numeric` has the places of the columns that hold figures."""
+    """Cells are text. `numeric` has the places of the columns that hold figures, and `spare` of those that a narrow
+    screen can do without.
+    """
 
     title: str
     header: list[str]
     rows: list[list[str]]
     caption: str = ""
     numeric: list[int] = field(default_factory=list)
+    spare: list[int] = field(default_factory=list)
 
 
 class Question:
@@ -46,10 +49,6 @@ class Question:
     def watched(self) -> list[str]:
         """The outputs that are traded off or limited."""
         return list(dict.fromkeys(each["output"] for each in (*self.objectives, *self.limits)))
-
-
-def extreme(goal: str) -> str:
-    return "highest" if goal == "max" else "lowest"
 
 
 def limit_text(limit: dict[str, Any]) -> str:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.wording.phrases import counted
 from shortlist.models.systems import SystemTable
 from shortlist.models.watched import known_values
-from shortlist.reports.words.digits import UNKNOWN, counted, span, with_error
-from shortlist.reports.words.labels import labels
+from shortlist.reports.words.digits import UNKNOWN, span, with_error
+from shortlist.reports.words.labels import identifying_columns, labels
 from shortlist.reports.words.question import Question, Table
 
 
@@ -58,6 +59,8 @@ class Field:
         if len(kept) > count:  # a long front is shown from end to end
             kept = kept[np.linspace(0, len(kept) - 1, count).round().astype(int)]
         found = [*first, *kept.tolist()]
+        if question.objectives and self.baseline is not None and self.baseline not in found:
+            found = [*found[: count - 2], *found[count - 2 :][-1:], self.baseline]
         room = count - len(set(found))
         if room > 0 and (self.best is not None or not first):
             found += sorted(self._set_aside(room), key=lambda i: -score[i])
@@ -105,13 +108,13 @@ class Field:
         question, systems, shown = self.question, self.systems, self.leading(count)
         if len(self.table) < 2 or not shown or not systems["n"].any():
             return None
-        names, low, high = labels(self.table, shown), self.column("gap_low"), self.column("gap_high")
+        low, high = self.column("gap_low"), self.column("gap_high")
         outputs = {name: self.output(name) for name in question.watched}
         if not question.objectives:
             outputs = {"Objective" if question.known else "Mean": (self.mean, systems["std_error"])} | outputs
         figures = [(name, [with_error(m[i], e[i]) for i in shown]) for name, (m, e) in outputs.items()]
         figures.append(("Runs", [f"{systems['n'][i]:,}" for i in shown]))
-        gaps, caption = [span(low[i], high[i]) for i in shown], ["± is one standard error."]
+        gaps, caption = [span(low[i], high[i]) for i in shown], ["± is the noise in an average (one standard error)."]
         if set(gaps) - {UNKNOWN, "0 or more"}:
             figures.append(("Gap", gaps))
             caption.append(self._about_gaps())
@@ -121,9 +124,16 @@ class Field:
             caption.append("The fresh replications are not in this table.")
         if len(shown) < len(self.table):
             caption.append(f"These are {len(shown)} of {len(self.table):,} systems.")
-        rows = [[names[i], *(cells[j] for _, cells in figures), self.status(i)] for j, i in enumerate(shown)]
-        header = ["System", *(name for name, _ in figures), "Status"]
-        return Table(self._title(), header, rows, " ".join(caption), list(range(1, len(header) - 1)))
+        which, shared = identifying_columns(self.table, shown)
+        columns = [*which.items(), *figures, ("Status", list(map(self.status, shown)))]
+        rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
+        numbers = [
+            j for j, name in enumerate(which) if name in self.table.data and self.table.data[name].dtype.kind in "iuf"
+        ]
+        numeric = [*numbers, *range(len(which), len(columns) - 1)]
+        spare = list(range(1, len(which))) if self.table.name_column else []
+        words = " ".join(filter(None, [shared, *caption]))
+        return Table(self._title(), [name for name, _ in columns], rows, words, numeric, spare)
 
     def _title(self) -> str:
         if self.question.result.get("nearest_misses") and self.best is None:
@@ -136,25 +146,24 @@ class Field:
         if self.question.known:
             return "A gap is how far a system is behind the selection."
         behind = "the selection" if self.question.limits else "the best"
-        text = f"A gap is how far a true mean is behind {behind}; the ranges hold together"
+        text = f"A gap is how far a system may truly be behind {behind}"
         delta = self.question.result["guarantee"]["delta"] or 0.0
         looser = self.question.selects_one and self.best is not None and self.column("gap_high")[self.best] > delta
-        return text + (", which makes them wider than the guarantee." if looser else ".")
+        return text + ("; it covers all systems at once, so it is wider than the guarantee." if looser else ".")
 
-    def better_looking(self) -> list[str]:
-        """Why a system with a better figure than the answer's was set aside."""
+    def better_looking(self) -> tuple[list[str], list[str]]:
+        """Why a system with a better figure than the answer's was set aside: on the data, and by a limit."""
         question, systems, best = self.question, self.systems, self.best
         if best is None or question.objectives:
-            return []
+            return [], []
         ahead = ~systems["survivor"] & (self.score > self.score[best])
         ahead[list(self.excluded)] = False
-        missed, found = ahead & (self.column("meets_limits") == 0), []
-        if count := int(missed.sum()):
-            figure = "objective" if question.known else "sample mean"
-            found.append(f"{counted(count, 'system')} with a better {figure} failed a limit or its margin.")
-        if (others := ahead & ~missed & (systems["n"] > 0)).any():
-            found.append(self._explanation(int(first_by(self.score, others, 1)[0]), best, int(others.sum()) - 1))
-        return found
+        missed = ahead & (self.column("meets_limits") == 0)
+        figure, count = "objective" if question.known else "sample mean", int(missed.sum())
+        by_limit = [f"{counted(count, 'system')} with a better {figure} failed a limit or its margin."] * (count > 0)
+        if not (others := ahead & ~missed & (systems["n"] > 0)).any():
+            return [], by_limit
+        return [self._explanation(int(first_by(self.score, others, 1)[0]), best, int(others.sum()) - 1)], by_limit
 
     def _explanation(self, i: int, best: int, others: int) -> str:
         names, n, guarantee = labels(self.table, [i, best]), self.systems["n"], self.question.result["guarantee"]
@@ -166,4 +175,6 @@ class Field:
         of_means = self.question.result.get("details", {}).get("statistic", "mean") == "mean"
         if guarantee["kind"] == "pgs" and not guarantee.get("needs_lead") and of_means:
             text += " By the guarantee it is not better" + (" by more than delta." if guarantee["delta"] else ".")
-        return text
+        return text + " To see the two side by side, make it the baseline." * (
+            self.baseline is None and bool(self.question.job)
+        )

@@ -6,16 +6,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from shortlist.base.wording import Message, messages_of
+from shortlist.base.wording.phrases import counted, extreme
+from shortlist.base.wording.result_notes import STANDING
 from shortlist.models.systems import SystemTable, describe
-from shortlist.reports.words.digits import counted, with_error
+from shortlist.reports.words.digits import with_error
 from shortlist.reports.words.gain import confirmation_table, gain_facts
 from shortlist.reports.words.labels import labels, labels_of
-from shortlist.reports.words.question import Question, Table, extreme, limit_text
+from shortlist.reports.words.question import Question, Table, limit_text
+from shortlist.reports.words.region import MOST_LISTED, extents, where
 from shortlist.reports.words.runners_up import Field, first_by
+from shortlist.reports.words.summary import summary
 
 USUAL_ROWS = 10
-MOST_LISTED = 12
 MOST_EXCLUDED = 200
+EXACT = "Guarantee"  # the fact that the summary says plainly, and that may therefore wait among the details
 ENDINGS = {"budget": "stopped by the budget", "time": "stopped by the time limit", "user": "stopped by hand"}
 
 Fact = tuple[str, str]
@@ -23,23 +28,30 @@ Fact = tuple[str, str]
 
 @dataclass
 class Story:
-    """`heading` says what kind of answer `decision` is, such as "Selected".
+    """`summary` is the answer in a sentence. `heading` says what kind of answer `decision` is, such as "Selected".
 
-    `shortfall` says in a word or two why this is less than the answer that was asked for, if it is.
+    `notes` bear on this result, and `caveats` on most. `shortfall` says in a word or two why this is less than the
+    answer that was asked for, if it is. A `region` is an answer that a picture shows best.
     """
 
+    summary: str
     heading: str
     decision: str
     facts: list[Fact]
     tables: list[Table]
     notes: list[str]
     warnings: list[str]
-    shortfall: str | None = None
+    caveats: list[str]
+    shortfall: str | None
+    region: bool
 
     def lines(self) -> list[Fact]:
-        """All but the tables."""
-        remarks = [("Note", text) for text in self.notes] + [("Warning", text) for text in self.warnings]
-        return [(self.heading, self.decision), *self.facts, *remarks]
+        """All but the tables and the caveats."""
+        warnings, notes = [("Warning", text) for text in self.warnings], [("Note", text) for text in self.notes]
+        return [("Answer", self.summary), *warnings, (self.heading, self.decision), *self.facts, *notes]
+
+    def details(self) -> list[str]:
+        return [dict(self.facts)[EXACT], *self.caveats]
 
 
 def tell(
@@ -48,31 +60,65 @@ def tell(
     systems: dict[str, Any] | None,
     job: dict[str, Any] | None = None,
     rows: int = USUAL_ROWS,
+    plain: bool = False,
 ) -> Story:
-    """Without the `table` and the arrays of `systems` there are no runners-up. `rows` is the most that are shown."""
+    """Without the `table` and the arrays of `systems` there are no runners-up. `rows` is the most that are shown.
+
+    `plain` leaves out the terms of Python and of the command line.
+    """
     question = Question(result, job)
     field = None if table is None or systems is None else Field(question, table, systems)
     named = [result["best"], (result.get("confirmation") or {}).get("baseline"), *_excluded(result)]
+    named += result.get("nearest_misses", [])[:1]
     mentioned = {each["index"]: each["system"] for each in named if each}
     listed = [] if field is None else first_by(field.score, field.systems["survivor"], MOST_LISTED).tolist()
     names = labels_of(mentioned) if table is None else labels(table, [*mentioned, *listed])
     survivors = _listed([names[i] for i in listed], result["survivor_count"])
     heading, decision = _decision(question, names, survivors)
+    region = extents(field) if field else []
     facts = [
+        *([("Where", where(region))] if region else []),
         ("Objective", _objective(question)),
         *([] if question.objectives else _estimates(question, names, heading)),
         *_limits(question),
         *gain_facts(question, names, bool(field and field.baseline_fails)),
         *_survivors(question, heading, survivors),
-        ("Guarantee", result["guarantee"]["statement"]),
+        (EXACT, result["guarantee"]["statement"]),
         *_next_step(result),
         *([("Data", result["reading"]["statement"])] if result.get("reading") else []),
         ("Work", _work(result)),
     ]
     tables = [confirmation_table(question, names), field and field.runners_up(rows), _failures(result, names, rows)]
-    notes = [*(field.better_looking() if field else []), *result.get("notes", [])]
-    shown, warnings = [each for each in tables if each], list(result["warnings"])
-    return Story(heading, decision, facts, shown, notes, warnings, _shortfall(question, heading))
+    notes, caveats = field.better_looking() if field else ([], [])
+    for note in messages_of(result, "notes"):
+        standing = note.code in STANDING or "note_codes" not in result
+        (caveats if standing else notes).append(note.plain if plain else str(note))
+    shortfall = _shortfall(question, heading)
+    return Story(
+        summary=summary(question, names, [names[i] for i in listed], region),
+        heading=heading,
+        decision=decision,
+        facts=facts,
+        tables=[each for each in tables if each],
+        notes=[*_way_on(question, shortfall), *notes],
+        warnings=[each.plain if plain else str(each) for each in messages_of(result, "warnings")],
+        caveats=caveats,
+        shortfall=shortfall,
+        region=bool(region),
+    )
+
+
+def _way_on(question: Question, shortfall: str | None) -> list[str]:
+    """What to do about an answer that is less than was asked for."""
+    result, target = question.result, question.job.get("procedure", {}).get("delta")
+    if "search" in result:  # it has notes of its own
+        return []
+    if shortfall == "none qualifies" and question.limits:
+        return [Message("none_qualifies")]
+    if result["stopped_by"] == "procedure" or shortfall not in ("stopped early", "no answer"):
+        return []
+    missed = isinstance(target, int | float) and (result["guarantee"]["delta"] or 0) > target
+    return [Message("ended_early", target=target if missed else None, by_hand=result["stopped_by"] == "user")]
 
 
 def _shortfall(question: Question, heading: str) -> str | None:

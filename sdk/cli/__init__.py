@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -35,6 +36,8 @@ def build() -> typer.Typer:
 
 def main() -> None:
     """Exits 0 for a result, 2 for bad input and 1 for a failed job."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors in ("strict", "surrogateescape"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may lie outside the terminal's code page
     try:
         build()(prog_name="shortlist")
     except ShortlistError as error:

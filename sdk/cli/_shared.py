@@ -11,6 +11,7 @@ import typer
 
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="A job file: JSON, TOML or YAML.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Details = Annotated[bool, typer.Option("--details", help="Say too what the result does and does not promise.")]
 Server = Annotated[
     str | None, typer.Option("--server", envvar="SHORTLIST_URL", metavar="URL", help="A running `shortlist serve`.")
 ]
@@ -26,8 +27,8 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, indent=2))
 
 
-def print_result(result: Any, as_json: bool) -> None:
-    print(json.dumps(result.to_dict(), indent=2) if as_json else result)
+def print_result(result: Any, as_json: bool, details: bool = False) -> None:
+    print(json.dumps(result.to_dict(), indent=2) if as_json else result.explain() if details else result)
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shortlist.base.errors import InputError
-from shortlist.cli._shared import AsJson, JobFile, Server, print_json, print_result, print_table
+from shortlist.cli._shared import AsJson, Details, JobFile, Server, print_json, print_result, print_table
 
 if TYPE_CHECKING:
     from shortlist.client.blocking import Client
@@ -69,9 +69,11 @@ def log(context: typer.Context, job_id: JobId, server: Server = None) -> None:
 
 
 @jobs.command()
-def result(context: typer.Context, job_id: JobId, server: Server = None, as_json: AsJson = False) -> None:
+def result(
+    context: typer.Context, job_id: JobId, server: Server = None, as_json: AsJson = False, details: Details = False
+) -> None:
     """Wait for a job, showing its progress, and print its result. Ctrl-C leaves the job running."""
-    print_result(_client(context, server).job(job_id).result(progress=True, stop_on_interrupt=False), as_json)
+    print_result(_client(context, server).job(job_id).result(progress=True, stop_on_interrupt=False), as_json, details)
 
 
 @jobs.command()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shortlist.cli._shared import AsJson, JobFile, Server, print_result, set_workers
+from shortlist.cli._shared import AsJson, Details, JobFile, Server, print_result, set_workers
 
 if TYPE_CHECKING:
     from shortlist.results.result import Result
@@ -61,6 +61,7 @@ def _suspending(start: Callable[[], Result], checkpoint: Path) -> Result:
 def run(
     job: JobFile,
     as_json: AsJson = False,
+    details: Details = False,
     workers: Annotated[int | None, typer.Option(min=0, help="The most simulators; 0 runs in this process.")] = None,
     seed: Annotated[int | None, typer.Option(help="In place of the job's seed.")] = None,
     server: Server = None,
@@ -99,7 +100,7 @@ def run(
         from shortlist.client.blocking import Client
 
         result = Client(server).submit_draft(drafted).result(progress=not quiet)
-    print_result(result, as_json)
+    print_result(result, as_json, details)
     if output:
         result.export(output)
     if runs:

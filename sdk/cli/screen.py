@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from shortlist.cli._shared import AsJson, print_result
+from shortlist.cli._shared import AsJson, Details, print_result
 from shortlist.cli.run import Output, check_output
 
 
@@ -26,6 +26,7 @@ def screen(
     procedure: Annotated[str, typer.Option(metavar="sttb|dsttb", help="The screening rule.")] = "sttb",
     setwise: Annotated[bool, typer.Option("--setwise", help="With dsttb: keep all good systems at once.")] = False,
     as_json: AsJson = False,
+    details: Details = False,
     output: Output = None,
     layout: Annotated[str | None, typer.Option(metavar="long|wide|rows|summary", help="Unset: detected.")] = None,
     system: Annotated[list[str] | None, typer.Option(help="A column that names the system; may be repeated.")] = None,
@@ -75,7 +76,7 @@ def screen(
         raise InputError(error.field, ways.explain(_as_arguments)) from None
     except InputError as error:
         raise InputError(error.field, _with_flags(error.message)) from None
-    print_result(result, as_json)
+    print_result(result, as_json, details)
     if output:
         result.export(output)
 

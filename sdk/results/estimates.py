@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from shortlist.base.printable import printable
+from shortlist.base.printable import for_terminal
 from shortlist.engine.results import EstimateJson
 from shortlist.results.records import Record
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 UNITS = (("days", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1), ("us", 1e-6, 0))
 NO_END = "no end in sight"
+REACH = {"no": "the budget ends first", "maybe": "the budget may end first"}
 
 
 def _rough(value: float) -> str:
@@ -45,6 +46,7 @@ def _with_ranges(data: Mapping[str, Any]) -> Record:
 class Estimate:
     """`replications` and `seconds` are 80% ranges, `(low, high)`, of the whole job. `table` has a row of the same for
     each of several deltas. A range is None without a `delta` that the procedure needs, or with no end in sight.
+    Under a budget, `within_budget` says whether a delta will be reached: "yes", "maybe" or "no".
 
     The other keys of `to_dict()` are attributes too: `delta`, `first_stage`, `seconds_per_replication`, `workers`,
     `outputs`, `warnings` and `seed`.
@@ -65,7 +67,8 @@ class Estimate:
         """The table."""
         import pandas as pd
 
-        return pd.DataFrame(self.table, columns=["delta", "replications", "seconds"])
+        budgeted = any("within_budget" in row for row in self.table)
+        return pd.DataFrame(self.table, columns=["delta", "replications", "seconds", *["within_budget"] * budgeted])
 
     def _sentences(self) -> list[str]:
         workers = f"{self.workers:,} worker{'s' * (self.workers > 1)}"
@@ -77,22 +80,26 @@ class Estimate:
         else:
             cost = f"The job has {NO_END}, so give it a budget. It would run"
         basis = f"{self.first_stage:,} replications of {duration(self.seconds_per_replication)} each"
-        return [f"{cost} on {workers}.", f"The ranges are {self.level:.0%} ones, from {basis} (seed {self.seed})."]
+        short = REACH.get(self._data.get("within_budget", ""))
+        cost += f" on {workers}" + (f", but {short}, so it would promise less." if short else ".")
+        return [cost, f"The ranges are {self.level:.0%} ones, from {basis} (seed {self.seed})."]
 
-    def _rows(self) -> list[tuple[str, str, str]]:
+    def _rows(self) -> list[tuple[str, ...]]:
         rows = [
             (f"{row.delta:g}", _counts(row.replications), duration(*row.seconds))
             if row.replications
             else (f"{row.delta:g}", NO_END, "")
             for row in self.table
         ]
-        return [("delta", "replications", "time"), *rows] if rows else []
+        marks = [REACH.get(row.get("within_budget", ""), "") for row in self.table]
+        marked = zip([("delta", "replications", "time"), *rows], ["", *marks], strict=True)
+        return [(*row, mark)[: 3 + any(marks)] for row, mark in marked] if rows else []
 
     def __repr__(self) -> str:
         rows = self._rows()
         widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
         table = ["   ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-        warnings = [printable(f"Warning: {text}") for text in self.warnings]
+        warnings = [for_terminal(f"Warning: {text}") for text in self.warnings]
         return "\n".join([*self._sentences(), *([""] if table else []), *table, *warnings])
 
     def _repr_html_(self) -> str:

@@ -69,6 +69,10 @@ class Result(ResultData):
 
         return write_report(self, path)
 
+    def explain(self) -> str:
+        """The result as it prints, with the details too: what is optimistic, unseen or not promised."""
+        return as_text(self._story(USUAL_ROWS), details=True)
+
     def _story(self, rows: int) -> Story:
         try:
             return tell(self._data, *self._detail, self.job, rows)

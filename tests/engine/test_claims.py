@@ -116,7 +116,7 @@ def test_a_result_says_what_it_leaves_unseen_and_unpromised():
     assert f"{100 * (1 - 0.05 ** (1 / result.systems.n[0])):.0f}%" in unseen
     assert "optimistic" in optimism and "not the survivors" in survivors
     assert "the very best need not be among them" in result.guarantee["statement"]
-    assert all(note in " ".join(str(result).split()) for note in result.notes)
+    assert all(note in " ".join(result.explain().split()) for note in result.notes)
 
 
 @pytest.mark.parametrize(

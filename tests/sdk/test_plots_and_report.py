@@ -64,10 +64,11 @@ def job_in(page):
 def test_a_result_has_every_view_of_the_page(inventory, tmp_path):
     found = panels(inventory.plot(path=tmp_path / "all.png"))
     assert list(found) == [
+        "Sample means",
+        "Where the survivors are",
         "What moves the output",
         "Spread of the output",
         "Leaders",
-        "Sample means",
         "Survivors",
         "Leader's mean",
         "Replications per system",
@@ -120,7 +121,7 @@ def test_a_report_is_whole_in_itself(inventory, tmp_path):
     assert "Selected:" not in page  # the guarantee is about the survivors
     sources = re.findall(r'(?:src|href)="([^"]*)"', page)
     pictures = [ElementTree.fromstring(base64.b64decode(source.partition("base64,")[2])) for source in sources]
-    assert len(pictures) == 8 and "not simultaneous" in "".join(pictures[2].itertext())
+    assert len(pictures) == 9 and "not simultaneous" in "".join(pictures[4].itertext())
     assert "<script" not in page and "systems" not in job_in(page)
 
 

@@ -2,6 +2,8 @@
 
 import html
 import io
+import re
+import sys
 
 import numpy as np
 import openpyxl
@@ -11,7 +13,7 @@ import shortlist
 from shortlist.models.systems import SystemTable
 from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.words.digits import span, with_error
-from shortlist.reports.words.labels import labels, shortened
+from shortlist.reports.words.labels import brief_labels, labels, shortened
 from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import tell
@@ -33,6 +35,10 @@ def story_of(result):
     return tell(result.to_dict(), result.table, result.systems, result.job)
 
 
+def pictures_of(result):
+    return pictures(Field(Question(result.to_dict(), result.job), result.table, result.systems))
+
+
 def column(table, name):
     return {row[0]: row[table.header.index(name)] for row in table.rows}
 
@@ -49,8 +55,10 @@ def test_every_medium_has_the_same_words(limited, tmp_path):
     cells = "\n".join(str(cell) for sheet in book for row in sheet.values for cell in row)
     pages = [limited._repr_html_(), limited.report(tmp_path / "out.html").read_text(encoding="utf-8")]
     wanted = [text for _, text in story.lines()] + [cell for table in story.tables for cell in table.rows[0]]
-    assert set(limited.notes) <= set(wanted)
-    for shown in (str(limited), cells, *map(html.unescape, pages)):
+    wanted += story.caveats
+    assert set(limited.notes) <= set(wanted) and not any(note in str(limited) for note in limited.notes)
+    assert str(limited).startswith(story.summary + "\n")
+    for shown in (limited.explain(), cells, *map(html.unescape, pages)):
         assert [text for text in wanted if text not in shown] == []
 
 
@@ -60,9 +68,9 @@ def test_a_known_objective_under_a_limit_against_a_baseline(limited):
     assert (story.heading, story.decision, facts["Objective"]) == ("Selected", f"staff={staff}", "lowest 100*staff")
     assert facts["Limit"].endswith(with_error(limited.best.outputs.wait, limited.best.output_errors.wait))
     assert facts["Gain"].startswith(f"{100 * (12 - staff)}, or ") and "better than the baseline" in facts["Gain"]
-    assert column(runners_up, "Objective")[f"staff={staff + 1}"] == f"{100 * (staff + 1):,}"
-    assert column(runners_up, "Status")[f"staff={staff + 1}"] == "worse, not simulated"
-    assert column(runners_up, "Status")[f"staff={staff - 2}"] == "fails a limit or its margin"
+    assert column(runners_up, "Objective")[str(staff + 1)] == f"{100 * (staff + 1):,}"
+    assert column(runners_up, "Status")[str(staff + 1)] == "worse, not simulated"
+    assert column(runners_up, "Status")[str(staff - 2)] == "fails a limit or its margin"
     assert story.shortfall is None
 
 
@@ -82,7 +90,7 @@ def test_under_a_limit_the_near_misses_are_shown_before_the_far_ones():
 def test_no_system_qualifies_is_not_the_same_as_cut_short():
     none = story_of(select(5, objective="staff", goal="min", subject_to=[LIMIT]))
     assert none.decision.startswith("None: no system meets") and none.tables[0].title == "Nearest misses"
-    assert none.tables[0].rows[0][0] == "staff=4"
+    assert none.tables[0].rows[0][0] == "4" and "(the nearest is staff=4)" in none.summary
     cut = story_of(select(objective="staff", goal="min", subject_to=[LIMIT], budget=60))
     assert (none.shortfall, cut.shortfall) == ("none qualifies", "no answer")
     assert cut.heading == "No answer" and "stopped before any system was shown to meet" in cut.decision
@@ -145,8 +153,6 @@ def test_labels_never_collide():
     table = SystemTable({"name": ["a", "a", "a", "b"], "x": [1, 2, 2, 3], "same": [0] * 4})
     assert list(labels(table, range(4)).values()) == ["a (x=1)", "a (x=2) (no. 1)", "a (x=2) (no. 2)", "b"]
     assert labels(table, [0]) == {0: "a (x=1)"}
-    long = {j: f"{'a' * 30}=1, middle={j}, {'z' * 30}=1" for j in range(2)}
-    assert shortened(long, 28) == {0: "middle=0", 1: "middle=1"}
     assert len(set(shortened({j: f"{'a' * 30}{j}{'z' * 30}" for j in range(3)}, 28).values())) == 3
 
 
@@ -161,3 +167,106 @@ def test_digits_follow_the_error():
         "–",
         "–",
     ]
+
+
+def test_the_first_sentence_says_what_to_choose_what_it_gains_and_how_sure_that_is(limited):
+    staff = limited.best.system["staff"]
+    assert story_of(limited).summary == (
+        f"Choose staff={staff}, whose objective beats the baseline's by {100 * (12 - staff)} "
+        f"({100 * (12 - staff) / 12:.2g}%); we are 95% sure that it meets the limits, and no system that is clearly "
+        "within the limits is better."
+    )
+    assert story_of(limited).notes == [] and "wait rises from" in dict(story_of(limited).facts)["Changes"]
+    cut = story_of(select(objective="cost", goal="min", delta=0.01, budget=400))
+    assert "0.01" not in cut.summary and "Continue it with a larger budget" in cut.notes[0]
+    assert made_up().summary.endswith("at most 1 below the highest.")  # an old result has only its own words
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"procedure": "kn", "delta": 2}, "no other system is better, provided that the best leads the rest by 2"),
+        ({"procedure": "paulson", "delta": 2}, ", assuming that all systems have the same variance"),
+        ({"procedure": "ocba", "budget": 200}, "looks best, but nothing is promised: a fixed-budget"),
+        ({"procedure": "ocba", "delta": 2, "budget": 2000}, "these runs put the odds at 95% or more that"),
+        ({"procedure": "dsttb", "delta": 2, "setwise": True}, "they include every system within 2 of the best"),
+        ({"delta": 2, "stop_at": 3, "alpha": 0.1}, "90% sure that one of them is within 2 of the best"),
+    ],
+)
+def test_the_first_sentence_keeps_every_condition_of_the_guarantee(options, words):
+    assert words in story_of(select(6, objective="cost", goal="min", **options)).summary
+
+
+def test_a_table_has_a_column_for_each_decision_that_varies():
+    grid = {"staff": [1, 2], "rule": ["a rather long name", "short"], "rate": [0.1 + 0.2, 1e6 + 0.5], "fixed": [1]}
+    result = shortlist.select(queue, grid, objective="cost", goal="min", delta=9, seed=1, workers=0, progress=False)
+    [table] = story_of(result).tables
+    assert table.header[:4] == ["staff", "rule", "rate", "Mean"]
+    assert {row[2] for row in table.rows} == {"0.3", "1000000"}
+    short, key = brief_labels(result.table, [0, 2, 4])
+    assert list(short.values()) == ["1 / a rather long name", "1 / short", "2 / a rather long name"]
+    assert key == "A label gives staff / rule. All of these have rate=0.3."
+
+
+def test_a_trade_off_with_a_baseline_names_no_gain():
+    objectives = [{"output": "wait", "goal": "min", "delta": 3}, {"output": "staff", "goal": "min"}]
+    result = select(procedure="pareto", objectives=objectives, baseline={"staff": 17})
+    story, drawn = story_of(result), pictures_of(result)
+    assert "Gain" not in dict(story.facts) and drawn["gain"] == [] and len(story.tables) == 1
+    assert "the baseline" in column(story.tables[0], "Status")["17"] and "give or take 3 in wait." in story.summary
+    assert "staff=17 (baseline)" in [point["brief"] for point in drawn["trade_off"]["points"]]
+
+
+def test_an_output_that_grew_from_nothing_is_drawn_against_the_baseline():
+    def model(system, rng):
+        others = {f"other{j}": rng.normal(9) for j in range(9)}
+        return {"cost": rng.normal(9 - system["x"], 0.1), **others, "late": system["x"] * rng.normal(50)}
+
+    result = shortlist.select(model, {"x": [0, 1]}, objective="cost", goal="min", delta=1, baseline=0, workers=0)
+    drawn = [row["label"] for strip in pictures_of(result)["gain"] for row in strip["rows"]]
+    assert len(drawn) == 11 and "late" in drawn and dict(story_of(result).facts)["Changes"].startswith("late rises")
+
+
+def test_a_region_says_where_it_is():
+    model = shortlist.vectorized(lambda system, rng: abs(system["x"] - 7) + 0.1 * rng.standard_normal() + system["y"])
+    options = {"procedure": "plausible", "lipschitz": 1.5, "simulated": 30, "goal": "min", "seed": 1, "workers": 0}
+    result = shortlist.select(model, {"x": range(30), "y": range(20)}, **options)
+    kept, story = result.to_pandas().query("survivor"), story_of(result)
+    where = f"x {kept.x.min()} to {kept.x.max()} (of 0 to 29); y 0 to {kept.y.max()} (of 0 to 19)"
+    assert story.facts[0] == ("Where", where) and story.summary.startswith(f"Look where x is {kept.x.min()} to ")
+    assert pictures_of(result)["region"][0]["rows"][0]["low"] == pytest.approx(100 * kept.x.min() / 30)
+
+
+def test_advice_is_never_what_is_set_or_would_be_refused():
+    data = dict(zip("AB", np.random.default_rng(1).exponential(5, (2, 200)).tolist(), strict=True))
+    screened = shortlist.screen(data, goal="min")
+    assert "skewed" in screened.warnings[0]
+    assert not re.search("batch_means|race|confirm=", " ".join(screened.warnings + screened.notes))
+    flat = shortlist.select(lambda system, rng: 1.0, {"x": [1, 2]}, goal="min", delta=0, budget=90, workers=0)
+    said = " ".join(flat.warnings)
+    assert "give bounds=" in said and "use race" not in said and "Set one" not in said
+    plainly = tell(flat.to_dict(), flat.table, flat.systems, flat.job, plain=True)
+    assert not re.search(r"[a-z]=[(\d]", " ".join(plainly.warnings + plainly.caveats))
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+def test_a_result_prints_in_any_code_page(encoding, monkeypatch):
+    result = shortlist.screen({"λ = 2": [4.1, 4.7, 4.4], "λ = 3": [9.1, 9.7, 9.4]}, goal="min")
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    print(result, flush=True)
+    assert rb"\u03bb = 2" in sys.stdout.buffer.getvalue()
+
+
+def test_a_sheet_too_wide_is_refused(tmp_path, monkeypatch, limited):
+    monkeypatch.setattr("shortlist.tables.export.SHEET_COLUMNS", limited.to_pandas().shape[1])
+    with pytest.raises(shortlist.InputError, match="export CSV"):
+        limited.export(tmp_path / "wide.xlsx")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_forecast_marks_the_deltas_beyond_the_budget():
+    job = {"model_params": {"means": [0] * 10}, "delta": 0.4, "seed": 1, "workers": 0}
+    found = shortlist.estimate("normal", **job, budget=1500)
+    assert (found.table[0].within_budget, found.table[-1].within_budget) == ("yes", "no")
+    assert str(found).splitlines()[-1].endswith("the budget ends first")
+    assert shortlist.select("normal", **job | {"delta": found.table[-1].delta}, budget=1500).stopped_by == "budget"

@@ -69,7 +69,7 @@ def test_a_result_has_its_scope_and_a_code_for_each_remark_after_a_restart_too(t
         result = shortlist.select(fails_at_two, **job, seed=1, workers=0, budget=budget, checkpoint=tmp_path / "job")
         assert (result.guarantee["scope"], result.guarantee["assumptions"]) == ("not_excluded", [])
         codes = {each["code"]: each["figures"] for each in result.warning_codes}
-        assert codes["unused_parameter"] == {"names": ["spare"]} and codes["systems_excluded"] == {"count": 1}
+        assert codes["unused_parameter"] == {"names": ["spare"]} and codes["systems_excluded"]["count"] == 1
         for texts, coded in ((result.warnings, result.warning_codes), (result.notes, result.note_codes)):
             assert texts == [Message(each["code"], **each["figures"]) for each in coded]
             assert {type(text) for text in texts} == {str}

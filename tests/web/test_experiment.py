@@ -73,12 +73,16 @@ def test_the_clinic_from_a_forecast_to_the_report(page, service, tmp_path):
     enter(page, {"Margin": "2"})
     press(page, "Start the job")
     first = finished(page, service)
-    expect(region(page, "Answer")).to_contain_text("Selectednurses=2, doctors=4Gain280, or 7.53%, better than")
-    for name in ("Limit: mean_wait at most 9", "Spread of mean_wait", "Runners-up"):
+    expect(region(page, "Answer")).to_contain_text(
+        "Choose nurses=2, doctors=4, whose objective beats the baseline's by 280"
+    )
+    for name in ("Limit: mean_wait at most 9", "Spread of mean_wait"):
         expect(region(page, name)).to_contain_text("nurses=2, doctors=4")
     expect(region(page, "Against the baseline").first).to_contain_text("3,720 → 3,440")
-    for note in first.notes:
-        expect(region(page, "Notes")).to_contain_text(note)
+    expect(page.get_by_text(first.guarantee["statement"])).to_be_hidden()
+    page.get_by_text("Details: the exact").click()
+    for text in (first.guarantee["statement"], *first.notes):
+        expect(page.get_by_text(text)).to_be_visible()
     page.get_by_text("The code", exact=True).click()
     expect(region(page, "Code").get_by_text("def day(")).to_be_visible()
     before = calls.read_text().splitlines()
@@ -177,7 +181,7 @@ def test_a_job_without_an_answer_is_no_success_and_goes_on_from_its_figures(page
     job = {"model": {"source": QUEUE, "objective": "staff"}, "systems": {"grid": {"staff": list(range(1, 9))}}}
     open_job(page, service, job | {"goal": "min", "subject_to": [limit], "budget": 20, "seed": 1, "label": "too soon"})
     expect(page.get_by_role("status")).to_have_text("no answer")
-    expect(region(page, "Nearest misses")).to_contain_text("staff=2")
+    expect(region(page, "Nearest misses").get_by_role("cell", name="2", exact=True).first).to_be_visible()
     page.get_by_role("link", name="Jobs").click()
     expect(page.get_by_role("row").filter(has_text="too soon").locator(".badge")).to_have_text("no answer")
     page.get_by_role("link", name="too soon").click()

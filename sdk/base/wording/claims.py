@@ -73,11 +73,12 @@ def _trade_off(form: str, deltas: dict[str, float], limited: bool) -> str:
     if form == "none":
         return NONE_ROOMY
     system = "system that meets every limit with its margin to spare" if limited else "system"
-    text = f"some survivor is as good as any given {system} in every objective"
+    text = f"for every {system}, some survivor is at least as good in every objective"
     if form == "undecided":
         return text
-    within = ", ".join(f"{amount(delta)} in {output}" for output, delta in deltas.items())
-    text += f", to within {within}; no such system beats a survivor by more than that in all of them"
+    within = " and ".join(f"{amount(delta)} in {output}" for output, delta in deltas.items() if delta)
+    text += f", to within {within}" * bool(within)
+    text += f"; none of them beats a survivor in every objective{' by more than that' * bool(within)}"
     return text + "; and every survivor meets every limit" * limited
 
 
@@ -162,7 +163,7 @@ ASSUMPTIONS: Templates = {
     "equal_variances": "all systems have the same variance",
     "least_correlation": "no two systems have a correlation below {correlation:g}",
     "shape": shape_assumed,
-    "no_noisy_rival": "no rival is far noisier than the best, which boundary='t' allows for",
+    "no_noisy_rival": "no rival is far noisier than the best (the t boundary allows for one)",
     "no_noise": lambda outputs: f"there is no noise in {output_names(outputs)}",
 }
 
@@ -183,8 +184,8 @@ REASONS: Templates = {
     "too_few_replications": "the systems have too few replications so far to bound their means",
     "ended_too_soon": "the job ended before every system had enough replications",
     "nothing_varied": "no system's output varied, so the answer is right only if the model is deterministic",
-    "fixed_budget": "a fixed-budget procedure gives only the posterior estimates in 'details'",
-    "posterior_too_low": "the job ended before the posterior probability of a good selection reached 1 - alpha",
+    "fixed_budget": "a fixed-budget procedure gives only estimates",
+    "posterior_too_low": "the job ended before the posterior probability of a good selection reached its level",
     "lead_too_small": "the leader's wins did not reach the lead that the PCS rule asks for",
     "no_selection_run": "no selection was run among the survivors",
     "lil_not_calibrated": "the lil boundary's c is not calibrated for an estimated variance",

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from shortlist.base.wording.phrases import Templates
+from shortlist.base.wording.phrases import Advised, Remedy, Templates
 
 _USE_SEED = "Draw from `rng`, or take a `seed` argument and seed the generator with that."
 _FROM_REPLICATION = (
     "The model takes its random numbers from `replication` alone, so the job's seed does nothing and systems may "
-    "share their numbers{}. Use `seed` in its place; crn=True is the way to share numbers."
+    "share their numbers{}. Use `seed` in its place, and `crn` if the systems are meant to share numbers."
 )
 _ALIKE = (
     "Given the same random numbers, all the systems tried gave the very same {}. Check that the parameters reach the "
@@ -49,11 +49,13 @@ _FINDINGS = {
     ),
     "same_systems": _ALIKE.format("values"),
     "same_outputs": _ALIKE.format("values, but for what the objective's formula adds"),
-    "unchecked": "The model could not be checked, because the extra replications crashed or hung their worker. "
-    "`shortlist check` runs them in the foreground.",
 }
 
 _OTHERS: Templates = {
+    "unchecked": Advised(
+        "The model could not be checked, because the extra replications crashed or hung their worker.",
+        (Remedy("run them in the foreground with `shortlist check`", "look for the cause in what the model printed"),),
+    ),
     "unused_parameter": lambda names: f"The model takes no argument named {', '.join(names)}, so that had no effect.",
     # Each follows "No guarantee: ".
     "model_gave_two_values": "the model gave two values for one replication",

@@ -4,9 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from typing import NamedTuple
 
-Templates = dict[str, str | Callable[..., str]]
-"""By code: a format string, or a function of the figures."""
+Template = str | Callable[..., str]
+"""A format string, or a function of the figures."""
+SCREEN = "screen"
+"""The `call` that screens runs made elsewhere. Any other `call` is the name of a job's procedure."""
+
+
+class Remedy(NamedTuple):
+    """A clause of advice. `plain` says it to a reader who writes no code, if that differs; "" leaves it out for them.
+
+    It is given `only` to some calls, or to all but those in `unless`: none is told to do what it does or would refuse.
+    """
+
+    text: Template
+    plain: Template | None = None
+    only: tuple[str, ...] = ()
+    unless: tuple[str, ...] = (SCREEN,)
+
+    def suits(self, call: str | None) -> bool:
+        return call in self.only if self.only else call not in self.unless
+
+
+class Advised(NamedTuple):
+    """What was found, and the things to do about it, of which any one will do."""
+
+    finding: Template
+    remedies: tuple[Remedy, ...] = ()
+    plain: Template | None = None
+
+
+Templates = dict[str, Template | Advised]
 
 
 def percent(level: float) -> str:

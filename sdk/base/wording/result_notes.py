@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from shortlist.base.wording.phrases import Templates
+from collections.abc import Callable
+
+from shortlist.base.wording.phrases import SCREEN, Advised, Remedy, Templates
 
 
 def _unseen(fewest: int, chance: float, set_aside: bool, bounded: bool) -> str:
@@ -16,18 +18,49 @@ def _unseen(fewest: int, chance: float, set_aside: bool, bounded: bool) -> str:
     )
 
 
-def _optimism(known: bool, confirmed: bool, simulated: bool) -> str:
+def _optimism(known: bool, confirmed: bool) -> str:
     whose = "The selected system's other outputs are" if known else "The best system's own mean is"
-    remedy = "the confirmation is" if confirmed else "confirm=30 gives" if simulated else "fresh replications give"
-    return f"{whose} optimistic, since it was picked for looking good; {remedy} an unbiased estimate."
+    return f"{whose} optimistic, since it was picked for looking good." + " The confirmation is not." * confirmed
 
 
-TEMPLATES: Templates = {
+def _unless_confirmed(text: str) -> Callable[[bool, bool], str]:
+    return lambda known, confirmed: "" if confirmed else text
+
+
+def _ended_early(target: float | None, by_hand: bool) -> str:
+    short = "its end" if target is None else f"the difference of {target:g} that was asked for"
+    return (
+        f"The job stopped before it reached {short}. Continue it{' with a larger budget' * (not by_hand)} to get there."
+    )
+
+
+_OF_THIS_RESULT: Templates = {
+    "unchecked_skew": Advised(
+        "The first replications were too few to tell whether the output is skewed. If it is strongly so, the answer "
+        "may be less sure than stated.",
+        (
+            Remedy("use race, which allows for skew", unless=(SCREEN, "race", "pareto")),
+            Remedy("start with more replications of each system", unless=()),
+        ),
+    ),
+    "ended_early": _ended_early,
+    "none_qualifies": "To get an answer, relax a limit, narrow its margin, or add systems.",
+}
+
+# These are as true of most results as of this one, and so wait among the details.
+STANDING: Templates = {
     "unseen_events": _unseen,
-    "optimistic_mean": _optimism,
+    "optimistic_mean": Advised(
+        _optimism,
+        (
+            Remedy(
+                _unless_confirmed("set confirm=30 for an unbiased estimate"),
+                _unless_confirmed("confirm it with 30 fresh runs for an unbiased estimate"),
+            ),
+            Remedy("run fresh replications for an unbiased estimate", only=(SCREEN,)),
+        ),
+    ),
     "optimistic_survivors": "The survivors' own means are optimistic, since they were picked for looking good.",
-    "unchecked_skew": "The first replications were too few to tell whether the output is skewed. If it is strongly "
-    "so, the true level may be lower than stated. Use race, which allows for skew, or start with more replications.",
     "survivors_unranked": "The survivors are not ranked among themselves, and a system that was set aside may be as "
     "good as one.",
     "survivors_by_preference": "Choosing among the survivors is a matter of preference. One that was set aside may be "
@@ -46,3 +79,5 @@ TEMPLATES: Templates = {
     "runs_not_kept": "The replications were not kept, being more than {most:,}. Asking for them, or extending the "
     "job, simulates them again.",
 }
+
+TEMPLATES = _OF_THIS_RESULT | STANDING

@@ -3,32 +3,64 @@
 from __future__ import annotations
 
 from shortlist.base.wording.claims import output_names, shape_assumed, variance_assumed
-from shortlist.base.wording.phrases import Templates, some_systems
+from shortlist.base.wording.phrases import SCREEN, Advised, Remedy, Templates, some_systems
+
+RACES = (SCREEN, "race", "pareto")  # the calls that cannot be told to use race
+_BATCHES = Remedy("set batch_means={batch_means}", "average {batch_means} runs into one value")
+_BOUNDS = (
+    Remedy("if its range is known, give bounds=(low, high)", "if its range is known, give that range", only=("race",)),
+    Remedy(
+        "if its range is known, use race with bounds=(low, high)",
+        "if its range is known, give that range to the procedure race",
+        unless=RACES,
+    ),
+)
+_MORE_RUNS = Remedy("run more replications of each system before relying on it", only=(SCREEN,))
 
 TEMPLATES: Templates = {
-    "never_varied": "Every system gave one value in all its replications. The model may be deterministic, fix its own "
-    "seed, or turn on an event too rare to have been seen. Check that it draws from the rng or seed that it is given; "
-    "for a rare event, use race with bounds=(low, high).",
-    "skewed": "The output is clearly skewed (skewness about {skewness:.1f}), so the guarantee may fall short of its "
-    "level. Set batch_means={batch_means}, or use race, which allows for skew.",
-    "rare_jumps": "The output makes rare jumps (one was of {size:.3g}), so the guarantee may fall far short of its "
-    "level. Use race, which allows for them, and give it bounds=(low, high) if the range is known.",
-    "some_never_varied": "The output had one value in all the replications of {count:,} of the systems, which was not "
-    "taken for certainty. Rare events and whole numbers do this. If it has a known range, use race with "
-    "bounds=(low, high); or set batch_means={batch_means}.",
+    "never_varied": Advised(
+        "Every system gave one value in all its replications. The model may be deterministic, fix its own seed, or "
+        "turn on an event too rare to have been seen.",
+        (
+            Remedy("check that it draws from the rng or seed that it is given"),
+            Remedy("check that each run had a seed of its own", only=(SCREEN,)),
+            *_BOUNDS,
+        ),
+    ),
+    "skewed": Advised(
+        "The output is clearly skewed (skewness about {skewness:.1f}), so the answer may be less sure than stated.",
+        (
+            _BATCHES,
+            Remedy("use race, which allows for skew", unless=RACES),
+            Remedy("average each {batch_means} runs into one value, and screen those", only=(SCREEN,)),
+        ),
+    ),
+    "rare_jumps": Advised(
+        "The output makes rare jumps (one was of {size:.3g}), so the answer may be far less sure than stated.",
+        (Remedy("use race, which allows for them", unless=RACES), _BOUNDS[0], _MORE_RUNS),
+    ),
+    "some_never_varied": Advised(
+        "The output had one value in all the replications of {count:,} of the systems, which was not taken for "
+        "certainty. Rare events and whole numbers do this.",
+        (_BATCHES, *_BOUNDS, _MORE_RUNS),
+    ),
     "taken_for_noiseless": lambda outputs: (
         f"No replication differed from another of its system in {output_names(outputs)}, which was taken to have no "
         "noise. If it follows from the parameters, give it as a formula of them; if it turns on a rare event, use a "
         "condition."
     ),
-    "alpha_above_half": lambda alpha: (
-        f"alpha is the chance of a wrong answer, and {alpha:g} is more than one half. For {100 * alpha:g}% "
-        f"confidence, set alpha={1 - alpha:.6g}."
+    "alpha_above_half": Advised(
+        "alpha is the chance of a wrong answer, and {alpha:g} is more than one half.",
+        (
+            Remedy(
+                lambda alpha: f"for {100 * alpha:g}% confidence, set alpha={1 - alpha:.6g}",
+                lambda alpha: f"for {100 * alpha:g}% confidence, make it {1 - alpha:.6g}",
+            ),
+        ),
     ),
     "first_stage_cut": "The budget cut the first stage to {replications} replications of each system, which shows "
     "little of their spread. Give a budget of {budget:,} or more.",
-    "tie_never_ends": "With delta=0 a tie for the best ends only by a budget or a time limit. Set one, or a delta "
-    "above 0.",
+    "tie_never_ends": "With a delta of 0, a tie ends only by a budget or a time limit. Set one, or a delta above 0.",
     "bootstrap_full": "bootstrap keeps every value, and stopped at its limit of {most:,}. Raise delta.",
     "values_fill_memory": "A quantile or a ratio keeps every value, and the job stopped at its limit of {most:,}. "
     "Raise delta or the margins.",
@@ -37,14 +69,18 @@ TEMPLATES: Templates = {
         "variance."
     ),
     "shape_contradicted": lambda shape, lipschitz: (
-        f"The data contradict the assumption that {shape_assumed(shape, lipschitz)}, so no system was ruled out. "
-        f"{'Use lipschitz in its place' if shape else 'Give a larger lipschitz'}, or use sttb, which assumes no shape."
+        f"The data contradict the assumption that {shape_assumed(shape, lipschitz)}, so no system was ruled out. Give "
+        f"{'`lipschitz` in its place' if shape else 'a larger `lipschitz`'}, or use sttb, which assumes no shape."
     ),
-    "arrival_order": "With order = 'arrival' the same job and seed may give another answer: use order = 'fixed'.",
-    "cut_short": "The job was cut short by the clock or by hand, so a rerun may end elsewhere. Use a budget of "
-    "replications to end every run alike.",
-    "systems_excluded": "{count:,} of the systems failed and were excluded (see 'excluded'). The answer and its "
-    "guarantee concern the others. `shortlist replay` runs a failed replication again, to find the cause.",
+    "arrival_order": Advised(
+        "Results were taken in order of arrival, so the same job and seed may give another answer.",
+        (Remedy("set order='fixed' to repeat it exactly", "take them in fixed order to repeat it exactly"),),
+    ),
+    "cut_short": "The job was cut short by the clock or by hand, so a rerun may end elsewhere.",
+    "systems_excluded": Advised(
+        "{count:,} of the systems failed and were excluded. The answer and its guarantee concern the others.",
+        (Remedy("run a failed replication again with `shortlist replay`, to find the cause", "mend the failures"),),
+    ),
     "contender_excluded": lambda count, names: (
         f"The best may be among the excluded: {some_systems(count, names)} still looked like a contender on failing. "
         "Good systems are run most, so a failure that strikes all alike removes them first. Mend the failure, or have "

@@ -63,7 +63,7 @@ def get_story(job_id: str, service: Service) -> dict[str, Any]:
     data = result.to_dict()
     field = Field(Question(data, result.job), result.table, result.systems)
     drawn = pictures(field, result.runs if data.get("runs_kept") else None)
-    return asdict(tell(data, result.table, result.systems, result.job)) | {"pictures": drawn}
+    return asdict(tell(data, result.table, result.systems, result.job, plain=True)) | {"pictures": drawn}
 
 
 @router.get("/report", response_class=HTMLResponse)

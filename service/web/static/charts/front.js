@@ -5,15 +5,15 @@ import { plural, precise } from "../format.js";
 import { chart } from "./frame.js";
 import { extent, linear } from "./scales.js";
 
-const [LETTER, LINE, LONGEST] = [6, 13, 28];
+const [LETTER, LINE, LONGEST] = [6, 13, 60];
 const NEAR = 0.08; // the share of the plot within which the pointer finds a point
 
 /** As many names as fit without one covering another or a survivor. */
 function names(points, X, Y, box) {
-  const taken = points.map(({ x, y }) => [X(x) - 3, Y(y) - 3, X(x) + 3, Y(y) + 3]);
+  const taken = points.filter((point) => point.brief).map(({ x, y }) => [X(x) - 3, Y(y) - 3, X(x) + 3, Y(y) + 3]);
   const free = ([left, top, right, bottom]) =>
     left >= box.left && right <= box.left + box.width && !taken.some((other) => left < other[2] && other[0] < right && top < other[3] && other[1] < bottom);
-  return points.map(({ label, x, y }) => {
+  return points.filter((point) => point.brief).map(({ brief: label, x, y }) => {
     const width = LETTER * label.length;
     const corners = [[5, -4 - LINE], [-5 - width, 4], [5, 4], [-5 - width, -4 - LINE]];
     const place = label.length <= LONGEST && corners.map(([dx, dy]) => [X(x) + dx, Y(y) + dy, X(x) + dx + width, Y(y) + dy + LINE]).find(free);
@@ -29,7 +29,7 @@ export function frontChart({ axes, points, note }) {
   const kept = points.filter((point) => point.kind !== "faded");
   const marks = (X, Y, box) => [
     points.toReversed().map((point) => svg("circle", { class: `solid ${point.kind}`, cx: X(point.x), cy: Y(point.y), r: 4 })),
-    names(kept, X, Y, box),
+    names(points, X, Y, box),
   ];
 
   function readout(across, up) {

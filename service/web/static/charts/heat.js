@@ -42,6 +42,7 @@ export function heatChart() {
       return [
         svg("g", { class: "cells faded" }, paths.map((d, shade) => d && svg("path", { d, fill: shade < SHADES ? colour(shade) : "currentColor" })).filter(Boolean)),
         svg("path", { class: r < 2 ? "kept crowded" : "kept", d: kept.map(dot).join("") }),
+        (map.names ?? []).map((name, j) => 6 * name.length < X(1) - X(0) && Y(0) - Y(1) > 34 && svg("text", { class: "on-cell", x: X(Math.floor(map.cells[j] / rows) + 0.5), y: Y((map.cells[j] % rows) + 0.5) - 9, "text-anchor": "middle" }, name)),
         svg("g", { class: "cells" }, Array.from({ length: SHADES }, (_, shade) => svg("rect", swatch(shade)))),
         levels.map(([share, mean]) => svg("text", { x: left + 15, y: box.top + (1 - share) * box.height + 4 }, precise(mean, resolution))),
       ];
@@ -51,7 +52,7 @@ export function heatChart() {
       const [column, row] = [Math.floor(x * map.x.labels.length), Math.floor(y * rows)];
       const j = map.cells.indexOf(column * rows + row);
       const place = (axis, at) => `${axis.name}${axis.binned ? "≈" : "="}${axis.labels[at]}`;
-      return j >= 0 && `${place(map.x, column)}, ${place(map.y, row)}\nmean ${precise(map.means[j], resolution / 10)}, ${plural(map.survivors[j], "survivor")}`;
+      return j >= 0 && `${map.names ? `${map.names[j]}\n` : ""}${place(map.x, column)}, ${place(map.y, row)}\nmean ${precise(map.means[j], resolution / 10)}, ${plural(map.survivors[j], "survivor")}`;
     }
 
     const right = 30 + 7 * Math.max(...levels.map(([, mean]) => precise(mean, resolution).length));

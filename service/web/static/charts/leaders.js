@@ -11,7 +11,7 @@ export function leadersChart() {
     if (view === drawn.view && best === drawn.best) return;
     drawn = { view, best };
     const kind = (row) => (row.index === best ? "leader" : row.survivor ? "main" : "faded");
-    chart.show({ rows: view.leaders.map((row) => ({ ...row, kind: kind(row), text: estimate(row.mean, row.std_error) })), note: view.intervals });
+    chart.show({ rows: view.leaders.map((row) => ({ ...row, label: row.brief, kind: kind(row), text: estimate(row.mean, row.std_error) })), note: view.intervals });
   }
   return { element: chart.element, show };
 }

@@ -6,6 +6,7 @@ import { countRange, durationRange, parameter, plural, roughly } from "../format
 import { failure, warnings } from "../parts/answer.js";
 
 const POLL = 400;
+const REACH = { no: "the budget ends first", maybe: "the budget may end first" };
 
 function costs({ delta, replications, seconds, table: rows }, choose) {
   if (!rows.length) return replications ? h("p", `Expect ${countRange(replications)} replications, in ${durationRange(seconds)}.`) : h("p", "There is no forecast for this job.");
@@ -14,7 +15,7 @@ function costs({ delta, replications, seconds, table: rows }, choose) {
     h(
       "tr",
       h("td", row.delta === delta ? h("strong", parameter(row.delta)) : parameter(row.delta)),
-      h("td.number", countRange(row.replications)),
+      h("td.number", countRange(row.replications), REACH[row.within_budget] && h("p", h("span.badge.short", REACH[row.within_budget]))),
       h("td.number", durationRange(row.seconds)),
       h("td.number", row.delta === delta ? h("strong", "chosen") : h("button.link", use(row), "Use")),
     );

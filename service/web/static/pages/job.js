@@ -148,7 +148,7 @@ export async function jobPage(id, signal) {
       if (!job.finished_at) job.error = fresh.error; // a full disk shows here before it shows in any event
       if (result) {
         done.abort();
-        fill(told, evidence(story));
+        fill(told, evidence(story, heat.element));
         fill(all, systemsTable((query) => get(`${path}/systems?${new URLSearchParams(query)}`), job.goal, result.survivor_count > 1));
       }
       redraw();

@@ -2,26 +2,29 @@
 
 import { frontChart } from "../charts/front.js";
 import { stripChart } from "../charts/strips.js";
-import { h, numericHeader, table } from "../dom.js";
+import { h, table } from "../dom.js";
+import { settingsNamed } from "../forms/words.js";
 
-const BESIDE = ["Gain", "Guarantee"]; // the facts that stand beside the decision
+const EXACT = "Guarantee"; // the summary says it plainly
 
-export function decision({ heading, decision: words, facts }) {
-  const beside = facts.filter(([name]) => BESIDE.includes(name));
-  const rest = facts.filter(([name]) => !BESIDE.includes(name));
+export function decision({ summary, heading, decision: words, facts, notes, caveats }) {
+  const details = [facts.find(([name]) => name === EXACT)[1], ...caveats];
   return [
     h("div.stack.tight", h("h2", heading), h("p.choice", words)),
-    h("div.stack.tight", beside.map(([name, text]) => [h("h2", name), h("p.statement", text)])),
-    h("dl.facts", rest.map(([name, text]) => [h("dt", name), h("dd", text)])),
+    h("p.statement", summary),
+    notes.length > 0 && h("div.stack.tight.across", { role: "note" }, notes.map((text) => h("p.notice.plain", settingsNamed(text)))),
+    h("dl.facts", facts.filter(([name]) => name !== EXACT).map(([name, text]) => [h("dt", name), h("dd", text)])),
+    h("details.across", h("summary", "Details: the exact guarantee, and its limits"), h("ul.stack.tight", details.map((text) => h("li", text)))),
   ];
 }
 
 /** On a narrow screen a status stands under its system, which leaves room for the figures. */
-function tableCard({ title, header, rows, caption, numeric }) {
+function tableCard({ title, header, rows, caption, numeric, spare }) {
   const status = header.at(-1) === "Status" ? header.length - 1 : null;
-  const cell = (text, j) => h(numeric.includes(j) ? "td.number" : j === status ? "td.roomy" : "td.text", text);
+  const kind = (j) => (numeric.includes(j) ? ".number" : "") + (j === status || spare.includes(j) ? ".roomy" : "");
+  const cell = (text, j) => h(`td${kind(j) || ".text"}`, text);
   const line = (row) => [h("tr", row.map(cell)), status && h("tr.cramped", h("td.hint", { colspan: status }, row[status]))];
-  const heading = (name, j) => (numeric.includes(j) ? numericHeader(name) : h(j === status ? "th.roomy" : "th", { scope: "col" }, name));
+  const heading = (name, j) => h(`th${kind(j)}`, { scope: "col" }, name);
   const body = table(header.map(heading), rows.map(line));
   return h("section.card.stack.told", { "aria-label": title }, h("h2", title), h("div.scroll", { tabindex: 0 }, body), h("p.hint", caption));
 }
@@ -34,13 +37,13 @@ function strip(found) {
 
 const side = (...charts) => charts.flat().some(Boolean) && h("div.charts.large", charts);
 
-/** All that follows the decision. */
-export function evidence({ tables, notes, pictures: { gain = [], limits = [], trade_off: front, decisions = [], spread = [] } = {} }) {
+/** All that follows the decision. A region opens with its `map`, if it has one. */
+export function evidence({ tables, pictures: { region = [], gain = [], limits = [], trade_off: front, decisions = [], spread = [] } = {} }, map = null) {
   return [
+    region.length > 0 && side(map, region.map(strip)),
     side(gain.map(strip), limits.map(strip), front && frontChart(front)),
     tables.map(tableCard),
     side(decisions.map(strip)),
     side(spread.map(strip)),
-    notes.length > 0 && h("section.card.stack", { "aria-label": "Notes" }, h("h2", "How to read this"), h("ul.stack.tight", notes.map((text) => h("li", text)))),
   ];
 }
