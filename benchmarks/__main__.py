@@ -9,6 +9,7 @@ NAMES = [
     "frugality",
     "forecast",
     "questions",
+    "search",
     "replications",
     "efficiency",
     "scale",

@@ -1,4 +1,4 @@
-"""Noisy problems too large to list, whose true means are known. The peers' environment imports this too."""
+"""Noisy problems too large to list, whose true means are known."""
 
 import math
 import zlib
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+
+from shortlist.models.builtin import flowline
 
 
 @dataclass
@@ -83,6 +85,58 @@ def two_hills(design):
     return max(8 * math.exp(-((x - 0.3) ** 2).sum() / 0.2), 10 * math.exp(-((x - [0.8, 0.75, 0.2]) ** 2).sum() / 0.06))
 
 
+def _line(design):
+    r1, r2, b2 = design["r1"], design["r2"], design["b2"]
+    return float(r1), float(r2), float(128 - r1 - r2), int(b2), int(128 - b2)
+
+
+def line(design, rng):
+    """The flow line of a million designs."""
+    return flowline.kernel()(rng.standard_exponential((flowline.JOBS, 3)), *_line(design))
+
+
+DEMAND = np.array([math.exp(d * math.log(25) - 25 - math.lgamma(d + 1)) for d in range(100)])
+
+
+def stock(design, rng):
+    """The daily cost of an (s, S) policy over 30 days of Poisson demand."""
+    top = design["s"] + design["gap"]
+    level, cost = top, 0.0
+    for demand in DEMAND.cumsum()[:-1].searchsorted(rng.random(30)).tolist():
+        if level < design["s"]:
+            cost, level = cost + 32 + 3 * (top - level), top
+        level -= demand
+        cost += max(level, -5 * level)
+    return cost / 30
+
+
+def true_stock(design):
+    gap, top = design["gap"], design["s"] + design["gap"]
+    short = np.arange(gap + len(DEMAND))
+    chance, cost = (short == 0) * 1.0, 0.0
+    for _ in range(30):
+        cost += chance[gap + 1 :] @ (32 + 3 * short[gap + 1 :])
+        chance[0] += chance[gap + 1 :].sum()
+        chance = np.convolve(chance[: gap + 1], DEMAND)
+        cost += chance @ np.maximum(top - short, -5 * (top - short))
+    return cost / 30
+
+
+RULES = {"fifo": 9.0, "shortest": 0.0, "due date": 4.0, "random": 25.0}
+
+
+def plant(design):
+    """Eight decisions of three kinds, which interact."""
+    u = np.array([(design[f"crew{i}"] - best) / 6 for i, best in enumerate((7, 13, 4, 16, 10))])
+    speed, batch = design["speed"] - 1.3 - 0.1 * u[0], math.log(design["batch"] / 24)
+    return 100 + 6 * (u @ u + u[0] * u[1] - u[2] * u[3]) + 40 * speed**2 + 5 * batch**2 + RULES[design["rule"]]
+
+
+def peaks(design):
+    """25 peaks, of which the highest is 20 and the next 18.95."""
+    return sum(10 * math.sin(0.05 * math.pi * x) ** 6 / 2 ** (2 * ((x - 90) / 80) ** 2) for x in vector(design, 2))
+
+
 @cache
 def _best_repairs():
     grid = np.arange(61)[:, None]
@@ -109,7 +163,15 @@ def _problem(space, goal, truth, noise, best, delta):
 
 
 _SUPPLY = _axes(3, range(61)) | {"supplier": ["near", "far", "air"]}
+_LINE = {"r1": range(1, 127), "r2": range(1, 127), "b2": range(1, 128)}
+_PLANT = {f"crew{i}": range(1, 21) for i in range(5)} | {"speed": (0.5, 2.5), "batch": range(1, 201), "rule": [*RULES]}
 PROBLEMS = {
+    "line": Problem(_LINE, "max", line, lambda it: flowline.steady_state(*_line(it)), 41.6583, 0.5, "r1 + r2 <= 127"),
+    "stock": Problem({"s": range(1, 151), "gap": range(1, 151)}, "min", stock, true_stock, 106.1684, 0.5),
+    "plant": _problem(
+        _PLANT, "min", plant, lambda mean, rng, own: mean * (1 + 0.06 * own.standard_normal()), 100.0, 2.0
+    ),
+    "peaks": _problem(_axes(2, (0.0, 100.0)), "max", peaks, _normal(1.5), 20.0, 0.5),
     "ridge": _problem(_axes(5, (-5.0, 5.0)), "min", ridge, _normal(1, 2), 0.0, 0.5),
     "bend": _problem(_axes(3, (-2.0, 2.0)), "min", bend, _normal(0.3), 0.0, 0.1),
     "cliff": _problem(_axes(4, range(51)), "min", cliff, _normal(2, 2), 100.0, 1.0),
@@ -120,11 +182,12 @@ PROBLEMS = {
 }
 
 
-# The cheapest staffing of six stations in series whose mean stay is at most LONGEST_STAY.
+# The cheapest staffing of six stations in series whose mean stay is at most LONGEST_STAY. One design in 960 meets
+# that, and the cheapest that meets it with the margin costs CHEAPEST_ROOMY.
 WAGES = np.array([3.0, 5.0, 2.0, 7.0, 4.0, 3.0])
 LOADS = np.array([7.2, 5.5, 8.1, 4.4, 6.3, 7.7])
 STAFFING = _axes(6, range(1, 13))
-LONGEST_STAY, STAY_MARGIN = 9.0, 0.25
+LONGEST_STAY, STAY_MARGIN, CHEAPEST_ROOMY = 9.0, 0.25, 226.0
 
 
 def true_stay(staff):

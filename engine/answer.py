@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+import shlex
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,12 +13,14 @@ from shortlist.base.errors import JobError
 from shortlist.base.wording import Message
 from shortlist.engine.claims import notes
 from shortlist.engine.engine import Engine
-from shortlist.engine.job.job import Job
+from shortlist.engine.job.job import DESIGNS, Job
 from shortlist.engine.replications.record import UsedBy
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.results import Excluded, ResultJson, StoppedBy, Timing, number
+from shortlist.engine.search.search_standing import Summary, summary_of
 from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Selecting, selection_in
+from shortlist.engine.stages.stage import Context
 from shortlist.engine.standing import Answer, Standing
 from shortlist.engine.work import objective_of, request_of
 from shortlist.models.expressions import Expression
@@ -30,9 +34,14 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 OUTPUT_ROWS = 1000
 
 
+def _answering(context: Context) -> Selecting:
+    """The stage whose report is the job's answer."""
+    return summary_of(context) or selection_in(context)
+
+
 def standing(engine: Engine) -> Standing:
     """Before the procedure has been told anything, the values that have come in stand in for its moments."""
-    context, stage, facts = engine.context, selection_in(engine.context), engine.facts
+    context, stage, facts = engine.context, _answering(engine.context), engine.facts
     procedure, table = stage.procedure, context.job.table
     formulas = (Expression.over(each, [*facts.outputs, *table.parameters]) for each in procedure.problem.watched)
     watched = [name for formula in formulas if formula for name in formula.used]
@@ -65,7 +74,7 @@ def _untold(engine: Engine, stage: Selecting) -> Iterator[tuple[Ints, Floats]]:
 
 def used(engine: Engine) -> dict[str, Spans]:
     """The replications behind the answer, by the name of their stage."""
-    selecting, found = selection_in(engine.context), dict[str, Spans]()
+    selecting, found = _answering(engine.context), dict[str, Spans]()
     for stage in engine.context.stages[1:]:
         untold = (Spans.of_keys(keys).unbatched(stage.batch) for keys, _ in _untold(engine, selecting))
         found[stage.name] = Spans.joined(
@@ -90,7 +99,7 @@ def inherited_and_used(engine: Engine) -> int:
 
 def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int) -> Answer:
     """`carried` are replications of an earlier job that are behind the stages' states, and not in the store."""
-    context, stage, now, job = engine.context, selection_in(engine.context), standing(engine), engine.context.job
+    context, stage, now, job = engine.context, _answering(engine.context), standing(engine), engine.context.job
     count = engine.told - stage.told + (stage.told or int(now.moments.n.sum()) * stage.batch)
     reused = min(carried + inherited_and_used(engine), count)
     answer = now.answer(stopped_by, count, max(engine.store.simulated - (count - reused), 0), timing)
@@ -109,7 +118,12 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     if stage.leaves:
         _add_confirmation(result, engine, now.void)
+    if isinstance(stage, Summary):
+        answer.systems["finalist"] = np.isin(np.arange(len(job.table)), stage.finalists())
     now.add_notes(answer)
+    if isinstance(stage, Summary):
+        stage.add_to(result, now.void)
+        answer.systems[DESIGNS] = np.array(json.dumps(job.table.rows(range(len(job.table)))))
     if not engine.store.complete and engine.store.capacity:
         result["notes"].append(Message("runs_not_kept", most=engine.store.capacity))
     return answer
@@ -151,6 +165,8 @@ def _excluded(job: Job, failure: Failure) -> Excluded:
 def failure_error(job: Job, failure: Failure) -> JobError:
     details = _excluded(job, failure)
     replay = f"shortlist replay JOB --system {failure.system} --replication {failure.replication} --seed {job.seed}"
+    if job.spec.searches:
+        replay += f" --design {shlex.quote(json.dumps(details['system']))}"
     return JobError(
         f"System {failure.system} ({describe(details['system'])}), replication {failure.replication}: "
         f"the model {failure.reason}\nTo run it again alone: {replay}",

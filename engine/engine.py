@@ -29,6 +29,7 @@ from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage
 from shortlist.engine.work import Chunk, Piece, Slot, keys_of, objective_of, request_of, unbatched
 from shortlist.engine.workers.simulator import Done, Task
 from shortlist.models.interface import Failure, Interrupted, Outcome
+from shortlist.models.spaces.designs import Designs
 from shortlist.models.streams import pack, unpack
 from shortlist.procedures import Request
 from shortlist.procedures.protocol.state import OutdatedState
@@ -187,9 +188,15 @@ class Engine:
             if slot.missing and not slot.have[:first].all():
                 return False
             raise ModelFailed(self.failures[unpack(int(slot.keys[first]))[0]])
+        exclusions = self.context.exclusions
+        if self.stage.takes_failures and not slot.missing:
+            for system in np.unique(unpack(slot.keys[slot.failed])[0]).tolist():
+                if system not in exclusions:
+                    exclusions.add(self.failures[system], self.stage.sample(system), np.zeros(0))
+            self._tell(self.slots.popleft())
+            return True
         if self.open:
             return False
-        exclusions = self.context.exclusions
         for system in np.unique(np.concatenate([unpack(each.keys[each.failed])[0] for each in self.slots])).tolist():
             exclusions.add(self.failures[system], *self._seen_of(system))
         if len(exclusions.failures) == exclusions.k:
@@ -238,7 +245,10 @@ class Engine:
         floor = None if self.ordered or not last.slot else last.slot.request.floor
         halt = not self.drops and last.slot is not None
         floor = None if floor is None else floor[last.where]
-        return Chunk(pieces, Task(keys, halt, floor, self.context.job.sign, self.facts.check_due()))
+        job, check, designs = self.context.job, self.facts.check_due(), None
+        if isinstance(job.table, Designs):
+            designs = job.table.some({*unpack(keys)[0].tolist(), *(check or ())})
+        return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs))
 
     def give(self, chunk: Chunk, done: Done) -> None:
         keys, rows = chunk.task.keys, done.outcome.values

@@ -97,6 +97,33 @@ class EstimateJson(DeltaCost):
     warning_codes: NotRequired[list[Coded]]
 
 
+class Course(TypedDict):
+    """The latest estimate of the mean of the design that led after each round. Null if it looks beyond a limit."""
+
+    replications: list[int]
+    means: list[float | None]
+
+
+class NeighboursJson(TypedDict):
+    """None of these `systems` gains more than `delta` on the selection."""
+
+    systems: list[int]
+    delta: float
+
+
+class SearchJson(TypedDict):
+    """`replications` are those of the search alone. `edges` names the decisions at their "low" or "high" end."""
+
+    stage: str
+    tried: int
+    replications: int
+    course: Course
+    finalists: list[int]
+    moves: int
+    neighbours: NeighboursJson | None
+    edges: dict[str, str]
+
+
 class ProgressJson(TypedDict):
     replications: int
     reused: int
@@ -112,6 +139,7 @@ class ProgressJson(TypedDict):
     utilization: float
     elapsed_s: float
     cpu_s: float
+    search: NotRequired[SearchJson]
 
 
 class ResultJson(TypedDict):
@@ -143,6 +171,7 @@ class ResultJson(TypedDict):
     limits: NotRequired[list[dict[str, Any]]]
     excluded: NotRequired[list[Excluded]]
     confirmation: NotRequired[ConfirmationJson | None]
+    search: NotRequired[SearchJson]
     estimate: NotRequired[EstimateJson]
     reading: NotRequired[Mapping[str, Any]]
     more_replications: NotRequired[list[int]]

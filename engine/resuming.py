@@ -8,7 +8,7 @@ fresh job. Only where the store is not complete does a job with another budget t
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from shortlist.base.errors import InputError, StorageError
 from shortlist.engine.claims.exclusions import SavedExclusions
@@ -43,6 +43,7 @@ class State(TypedDict):
     exclusions: SavedExclusions
     outputs: list[str]
     carried: int
+    k: NotRequired[int]
 
 
 class Checkpoint(TypedDict, total=False):
@@ -92,7 +93,8 @@ def fitted(job: Job, saved: Checkpoint) -> Checkpoint:
         found.pop("times", None)
     elif state and state["terms"] not in (None, job.terms):
         procedure: SavedStage = state["stages"][0] | {"cut_short": False}
-        state = None if record and record["complete"] else state | {"stages": [procedure], "diverged": True}
+        afresh = job.spec.searches or (record and record["complete"])
+        state = None if afresh else state | {"stages": [procedure], "diverged": True}
     if state:
         return found | {"state": state}
     found.pop("state", None)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 from shortlist.base.wording import Message, add_codes, messages_of
@@ -21,6 +22,8 @@ from shortlist.engine.replications.record import Record
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ProgressJson, StoppedBy, Timing
 from shortlist.engine.resuming import Checkpoint
+from shortlist.engine.search import final_races
+from shortlist.engine.search.search_standing import summary_of
 from shortlist.engine.stages import sequence
 from shortlist.engine.stages.opening import Opening
 from shortlist.engine.stages.stage import Context, ModelFailed
@@ -31,6 +34,7 @@ from shortlist.engine.workers.local import LocalExecutor
 from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
 from shortlist.models.interface import Interrupted
+from shortlist.models.spaces.designs import Designs
 
 REVIEW_SECONDS = 0.1
 RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
@@ -41,18 +45,27 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     record, state, order = saved.get("store"), saved.get("state"), saved.get("recompute")
     stages: sequence.Stages = sequence.of_a_selection
     most = None if keep else 0.0
+    if isinstance(job.table, Designs):  # the job's own is only a sample, and this run's grows
+        designs = order.get("designs") if order else record.get("designs") if record else None
+        k = state["k"] if state else None if order else 0
+        job, stages = replace(job, table=job.table.restored(designs, k)), final_races.of_a_search
     if order:
         stages, most = sequence.only(lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
     elif "estimate" in saved:
         stages, most = sequence.only(first_stage.factory(job)), math.inf
     store = Store(job.recipe, record, most=most, retain=job.common.on_error == "drop")
+    if isinstance(job.table, Designs):
+        store.forget(job.table.misfits())
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
     if record and record["objective"] != job.spec.model.objective:
         facts.for_another_objective()
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
     digest = model_digest(job.spec.model, job.own_model) if keep else None
     opening = Opening(context, digest, record, state and state["stages"][0]["own"]["witnesses"])
-    return Engine(context, opening, stages, state["stages"] if state else ())
+    try:
+        return Engine(context, opening, stages, state["stages"] if state else ())
+    except ModelFailed as failed:
+        raise answer.failure_error(job, failed.failure) from None
 
 
 class Run:
@@ -70,10 +83,7 @@ class Run:
         if "recompute" in saved:
             self.order["recompute"] = saved["recompute"]
         self.watchers: list[Callable[[Run], None]] = []
-        try:
-            self.engine = engine_for(job, saved, keep)
-        except ModelFailed as failed:
-            raise answer.failure_error(job, failed.failure) from None
+        self.engine = engine_for(job, saved, keep)
         self.dispatcher = Dispatcher(self.engine, executor, job.spec.model.timeout)
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
@@ -113,6 +123,7 @@ class Run:
                 "exclusions": context.exclusions.save(),
                 "outputs": list(engine.facts.outputs),
                 "carried": self.carried,
+                "k": len(context.job.table),
             },
         }
 
@@ -143,6 +154,8 @@ class Run:
             "elapsed_s": round(self.wall_s, 4),
             "cpu_s": round(self.cpu_s, 4),
         }
+        if summary := summary_of(engine.context):
+            found["search"] = summary.as_json(now.void)
         add_codes(found)
         return found
 
@@ -150,7 +163,7 @@ class Run:
         try:
             return self._conclude(self._loop())
         except ModelFailed as failed:
-            raise answer.failure_error(self.job, failed.failure) from None
+            raise answer.failure_error(self.engine.context.job, failed.failure) from None
         finally:
             self.executor.close()
 

@@ -114,6 +114,9 @@ class Model:
         """Called after each batch. With `systems` it makes the job's opening check, on those."""
         return []
 
+    def forget(self) -> None:
+        """Called when a system's index has come to stand for another design."""
+
     def close(self) -> None:
         """Release whatever the model holds."""
         if self.release is not None:

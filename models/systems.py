@@ -16,6 +16,7 @@ from shortlist.base.errors import InputError
 MAX_SYSTEMS = 20_000_000
 MAX_COLUMNS = 1000
 MAX_SPARSE_CELLS = 20_000_000  # systems times parameters, when rows have different keys
+TRY_A_SEARCH = "For more designs than can each be simulated, use shortlist.search (in a job file, systems.space)"
 _ALWAYS_JSON = {str, int, bool, type(None)}
 
 
@@ -36,7 +37,7 @@ def check_size(k: int, field: str) -> None:
         raise InputError(field, "there are no systems")
     if k > MAX_SYSTEMS:
         shown = f"{k:,}" if k < 10**18 else "over 10^18"
-        raise InputError(field, f"{shown} systems is over the limit of {MAX_SYSTEMS:,}")
+        raise InputError(field, f"{shown} systems is over the limit of {MAX_SYSTEMS:,}. {TRY_A_SEARCH}")
 
 
 class SystemTable:
@@ -45,6 +46,8 @@ class SystemTable:
     `absent` marks, for a parameter that only some systems have, those that lack it. Its column holds None there, and
     their rows leave it out.
     """
+
+    grows = False
 
     def __init__(
         self, columns: Mapping[str, Any], *, grid: bool = False, absent: Mapping[str, Any] | None = None

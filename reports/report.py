@@ -30,7 +30,7 @@ SECTIONS = {
     "answer": ("region", "gain", "limits", "trade_off"),
     "decisions": ("decisions",),
     "spread": ("spread",),
-    "engine": ("leaders", "heat_map", "survivors", "standard", "replications", "workers"),
+    "engine": ("search", "leaders", "heat_map", "survivors", "standard", "replications", "workers"),
 }
 MUTED, WARNING = 'class="muted"', 'class="warning"'
 

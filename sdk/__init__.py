@@ -17,11 +17,12 @@ if TYPE_CHECKING:
     from shortlist.engine.workers.virtual import VirtualClock
     from shortlist.estimating import estimate
     from shortlist.models.adapters.vector import vectorized
+    from shortlist.models.spaces.decisions import Real
     from shortlist.procedures.statistics.allocation import glynn_juneja
     from shortlist.replaying import replay
     from shortlist.results.result import Result
     from shortlist.screening import screen
-    from shortlist.selection import select
+    from shortlist.selection import search, select
     from shortlist.studies.running import study
     from shortlist.studies.study_result import Study
     from shortlist.tables.system_files import read_systems
@@ -31,6 +32,7 @@ aliases.install()
 _HOMES = {
     "AsyncClient": "client",
     "Client": "client",
+    "Real": "models.spaces.decisions",
     "Result": "results",
     "Study": "studies",
     "VirtualClock": "engine.workers.virtual",
@@ -40,6 +42,7 @@ _HOMES = {
     "read_systems": "tables.system_files",
     "replay": "replaying",
     "screen": "screening",
+    "search": "selection",
     "select": "selection",
     "study": "studies",
     "vectorized": "models.adapters.vector",
@@ -50,6 +53,7 @@ __all__ = [
     "Client",
     "InputError",
     "JobError",
+    "Real",
     "Result",
     "ServiceError",
     "ShortlistError",
@@ -63,6 +67,7 @@ __all__ = [
     "read_systems",
     "replay",
     "screen",
+    "search",
     "select",
     "study",
     "vectorized",

@@ -70,6 +70,7 @@ def run_job(
             show(now)
 
         found = answer_of(job, clock, start, file, report)
+    job, found.systems = job.as_run(found.systems)
     origin = LocalJob(job, found, clock, progress if isinstance(progress, bool) else None)
     result = Result(found.result, lambda: (job.table, found.systems), job.spec.to_dict(), history, origin)
     result.model_source = source

@@ -1,11 +1,12 @@
-"""`select`: one call from a model to an answer, with no service."""
+"""`select` and `search`: one call from a model to an answer, with no service."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from shortlist.drafting.draft import draft
-from shortlist.drafting.keywords import arguments, like
+from shortlist.drafting.draft import draft, draft_search
+from shortlist.drafting.keywords import arguments, like, search_arguments
+from shortlist.drafting.system_forms import likely_ranges
 from shortlist.local_jobs import clock_in, run_draft
 from shortlist.results.result import Result
 
@@ -41,4 +42,25 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
     Ctrl-C returns the answer so far.
     """
     drafted = draft(model, systems, **keywords)
+    result = run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))
+    result.add_warnings(likely_ranges(systems))
+    return result
+
+
+@like(search_arguments)
+def search(model: Any, space: Any, **keywords: Any) -> Result:
+    """Find a good design where there are too many to list, then race a few finalists on fresh replications.
+
+    The guarantee is about those finalists, and never about designs that were not raced.
+
+    space: a dict of decisions. A `range` or a list of numbers is ordered, a `(low, high)` tuple is continuous, and
+        any other list is a set of choices. `Real(low, high, log=, step=)` says more.
+    budget: required. The most replications, for the search, the races and the confirmation together.
+    where: allow only the designs that meet a condition, such as "280 * nurses <= 4000".
+    baseline: today's design, which need not be in the space. start: designs to try first.
+    crn: on unless you say otherwise. confirm: 4% of the budget unless you say otherwise.
+
+    The other arguments are those of `select`.
+    """
+    drafted = draft_search(model, space, **keywords)
     return run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))

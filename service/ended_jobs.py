@@ -13,7 +13,7 @@ from shortlist.base.errors import InputError, ServiceError
 from shortlist.base.inputs import validate
 from shortlist.base.wording import Message
 from shortlist.engine import resuming
-from shortlist.engine.job.changes import OF_THE_RUN, Changes, Continuation, changed
+from shortlist.engine.job.changes import NO_MORE_SYSTEMS, OF_THE_RUN, Changes, Continuation, changed
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import SystemsSpec
 from shortlist.engine.replications import recomputation
@@ -57,6 +57,8 @@ def carry_on(
 
 
 def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
+    if given.space is not None:
+        raise InputError("systems", NO_MORE_SYSTEMS)
     if given.table is not None:
         table = store.tables.get(given.table)
     elif given.grid is not None:

@@ -48,7 +48,7 @@ def _summary(checked: Job, continues: str | None) -> dict[str, Any]:
         "model": model.name or model.entry or "your own",
         "procedure": spec.procedure.name,
         "goal": spec.goal,
-        "k": len(checked.table),
+        "k": 0 if spec.searches else len(checked.table),
         "seed": spec.seed,
         "budget": spec.budget.model_dump(),
         "continues": continues,

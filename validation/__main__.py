@@ -13,13 +13,14 @@ from validation.claims import RUNS, Claim, usual_claims
 from validation.hard_claims import hard_claims, warning_rate
 from validation.published import all_checks
 from validation.questions import question_claims
+from validation.searches import search_claims
 
 ROOT = Path(__file__).parent.parent
 MOST_WARNED = 0.05  # of the runs on normal output
 
 
 def all_claims(runs: int = RUNS) -> list[Claim]:
-    return usual_claims(runs) + hard_claims(runs) + question_claims(runs)
+    return usual_claims(runs) + hard_claims(runs) + question_claims(runs) + search_claims(runs)
 
 
 def command_line() -> argparse.ArgumentParser:

@@ -1,52 +1,30 @@
-"""Runs Optuna on search problems, in the peers' environment, and prints the mean true gap of each setting as JSON.
+"""Optuna, in the peers' environment, as a source of designs. The caller simulates them.
 
-python -m benchmarks.peers.drive_optuna BUDGET SEEDS PROBLEM ...
+Each line read is JSON: an object that starts a study, or the value of the last design. Each line written has the next
+design and the best so far.
 """
 
 import json
 import sys
 
-import numpy as np
 import optuna
 
-from benchmarks.search_problems import PROBLEMS
 
-# The sampler, the replications of a trial, and whether all trials share their random numbers.
-SETTINGS = [
-    ("tpe", 2, False),
-    ("tpe", 5, False),
-    ("tpe", 5, True),
-    ("cma", 1, False),
-    ("cma", 2, False),
-    ("cma", 2, True),
-]
+def suggested(trial, name, kind, values):
+    if kind == "choice":
+        return trial.suggest_categorical(name, values)
+    return (trial.suggest_int if kind == "whole" else trial.suggest_float)(name, *values)
 
 
-def suggested(trial, name, values):
-    if isinstance(values, range):
-        return trial.suggest_int(name, values[0], values[-1])
-    return trial.suggest_float(name, *values) if isinstance(values, tuple) else trial.suggest_categorical(name, values)
-
-
-def gap(problem, budget, seed, sampler, each, common):
-    samplers = optuna.samplers
-    sampler = samplers.TPESampler(seed=seed) if sampler == "tpe" else samplers.CmaEsSampler(seed=seed)
-    study, spent = optuna.create_study(direction=f"{problem.goal}imize", sampler=sampler), 0
-    while spent + each <= budget:
-        trial = study.ask()
-        design = {name: suggested(trial, name, values) for name, values in problem.space.items()}
-        if problem.where and not eval(problem.where, {}, design):  # it costs no replications
-            study.tell(trial, -1e9 if problem.goal == "max" else 1e9)
-            continue
-        streams = (np.random.default_rng([seed, j if common else spent + j]) for j in range(each))
-        study.tell(trial, float(np.mean([problem.simulate(design, rng) for rng in streams])))
-        spent += each
-    return problem.gap(study.best_params)
-
-
-if __name__ == "__main__":
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    budget, seeds = map(int, sys.argv[1:3])
-    for name in sys.argv[3:]:
-        gaps = [np.mean([gap(PROBLEMS[name], budget, seed, *each) for seed in range(seeds)]) for each in SETTINGS]
-        print(json.dumps({"problem": name, "gaps": gaps}), flush=True)
+optuna.logging.set_verbosity(optuna.logging.ERROR)
+SAMPLERS = {"tpe": optuna.samplers.TPESampler, "cma": optuna.samplers.CmaEsSampler}
+job = study = trial = None
+for message in map(json.loads, sys.stdin):
+    if isinstance(message, dict):
+        job, best = message, None
+        study = optuna.create_study(direction=f"{job['goal']}imize", sampler=SAMPLERS[job["sampler"]](seed=job["seed"]))
+    else:
+        study.tell(trial, message)
+        best = study.best_params
+    trial = study.ask()
+    print(json.dumps([{name: suggested(trial, name, *it) for name, it in job["space"].items()}, best]), flush=True)

@@ -39,6 +39,13 @@ class Exclusions:
         failures = [list(failure) for failure in self.failures]
         return {"excluded": failures, "hopes": self.hopes, "earlier": self.earlier, "present": self.present}
 
+    def grow(self, k: int) -> None:
+        """The job now has `k` systems."""
+        self.earlier, self.present = (
+            None if it is None else np.pad(it, (0, k - len(it))) for it in (self.earlier, self.present)
+        )
+        self.k = k
+
     def __contains__(self, system: int | None) -> bool:
         return any(each.system == system for each in self.failures)
 

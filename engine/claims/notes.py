@@ -28,11 +28,14 @@ def notes(result: ResultJson, systems: Arrays, procedure: Procedure) -> list[str
         return []
     unseen = _unseen(systems, procedure.params.alpha, bounded=procedure.value_range is not None)
     skew = result["guarantee"]["basis"] == "exact" and procedure.may_hide_skew()
-    return [*unseen, *_optimism(result), Message(_survivors(result)), *[Message("unchecked_skew")] * skew]
+    others = "searched_means" if "finalist" in systems else _survivors(result)
+    return [*unseen, *_optimism(result), Message(others), *[Message("unchecked_skew")] * skew]
 
 
 def _unseen(systems: Arrays, alpha: float, bounded: bool) -> list[str]:
-    n = systems["n"]
+    n = systems["n"] * systems.get("finalist", 1)
+    if not n.any():
+        return []
     aside = n[~systems["survivor"] & (n > 0)]
     fewest = int((aside if len(aside) else n[n > 0]).min())
     chance = 1 - min(alpha, 0.5) ** (1 / fewest)

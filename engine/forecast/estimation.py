@@ -30,7 +30,10 @@ CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this fact
 def with_a_delta(document: dict[str, Any], job_of: Callable[[dict[str, Any]], Job]) -> tuple[dict[str, Any], bool]:
     """A job's JSON, with a stand-in for a delta that it needs and lacks; and whether it could do without that."""
     try:
-        job_of(document)
+        if job_of(document).spec.searches:
+            raise InputError(
+                "systems.space", "a search costs its budget, so there is nothing to forecast; `check` tries the model"
+            )
     except InputError as error:
         procedure = document.get("procedure") or {}
         procedure = {"name": procedure} if isinstance(procedure, str) else procedure

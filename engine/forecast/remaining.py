@@ -13,6 +13,7 @@ import numpy as np
 from shortlist.engine.forecast.rehearsal import ImaginedField, afresh, range_of, rehearse, within_limits
 from shortlist.engine.job.job import Job
 from shortlist.engine.results import Cost
+from shortlist.engine.search.searching import Searching
 from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Selecting, selection_in
 from shortlist.engine.workers.dispatch import Dispatcher
@@ -36,7 +37,7 @@ class Forecaster:
         )  # the replications told then, and at the imagined end
         self._rng = np.random.default_rng(job.seed)
         self._rehearsing: Generator[None, None, None] | None = None
-        self._able = job.spec.procedure.code is None
+        self._able = job.spec.procedure.code is None and not job.spec.searches
         self._credit, self._last = 0.0, time.perf_counter()
         self._marks: deque[tuple[float, int]] = deque()  # the job's seconds, and the replications that it had simulated
 
@@ -108,6 +109,8 @@ class Forecaster:
         totals = [total - engine.received for _, total in self.totals if total >= engine.received]
         if isinstance(engine.stage, Confirmation):
             low = high = float(engine.open)
+        elif isinstance(engine.stage, Searching):
+            low, high = engine.stage.shares.search * engine.stage.batch - engine.received, math.inf
         elif totals:
             low, high = (end + later for end in range_of(totals, engine.open))
         elif self.totals:  # the job has outrun them all

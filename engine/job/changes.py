@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, StrictInt
+from pydantic import Field, JsonValue, StrictInt
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
@@ -22,6 +22,7 @@ from shortlist.procedures import Parameters, catalogue
 from shortlist.procedures.protocol.limits import Limit
 
 FIXED = ("seed", "crn", "model_params")
+NO_MORE_SYSTEMS = "a search keeps its space: for another, start a new search with the best design so far as its `start`"
 OF_THE_RUN = {"budget", "workers", "ahead", "label"}  # changes that leave the question as it was
 
 
@@ -39,6 +40,7 @@ class Continuation(Strict):
     goal: Literal["min", "max"] | None = None
     subject_to: list[Limit] | Limit | None = Field(None, description="In place of the earlier limits.")
     baseline: StrictInt | str | dict[str, Any] | None = None
+    start: list[dict[str, JsonValue]] | None = None
     confirm: int | None = None
     workers: WorkersSpec | int | None = None
     ahead: bool | None = None
@@ -64,6 +66,8 @@ class Changes:
 
 def changed(job: Job, changes: Changes) -> Job:
     settings = dict(changes.settings)
+    if job.spec.searches and changes.systems is not None:
+        raise InputError("systems", NO_MORE_SYSTEMS)
     if repacked := settings.pop("model", None):
         job = job.but(model=_same_model(job.spec.model, validate(ModelSpec, repacked, "model"), changes))
     if changes.systems is not None:

@@ -11,11 +11,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
+import numpy as np
+
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.baseline import find_baseline
 from shortlist.engine.job.digests import leading_digest
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.results import Arrays
+from shortlist.engine.search.outline import FEWEST_TO_SEARCH, Outline
 from shortlist.engine.workers.simulator import Recipe
 from shortlist.models import builtin, filters
 from shortlist.models.adapters.outputs import UNNAMED
@@ -23,13 +27,15 @@ from shortlist.models.adapters.placeholders import check_placeholders
 from shortlist.models.expressions import Expression, check_length
 from shortlist.models.names import match
 from shortlist.models.shipping.unpacking import load_object
-from shortlist.models.systems import SystemTable, check_json
+from shortlist.models.spaces.designs import Designs
+from shortlist.models.systems import TRY_A_SEARCH, SystemTable, check_json
 from shortlist.models.watched import is_condition, known_values
 from shortlist.procedures import Parameters, Problem, Procedure, catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
 # Pickles and paths differ from run to run, so two models are compared without them, and then by their values.
 LOOSE: Any = {"pickle", "state", "python", "modules", "timeout", "filename", "cwd"}
+DESIGNS = "designs"  # beside the arrays of a search's answer: its systems, as JSON
 
 
 class Identity(TypedDict):
@@ -58,6 +64,16 @@ class Job:
     def but(self, **settings: object) -> Job:
         """With some fields of `spec` replaced, unchecked."""
         return replace(self, spec=self.spec.model_copy(update=settings))
+
+    def as_run(self, systems: Arrays) -> tuple[Job, Arrays]:
+        """From the arrays of its answer: the job with the table that they are over, and the arrays alone.
+
+        Until a search has run, its table is only a sample of its space.
+        """
+        if not isinstance(self.table, Designs) or DESIGNS not in systems:
+            return self, systems
+        table = self.table.restored(systems[DESIGNS].item())
+        return replace(self, table=table), {name: values for name, values in systems.items() if name != DESIGNS}
 
     def portable(self) -> Job:
         """For other processes."""
@@ -95,6 +111,8 @@ class Job:
 
     @cached_property
     def baseline(self) -> int | None:
+        if self.spec.searches:  # its first design
+            return None if self.spec.baseline is None else 0
         return None if self.spec.baseline is None else find_baseline(self.table, self.spec.baseline)
 
     @property
@@ -147,9 +165,16 @@ class Job:
         try:
             _check(procedure, params, problem)
         except InputError as error:
-            if error.field != "budget.replications" or not (reserved := self.reserved * params.batch_means):
+            if error.field != "budget.replications":
                 raise
-            raise InputError(error.field, f"{error.message}, and confirm takes {reserved:,} more") from None
+            message = error.message
+            if reserved := self.reserved * params.batch_means:
+                message += f", and confirm takes {reserved:,} more"
+            if self.spec.searches:
+                message += f", and the search {spent * params.batch_means:,}"
+            elif len(self.table) >= FEWEST_TO_SEARCH:
+                message += f". {TRY_A_SEARCH}"
+            raise InputError(error.field, message) from None
         return problem
 
     def procedure(self, systems: Ints | None = None, spent: int = 0, state: dict[str, Any] | None = None) -> Procedure:
@@ -164,7 +189,8 @@ class Job:
 
     def identity(self, k: int) -> Identity:
         model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
-        systems = leading_digest(self.table, k)
+        space = self.spec.systems and self.spec.systems.model_dump(mode="json", include={"space"})
+        systems = _hashed(space) if self.spec.searches else leading_digest(self.table, k)
         return {"k": k, "model": _hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
 
     @cached_property
@@ -176,6 +202,8 @@ class Job:
             include={"model", "procedure", "goal", "seed", "crn", "subject_to"},
             exclude={"model": LOOSE, "procedure": {"code": LOOSE}},
         )
+        if self.spec.searches:
+            return _hashed([spec, self.spec.model_dump_json(include={"systems", "start", "baseline"})])
         return _hashed([spec, self.table.digest()])
 
     @property
@@ -228,8 +256,14 @@ def prepare(
         check_placeholders(spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params])
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
     job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
+    finalists, spent = None, 0
+    if spec.searches:
+        if spec.procedure.name == "pareto":
+            raise InputError("procedure", "a search has one objective: put limits on the other outputs, in subject_to")
+        shares = Outline(spec).shares(job.common.batch_means, job.reserved)
+        finalists, spent = np.arange(shares.finalists + (job.baseline is not None)) % len(table), shares.search
     if own_procedure or spec.procedure.code is None:
-        job.checked_problem(*job.resolve())
+        job.checked_problem(*job.resolve(), finalists, spent)
     else:
         job.problem()
     if job.baseline is not None and not job.confirmations:
@@ -240,6 +274,11 @@ def prepare(
 def systems_of(spec: JobSpec, table: SystemTable | None = None) -> SystemTable:
     """The job's systems, filtered and checked. Filtering a table twice gives the same table."""
     given = spec.systems
+    if spec.searches:
+        table = Outline(spec).table()
+        if spec.model.name is not None:
+            builtin.create(spec.model.name, spec.model.params).check(table)
+        return table
     if table is None and given is not None:
         if given.table is not None:
             raise InputError("systems.table", "an uploaded table is known only to the service that holds it")

@@ -2,30 +2,55 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Discriminator,
+    Field,
+    JsonValue,
+    StrictInt,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
+from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spec import CodeSpec, ModelSpec, Strict
+from shortlist.procedures import catalogue
 from shortlist.procedures.protocol.limits import Limit
 
 MAX_WORKERS = 100_000
 USUAL_CONFIRMATION = 30  # replications, with a baseline
 
 
+# The brackets mark the tags as no part of a field's place in an error.
+DecisionSpec = Annotated[
+    Annotated[RangeSpec, Tag("dict[range]")] | Annotated[list[Any], Tag("list[values]")],
+    Discriminator(lambda given: "dict[range]" if isinstance(given, dict | RangeSpec) else "list[values]"),
+]
+
+
 class SystemsSpec(Strict):
     grid: dict[str, list[Any]] | None = Field(None, description="Every combination; the last key varies fastest.")
     rows: list[dict[str, Any]] | None = Field(None, description="One object per system.")
     table: str | None = Field(None, pattern=r"^[0-9a-f]{32}$", description="The id of an uploaded table.")
+    space: dict[str, DecisionSpec] | None = Field(
+        None, description="Decisions to search over, each a range or a list, when there are too many designs to list."
+    )
+    where_code: CodeSpec | None = Field(None, description="For a space: a function that says if a design is allowed.")
     where: str | None = Field(
         None, description="Keep the systems that meet a condition, such as s < S. Alone, it filters a built-in model's."
     )
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        forms = sum(form is not None for form in (self.grid, self.rows, self.table))
+        forms = sum(form is not None for form in (self.grid, self.rows, self.table, self.space))
         if forms > 1 or (not forms and self.where is None):
-            raise ValueError("give exactly one of grid, rows and table")
+            raise ValueError("give exactly one of grid, rows, table and space")
+        if self.where_code and (self.space is None or self.where is not None):
+            raise ValueError("where_code goes with a space, in place of where")
         return self
 
 
@@ -75,17 +100,22 @@ class JobSpec(Strict):
     procedure: ProcedureSpec = ProcedureSpec()
     budget: BudgetSpec = BudgetSpec()
     seed: int | None = Field(None, ge=0, lt=2**63, description="Unset: drawn, and reported.")
-    crn: bool = Field(False, description="Common random numbers: replication j of every system shares one stream.")
+    crn: bool = Field(
+        False,
+        description="Common random numbers: replication j of every system shares one stream. A search turns it on "
+        "unless it is set.",
+    )
     subject_to: list[Limit] = Field([], max_length=20, description="Limits on the true means of outputs.")
     baseline: StrictInt | str | dict[str, Any] | None = Field(
         None, description="Today's design, to compare the selection with: its parameters, its name or its index."
     )
+    start: list[dict[str, JsonValue]] = Field([], max_length=1000, description="For a search: designs to try first.")
     confirm: int | None = Field(
         None,
         ge=0,
         le=10**6,
         description="Fresh replications of the selection and of the baseline, for unbiased estimates. They count "
-        "against the budget. Unset: 30 with a baseline, else none.",
+        "against the budget. Unset: 30 with a baseline, else none; for a search, 4% of the budget, from 10 to 100.",
     )
     workers: WorkersSpec = WorkersSpec()
     ahead: bool = Field(True, description="Let idle workers simulate what is likely to be asked for next.")
@@ -122,6 +152,21 @@ class JobSpec(Strict):
         goal = "max" if self.objectives[0].get("goal") == "max" else "min"
         return self.model_copy(update={"model": model, "goal": goal})
 
+    @model_validator(mode="after")
+    def _search(self) -> Self:
+        """A search uses common random numbers wherever its race can."""
+        if self.start and not self.searches:
+            raise ValueError("start gives designs for a search to try first, and systems is not a space")
+        if not self.searches or "crn" in self.model_fields_set:
+            return self
+        name = self.procedure.name
+        accepted = not self.procedure.code and name in catalogue.CLASSES and catalogue.find(name).accepts_crn
+        return self.model_copy(update={"crn": accepted})
+
+    @property
+    def searches(self) -> bool:
+        return self.systems is not None and self.systems.space is not None
+
     @property
     def objectives(self) -> list[dict[str, Any]]:
         """Those of `pareto`, as far as they are well formed. The procedure's own check refuses the rest."""
@@ -138,12 +183,15 @@ class JobSpec(Strict):
 
     @property
     def confirmations(self) -> int:
+        if self.searches and self.confirm is None:
+            return min(max((self.budget.replications or 0) // 25, 10), 100)
         return USUAL_CONFIRMATION * (self.baseline is not None) if self.confirm is None else self.confirm
 
     @property
     def runs_code(self) -> bool:
         """Whether the job brings or names code or a command."""
-        return self.model.runs_code or self.procedure.code is not None or self.workers.runtime_env is not None
+        code = self.procedure.code, self.workers.runtime_env, self.systems and self.systems.where_code
+        return self.model.runs_code or any(each is not None for each in code)
 
     def to_dict(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_unset=True)

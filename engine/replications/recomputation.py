@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Order(TypedDict):
     n: Ints
     mean: Floats
     std_error: Floats
+    designs: NotRequired[str | None]
 
 
 def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, wanted: Ints | None) -> Order:
@@ -45,7 +46,11 @@ def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, 
     if (total := int(n.sum())) > MOST_RECOMPUTED:
         raise InputError("systems", f"{total:,} replications are over the limit of {MOST_RECOMPUTED:,}: name fewer")
     pilots = _pilots(job, result) if job.spec.crn and (record is None or record.get("skips_unknown")) else []
-    return {"used": used, "pilots": pilots, "n": n, "mean": systems["mean"], "std_error": systems["std_error"]}
+    found: Order = {"used": used, "pilots": pilots, "n": n, "mean": systems["mean"], "std_error": systems["std_error"]}
+    if record and record.get("designs"):  # only the means of the finalists' race are checked
+        raced = np.bincount(spans["procedure"].systems, minlength=len(n)) if "procedure" in spans else 0
+        found |= {"n": n * (raced > 0), "designs": record["designs"]}
+    return found
 
 
 def _pilots(job: Job, result: ResultJson) -> list[int]:

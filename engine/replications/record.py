@@ -44,6 +44,7 @@ class Record(TypedDict):
     digest: str | None
     verified: bool
     facts: SavedFacts
+    designs: NotRequired[str | None]  # of a search: those that its keys name, as `Designs.dumps` gives them
     used: NotRequired[UsedBy]
     recomputed: NotRequired[bool]
     skips_unknown: NotRequired[bool]  # the job began under database schema 1, which did not note skipped numbers

@@ -16,6 +16,8 @@ from shortlist.engine.replications.record import FORMAT, NO_KEYS, Block, Record,
 from shortlist.engine.work import Piece, Slot, objective_of
 from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.interface import Outcome
+from shortlist.models.spaces.designs import Designs
+from shortlist.models.streams import unpack
 from shortlist.models.watched import Watched
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
@@ -68,6 +70,16 @@ class Store:
         """Offer everything again, to stages that start over."""
         self.flying = dict.fromkeys(self.flying)
         self._index(self.runs())
+
+    def forget(self, systems: list[int]) -> None:
+        """Drop what an earlier search left under indices that now stand for other designs."""
+
+        def kept(keys: Ints) -> Mask:
+            return ~np.isin(unpack(keys)[0], systems)
+
+        self._blocks = [(keys[kept(keys)], values[kept(keys)]) for keys, values in self._blocks]
+        self._keys, self._rows = self._keys[kept(self._keys)], self._rows[kept(self._keys)]
+        self.inherited = self.inherited[kept(self.inherited)]
 
     def runs(self) -> Runs:
         return Runs.of(self._blocks, self.columns)
@@ -188,4 +200,5 @@ class Store:
             "verified": verified,
             "facts": facts,
             "skips_unknown": self.skips_unknown,
+            "designs": self.recipe.table.dumps() if isinstance(self.recipe.table, Designs) else None,
         }

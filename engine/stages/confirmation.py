@@ -25,12 +25,13 @@ class Confirmation(Stage):
 
     name = "confirmation"
 
-    def __init__(self, context: Context, procedure: Procedure, selected: int) -> None:
+    def __init__(self, context: Context, procedure: Procedure, selected: int, first: int | None = None) -> None:
+        """`first` is the first fresh replication number, if the procedure's own numbers do not say."""
         super().__init__(context)
         job, self.procedure = context.job, procedure
         self.baseline = None if job.baseline in context.exclusions else job.baseline
         self.compared = ints(list(dict.fromkeys([selected] if self.baseline is None else [selected, self.baseline])))
-        self.first, self.count = int(procedure.asked.max()), job.confirmations
+        self.first, self.count = int(procedure.asked.max()) if first is None else first, job.confirmations
         self.values: list[Floats] = []  # for each request told: by system, replication and output
 
     @property
@@ -71,7 +72,7 @@ class Confirmation(Stage):
         problem, variance, tails = procedure.problem, runs[0, :, 0].var(), procedure.output_tails
         reach = float(tails.reach(variance, DOWN * problem.sign)), float(tails.reach(variance, UP * problem.sign))
         figures = self._of(runs[:, :, 0], reach, exact="" in problem.known)
-        found: ConfirmationJson = {"n": self.done * self.batch, "level": 1 - procedure.params.alpha, **figures}
+        found: ConfirmationJson = {"n": self.done * self.batch, "level": 1 - self.context.job.common.alpha, **figures}
         if self.baseline is not None:
             found["baseline"]["system"] = self.context.job.table.row(self.baseline)
         if names:
@@ -83,7 +84,7 @@ class Confirmation(Stage):
 
     def _of(self, runs: Floats, reach: intervals.Interval, exact: bool) -> Confirmed:
         """An output that is `exact` has no noise. One with a gap in these replications has no figures."""
-        ours, theirs, alpha = runs[0], runs[-1], self.procedure.params.alpha
+        ours, theirs, alpha = runs[0], runs[-1], self.context.job.common.alpha
         means = ours.mean(), theirs.mean()
         lead = means[0] - means[1]
         own, other, difference = (means[0],) * 2, (means[1],) * 2, (lead, lead)

@@ -53,6 +53,8 @@ class Stage:
     name: ClassVar[str]
     repeats: ClassVar[bool] = False
     """Whether it checks the model by simulating again what the store has. That is no part of the job's count."""
+    takes_failures: ClassVar[bool] = False
+    """Whether it is told NaN for a system that is dropped, and goes on. It must then be no part of any claim."""
     ordered = True
     """False takes values as they arrive, in pieces of whole runs."""
     systems: Ints | None = None

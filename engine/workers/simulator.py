@@ -14,6 +14,8 @@ from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.checks.findings import Finding
 from shortlist.models.interface import Interrupted, Outcome, Setting, user_traceback
 from shortlist.models.shipping.loading import load_model
+from shortlist.models.spaces.designs import Designs
+from shortlist.models.spaces.space import Design
 from shortlist.models.spec import ModelSpec
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
 from shortlist.models.systems import SystemTable
@@ -52,7 +54,8 @@ class Columns(NamedTuple):
 class Task(NamedTuple):
     """With a `floor`, each system's run ends once `sign` times its sum so far is at or below it.
 
-    `check` lists the systems on which to make the job's opening check of the model.
+    `check` lists the systems on which to make the job's opening check of the model. In a search, `designs` has the
+    rows of all the systems that the task names.
     """
 
     keys: Ints
@@ -60,6 +63,7 @@ class Task(NamedTuple):
     floor: Floats | None = None
     sign: float = 1.0
     check: list[int] | None = None
+    designs: dict[int, Design] | None = None
 
 
 class Done(NamedTuple):
@@ -80,10 +84,11 @@ def run_starts(keys: Ints) -> Ints:
 
 class Simulator:
     def __init__(self, recipe: Recipe, given: Any = None) -> None:
-        self.watched = Watched(recipe.watched, recipe.table)
+        self.table = recipe.table.copy() if isinstance(recipe.table, Designs) else recipe.table
+        self.watched = Watched(recipe.watched, self.table)
         self.columns: Columns | None = None
         spec = recipe.model
-        setting = Setting(recipe.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective)
+        setting = Setting(self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective)
         try:
             self.model = load_model(spec, setting, given)
         except ShortlistError:
@@ -93,6 +98,8 @@ class Simulator:
             raise JobError(message, {"traceback": user_traceback(error)}) from error
 
     def run(self, task: Task) -> Done:
+        if task.designs and isinstance(self.table, Designs) and self.table.put(task.designs):
+            self.model.forget()
         start = time.perf_counter()
         outcome, reached = (self._values(task.keys, task), None) if task.floor is None else self._to_floor(task)
         seconds = time.perf_counter() - start  # without the checks, which would spoil the estimate of a value's cost

@@ -78,7 +78,8 @@ class VirtualExecutor(Executor):
     def _simulate(self) -> None:
         """All waiting tasks in one call, which is far cheaper in real time. A failure makes each run alone."""
         tasks, self._waiting = self._waiting, {}
-        done = self.simulator.run(Task(np.concatenate([task.keys for task in tasks.values()])))
+        designs = {index: row for task in tasks.values() for index, row in (task.designs or {}).items()}
+        done = self.simulator.run(Task(np.concatenate([task.keys for task in tasks.values()]), designs=designs))
         whole, start = done.outcome, 0
         for number, task in tasks.items():
             part = replace(whole, values=whole.values[start : start + len(task.keys)])

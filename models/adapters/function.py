@@ -28,8 +28,8 @@ class FunctionModel(Adapter):
         self.streams = substreams.Substreams(setting.seeds)
         forgiving = "system" in self.roles and needs_forgiving(setting.table.parameters)
         self.copy: Callable[[Any], Any] = Forgiving if forgiving else dict.copy
-        cells = len(setting.table) * len(setting.table.parameters)
-        self._all_rows = self._rows(np.arange(len(setting.table))) if cells <= CACHED_CELLS else None
+        cached = len(setting.table) * len(setting.table.parameters) <= CACHED_CELLS and not setting.table.grows
+        self._all_rows = self._rows(np.arange(len(setting.table))) if cached else None
         self.plain = self.call.plain and setting.objective is None
         """Whether the hot loop will do: the function takes (system, rng), returns a number and needs no seeding."""
         self.observed = shared is None

@@ -76,5 +76,8 @@ class Checked(Model):
                 differs |= changed(row, outcome.values.reshape(-1), spread)
         return unrepeatable(self.model, differs, self.outputs)
 
+    def forget(self) -> None:
+        self.kept, self.latest = [], []
+
     def close(self) -> None:
         self.model.close()

@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,13 @@ class Decision:
         """That of the nearest value, or None if nothing is near: text for a number, or an unknown choice."""
         raise NotImplementedError
 
+    def own(self, value: object) -> list[object]:
+        """The value as the decision has it, such as 3 for 3.0, in a list that is empty if it has no such value."""
+        if (position := self.position(value)) is None:
+            return []
+        found = self.values(np.array([position])).tolist()
+        return found if not (is_number(value) and self.ordered) or math.isclose(found[0], value, rel_tol=1e-12) else []  # type: ignore[arg-type]
+
     def adjacent(self, position: float) -> Floats:
         """The positions one step away: the next value on each side, or every other choice."""
         raise NotImplementedError
@@ -83,7 +90,7 @@ class Listed(Decision):
         if len(values) > (most := MOST_LISTED if self.ordered else MOST_CHOICES):
             raise InputError(field, f"{len(values):,} values is over the limit of {most:,}")
         if self.ordered:
-            self._values = column(sorted(set(values)))  # type: ignore[type-var]
+            self._values = column(sorted(set(values)))
         else:
             self._values = column(list({json.dumps(value, sort_keys=True): value for value in values}.values()))
         self.size = len(self._values)
@@ -99,7 +106,7 @@ class Listed(Decision):
 
     def position(self, value: object) -> float | None:
         if self.ordered and is_number(value):
-            return (int(np.abs(self._values.astype(float) - value).argmin()) + 0.5) / self.size  # type: ignore[operator]
+            return (int(np.abs(self._values.astype(float) - value).argmin()) + 0.5) / self.size
         listed = self._values.tolist()
         return (listed.index(value) + 0.5) / self.size if value in listed else None
 
@@ -159,6 +166,11 @@ class Ranged(Decision):
             return None
         return float(self.snap(self._positions(np.clip(np.array([value], dtype=float), self.low, self.high)))[0])
 
+    def own(self, value: Any) -> list[object]:
+        if self.step is None:
+            return [float(value)] if is_number(value) and self.low <= value <= self.high else []
+        return super().own(value)
+
     def adjacent(self, position: float) -> Floats:
         if self.step is None:
             return np.zeros(0)
@@ -169,6 +181,16 @@ class Ranged(Decision):
 
 def is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+
+
+def is_interval(values: object) -> TypeGuard[tuple[float, float]]:
+    """Whether it is a (low, high) tuple."""
+    numbers = int | float | np.integer | np.floating
+    return (
+        type(values) is tuple
+        and len(values) == 2
+        and all(isinstance(it, numbers) and type(it) is not bool for it in values)
+    )
 
 
 def _decimals(number: float) -> int:

@@ -17,7 +17,7 @@ from shortlist.models.names import match
 from shortlist.models.spaces.conditions import Condition
 from shortlist.models.spaces.decisions import Decision, Listed, Ranged, RangeSpec, is_number
 from shortlist.models.streams import Floats
-from shortlist.models.systems import MAX_COLUMNS, SystemTable
+from shortlist.models.systems import MAX_COLUMNS, SystemTable, column, is_json
 
 FIELD = "systems.space"
 MOST_DECISIONS = 50
@@ -97,22 +97,37 @@ class Space:
         return points[self.violation(points) == 0]
 
     def complete(self, given: Mapping[str, object], field: str) -> Design:
-        """The design with the space's own names and order. A decision with one value may be left out."""
-        named = {}
+        """The design with the space's own names, order and types. A decision with one value may be left out."""
+        design, named = self.designs(np.full((1, len(self.free)), 0.5))[0], set()
         for key, value in given.items():
             if (name := match(key, self.decisions)) is None:
                 raise InputError(field, unknown("decision", key, self.decisions))
-            if self.decisions[name].ordered and not is_number(value):
-                raise InputError(f"{field}.{name}", f"must be a number (got {value!r:.60})")
-            named[name] = value
+            if not is_json(value) or (
+                self.decisions[name].size != 1 and self.decisions[name].ordered > is_number(value)
+            ):
+                raise InputError(f"{field}.{name}", f"must be like the decision's other values (got {value!r:.60})")
+            own = self.decisions[name].own(value)
+            design[name] = own[0] if own else value
+            named.add(name)
         if missing := [name for name in self.free if name not in named]:
             raise InputError(field, f"must give every decision, and lacks {', '.join(missing):.200}")
-        return self.designs(np.full((1, len(self.free)), 0.5))[0] | named
+        return design
 
-    def nearest(self, design: Design) -> Floats | None:
-        """The point nearest to a complete design, or None if it makes a choice that the space does not offer."""
-        positions = [decision.position(design[name]) for name, decision in self.free.items()]
-        return None if None in positions else np.array(positions)
+    def outside(self, design: Design) -> list[str]:
+        """The decisions that do not offer a complete design's value."""
+        return [name for name, decision in self.decisions.items() if not decision.own(design[name])]
+
+    def nearest(self, design: Design) -> Floats:
+        """The point of a design that is not `outside`."""
+        return np.array([decision.position(design[name]) for name, decision in self.free.items()])
+
+    def kinds(self, designs: Sequence[Design]) -> dict[str, np.dtype[Any]]:
+        """The type of a column that holds each decision's values, and those of these designs."""
+        found = {}
+        for name, own in self.columns(np.full((1, len(self.free)), 0.5)).items():
+            same = column([*own.tolist(), *(design[name] for design in designs)]).dtype == own.dtype
+            found[name] = own.dtype if same else np.dtype(object)
+        return found
 
     def edges(self, point: Floats) -> dict[str, str]:
         """The ordered decisions, of three values or more, that are at or within 1% of their "low" or "high" end."""

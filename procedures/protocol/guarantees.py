@@ -92,7 +92,9 @@ class Guarantee:
         elif promise.code == "own_sentence":
             first = claims.with_basis(str(promise.figures["text"]), self.basis, self.caveat)
         else:
-            first = claims.with_basis(claims.opening(self.kind, self.level, promise), self.basis, self.caveat)
+            first = claims.with_basis(
+                claims.opening(self.kind, self.level, promise, self.scope), self.basis, self.caveat
+            )
         object.__setattr__(self, "promise", promise)
         object.__setattr__(self, "statement", _Derived(claims.statement(first, self.assumptions, self.qualifiers)))
 

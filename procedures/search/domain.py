@@ -99,5 +99,5 @@ def steps(domain: Domain, origins: Floats, shape: Floats, rng: np.random.Generat
     few = rng.random((count, 1)) < 0.5
     points = origins + np.where(few & (rng.random((count, d)) > 2.5 / d), 0.0, moves)
     points = np.where(rng.random((count, 1)) < 0.7, 1 - np.abs(1 - np.abs(points)), points)
-    chosen_anew = rng.random((count, d)) < min(0.25, 0.7 / max(np.count_nonzero(domain.choices), 1))
+    chosen_anew = rng.random((count, d)) < min(0.25, 0.7 / max(int(np.count_nonzero(domain.choices)), 1))
     return np.where(domain.choices > 0, np.where(chosen_anew, rng.random((count, d)), origins), points)

@@ -20,7 +20,9 @@ SAFE = (1.5, 3.0, 6.0)  # standard errors of the race by which the fallbacks sho
 def choose(
     near: Fitted, nearby: Floats, wide: Fitted, elsewhere: Floats, most: int, each: int, rng: np.random.Generator
 ) -> Floats:
-    """Both lists of candidates begin with the incumbent. The race can give a finalist about `each` replications."""
+    """Both lists of candidates begin with the incumbent. `nearby` has the best design tried next, which is taken
+    where others have failed. The race can give a finalist about `each` replications.
+    """
     means, errors = near.draws(nearby, DRAWS, rng)
     close = nearby[_adding_most(near.merit(means[:, :, None] + CAUTION * errors), most)]
     safe = [nearby[:0]]
@@ -34,7 +36,18 @@ def choose(
     apart &= (merit > merit[0]).mean(axis=1) > 0.1
     apart[0] = True
     rivals = elsewhere[apart][_adding_most(merit[apart], 1 + most // 2)][1:]
-    points = np.concatenate([close[:1], *safe[1:2], rivals[:1], close[1:2], *safe, rivals[1:], close[2:]])
+    points = np.concatenate(
+        [
+            close[:1],
+            nearby[1 : 2 if len(near.lost) else 1],
+            *safe[1:2],
+            rivals[:1],
+            close[1:2],
+            *safe,
+            rivals[1:],
+            close[2:],
+        ]
+    )
     return points[distinct(points)[:most]]
 
 

@@ -85,7 +85,7 @@ class Search(Stateful):
         self._large = problem.budget >= LARGE_BUDGET
         self.lost: Floats = np.zeros((0, d))
         self.rng = np.random.Generator(np.random.PCG64([problem.seed, 3]))
-        self.spent = self.told = self.next_replication = self.spread_used = self.fits = 0
+        self.spent = self.told = self.next_replication = self.spread_used = 0
         self.exhausted = False  # no allowed design is left that has not failed
         # A row for each design of each round. `values` has the means of the rounds told so far.
         self.points: Floats = np.zeros((0, d))
@@ -95,8 +95,11 @@ class Search(Stateful):
         self.settings: Floats = np.tile(first_settings(d), (2, outputs + 1, 1))
         self.noises: Floats = np.zeros((2, outputs + 1))
         self.incumbent: Floats = np.full(d, 0.5)
-        self.leader: Floats | None = None  # the best fitted of the designs tried
-        self.expected: Floats | None = None  # its fitted objective and slacks
+        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest fit
+        # of each of those designs.
+        self.leaders: Floats = np.zeros((0, d))
+        self.led_at: list[int] = []
+        self.course: Floats = np.zeros((outputs, 0))
         self.covariance: Floats = np.eye(d) * 0.15**2  # of the steps from the incumbent
 
     @property
@@ -154,7 +157,9 @@ class Search(Stateful):
             return ran
         with _one_thread():
             wide, near = self._fit()
-            nearby = self._usable(np.vstack([self.incumbent, self.leader, self._near_candidates(), self._recent()]))
+            nearby = self._usable(
+                np.vstack([self.incumbent, self.leaders[-1], self._near_candidates(), self._recent()])
+            )
             return finalists.choose(near, nearby, wide, self._wide_candidates(wide), most, each, self.rng)
 
     def _covering(self, count: int) -> Floats:
@@ -179,9 +184,9 @@ class Search(Stateful):
         """Fit both processes, and move the incumbent to where they say the best is."""
         told, domain = len(self.values), self.problem.domain
         data = Means(self.points[:told], self.values, self.round[:told], self.count[:told])
-        effort, ran = EFFORT if self.fits else FIRST_EFFORT, ~np.isnan(self.values[:, 0])
+        first, ran = not self.led_at, ~np.isnan(self.values[:, 0])
         known = self.problem.known if self.problem.limits else None  # alone, it is searched like any other
-        self.fits, self.lost = self.fits + 1, self.points[:0]
+        effort, self.lost = FIRST_EFFORT if first else EFFORT, self.points[:0]
 
         def fitted(which: int, places: Ints) -> Fitted:
             some = data.take(np.union1d(places, np.flatnonzero(ran)[-FEWEST_TO_FIT:]))
@@ -191,7 +196,7 @@ class Search(Stateful):
         tried = self._usable(data.points[ran][-2 * MOST_WIDE :])
         tried = tried if len(tried) else data.points[ran]
         rival = tried[wide.merit(wide.means(tried)).argmax()]
-        if self.leader is None or not len(self._usable(self.incumbent[None])) or self._beats(wide, rival):
+        if first or not len(self._usable(self.incumbent[None])) or self._beats(wide, rival):
             self.incumbent = rival
         embedded = embed(np.vstack([self.incumbent, data.points]), domain.choices, wide.relative_lengths)
         distance = ((embedded[1:] - embedded[0]) ** 2).sum(axis=1)
@@ -204,7 +209,8 @@ class Search(Stateful):
         around = around[np.argsort(-near.merit(near.means(around)), kind="stable")]
         self._adapt(around)
         self.incumbent = self._climb(near, np.vstack([self.incumbent, around]))
-        self.leader, self.expected = around[0], near.means(around[:1])[: self.values.shape[1], 0]
+        self.leaders, self.led_at = np.vstack([self.leaders, around[0]]), [*self.led_at, self.told]
+        self.course = wide.means(self.leaders)[: self.values.shape[1]]
         return wide, near
 
     def _beats(self, wide: Fitted, rival: Floats) -> bool:
@@ -223,10 +229,13 @@ class Search(Stateful):
         means, errors = fitted.draws(points, 32, self.rng)
         return points[fitted.merit(means - PRUDENCE * errors.std(axis=2)).argmax()]
 
-    def _steps(self, origins: Floats, size: float = 1.0, shape: Floats | None = None) -> Floats:
-        shape = np.linalg.cholesky(self.covariance) if shape is None else shape
+    def _steps(self, origins: Floats, size: float = 1.0, adapted: bool = True) -> Floats:
+        """Allowed steps of the shape that has been adapted, or else of the same size in every direction."""
         domain = self.problem.domain
-        return self._usable(allowed(domain, steps(domain, origins, size * shape, self.rng), self.rng))
+        shape = np.linalg.cholesky(self.covariance) if adapted else np.eye(len(self.covariance))
+        return self._usable(
+            allowed(domain, steps(domain, origins, np.asarray(size * shape, float), self.rng), self.rng)
+        )
 
     def _near_candidates(self) -> Floats:
         points = np.vstack([self.incumbent, self._steps(np.tile(self.incumbent, (CANDIDATES, 1)))])
@@ -241,7 +250,7 @@ class Search(Stateful):
         origins = tried[_hilltops(embed(tried, domain.choices, wide.relative_lengths), HILLTOPS)]
         picks = origins[self.rng.integers(len(origins), size=(2, CANDIDATES // 3))]
         crossed = np.where(self.rng.random(picks[0].shape) < 0.5, picks[0], picks[1])
-        stepped = np.vstack([self._steps(picks[0], 1.0, 0.1 * np.eye(d)), self._steps(crossed, 1.0, 0.03 * np.eye(d))])
+        stepped = np.vstack([self._steps(picks[0], 0.1, adapted=False), self._steps(crossed, 0.03, adapted=False)])
         anywhere = allowed(domain, self.rng.random((CANDIDATES // 2, d)), self.rng)
         return self._usable(np.vstack([self.incumbent, origins, stepped, anywhere]))
 

@@ -39,7 +39,7 @@ class Means(NamedTuple):
     count: Ints  # type: ignore[assignment]
 
     def take(self, places: Ints) -> Means:
-        return Means(*(field[places] for field in self))
+        return Means(self.points[places], self.values[places], self.round[places], self.count[places])
 
 
 class _Features(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
+from shortlist.engine.results import SearchJson
 from shortlist.reports.charts.answer_panels import name_rows, strip, trade_off
 from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.charts.style import FADED, LEADER, MAIN, footnote, legend, short
@@ -41,6 +42,7 @@ class Picture:
     goal: str
     simulated: bool
     known: bool = False  # the objective has no noise
+    search: SearchJson | None = None
 
     @classmethod
     def of(cls, result: Finished) -> Picture:
@@ -53,7 +55,7 @@ class Picture:
             history.append(now)
         at_hand = data.get("runs_kept") or "reading" in data
         view = final_overview(field) | pictures(field, result.runs if at_hand else None)
-        return cls(view, history, data["goal"], data["seed"] is not None, field.question.known)
+        return cls(view, history, data["goal"], data["seed"] is not None, field.question.known, data.get("search"))
 
     def means(self) -> list[Mapping[str, Any]]:
         return [now for now in self.history if now["best"] and now["best"]["mean"] is not None]
@@ -64,6 +66,12 @@ class Picture:
             return "nothing was simulated"
         if name in OF_THE_ANSWER and not self.view.get(name):
             return OF_THE_ANSWER[name]
+        if name == "search" and not any(
+            mean is not None for mean in (self.search["course"]["means"] if self.search else ())
+        ):
+            return "no search has followed a leading design"
+        if name in ("survivors", "standard") and self.search:
+            return "a search is drawn by the view 'search'"
         if name == "heat_map" and self.view["heat_map"] is None:
             return "the systems do not form a grid of two parameters"
         if name in ("survivors", "standard", "workers") and not self.simulated:
@@ -166,6 +174,19 @@ def standard(axes: Axes, picture: Picture) -> None:
     legend(axes, {"leader": LEADER} | ({"standard": MAIN} if known else {}))
 
 
+def search(axes: Axes, picture: Picture) -> None:
+    assert picture.search
+    course = picture.search["course"]
+    axes.plot(course["replications"], np.array(course["means"], dtype=float), "o-", ms=3, color=LEADER)
+    axes.set(title="Progress of the search", xlabel="Replications", xlim=(0, None))
+    axes.set_ylabel(f"Mean ({'higher' if picture.goal == 'max' else 'lower'} is better)")
+    _counts(axes.xaxis)
+    axes.grid(axis="y")
+    footnote(
+        axes, "The design that led after each round, as the search last estimated it. It is no part of the guarantee."
+    )
+
+
 def replications(axes: Axes, picture: Picture) -> None:
     effort = picture.view["effort"]
     width = effort["width"]
@@ -198,6 +219,6 @@ def workers(axes: Axes, picture: Picture) -> None:
 
 
 PANELS: dict[str, Callable[[Axes, Picture], None]] = {
-    draw.__name__: draw for draw in (leaders, heat_map, survivors, standard, replications, workers)
+    draw.__name__: draw for draw in (search, leaders, heat_map, survivors, standard, replications, workers)
 }
 VIEWS = [*OF_THE_ANSWER, *PANELS]

@@ -62,7 +62,7 @@ def interval(mean: float, std_error: float | None, values: int) -> tuple[float, 
 def leaders(systems: Arrays, sign: float, best: int | None) -> Ints:
     """The best-looking survivors and then, if there is room, the best-looking of the rest."""
     score = sign * systems["mean"]
-    sampled = np.isfinite(score)
+    sampled = np.isfinite(score) & systems.get("finalist", True)
     shown = first_by(score, sampled & systems["survivor"], LEADERS)
     if len(shown) < LEADERS:
         shown = np.append(shown, first_by(score, sampled & ~systems["survivor"], LEADERS - len(shown)))

@@ -34,7 +34,8 @@ class Field:
         if question.known and question.objective:  # even of the systems that were never simulated
             known = known_values(question.objective, table, "model.objective")
             self.mean = self.mean if known is None else known
-        self.score = np.where(np.isfinite(self.mean), question.sign * self.mean, -np.inf)
+        raced = systems.get("finalist", True) | systems["survivor"]  # a search's other designs are not ranked
+        self.score = np.where(np.isfinite(self.mean) & raced, question.sign * self.mean, -np.inf)
 
     def column(self, name: str) -> Any:
         return self.systems.get(name, np.broadcast_to(np.nan, len(self.table)))
@@ -106,7 +107,7 @@ class Field:
 
     def runners_up(self, count: int) -> Table | None:
         question, systems, shown = self.question, self.systems, self.leading(count)
-        if len(self.table) < 2 or not shown or not systems["n"].any():
+        if len(self.table) < 2 or not shown or not (systems["n"] * systems.get("finalist", 1)).any():
             return None
         low, high = self.column("gap_low"), self.column("gap_high")
         outputs = {name: self.output(name) for name in question.watched}
@@ -122,7 +123,9 @@ class Field:
             figures.append(("More needed", [f"{systems['more_replications'][i]:,}" for i in shown]))
         if question.result.get("confirmation"):
             caption.append("The fresh replications are not in this table.")
-        if len(shown) < len(self.table):
+        if "finalist" in systems:
+            caption.append(f"These are {len(shown)} of {systems['finalist'].sum():,} finalists.")
+        elif len(shown) < len(self.table):
             caption.append(f"These are {len(shown)} of {len(self.table):,} systems.")
         which, shared = identifying_columns(self.table, shown)
         columns = [*which.items(), *figures, ("Status", list(map(self.status, shown)))]
@@ -145,7 +148,7 @@ class Field:
     def _about_gaps(self) -> str:
         if self.question.known:
             return "A gap is how far a system is behind the selection."
-        behind = "the selection" if self.question.limits else "the best"
+        behind = "the selection" if self.question.limits else "the best" + " finalist" * ("finalist" in self.systems)
         text = f"A gap is how far a system may truly be behind {behind}"
         delta = self.question.result["guarantee"]["delta"] or 0.0
         looser = self.question.selects_one and self.best is not None and self.column("gap_high")[self.best] > delta
@@ -154,7 +157,7 @@ class Field:
     def better_looking(self) -> tuple[list[str], list[str]]:
         """Why a system with a better figure than the answer's was set aside: on the data, and by a limit."""
         question, systems, best = self.question, self.systems, self.best
-        if best is None or question.objectives:
+        if best is None or question.objectives or question.result.get("search", {}).get("moves"):
             return [], []
         ahead = ~systems["survivor"] & (self.score > self.score[best])
         ahead[list(self.excluded)] = False

@@ -86,6 +86,7 @@ def tell(
         (EXACT, result["guarantee"]["statement"]),
         *_next_step(result),
         *([("Data", result["reading"]["statement"])] if result.get("reading") else []),
+        *_search(result),
         ("Work", _work(result)),
     ]
     tables = [confirmation_table(question, names), field and field.runners_up(rows), _failures(result, names, rows)]
@@ -149,9 +150,10 @@ def _decision(question: Question, names: dict[int, str], survivors: str) -> Fact
             return "No answer", f"The job was stopped before {reached}"
         if kind == "none":
             return "No answer", "No system is chosen, and nothing is claimed"
+        noun = "finalist" if "search" in result else "system"
         return (
             "Selected",
-            f"None: no system {'meets the limits with their margins' if question.limits else 'qualifies'}",
+            f"None: no {noun} {'meets the limits with their margins' if question.limits else 'qualifies'}",
         )
     if question.objectives:
         return "Trade-off", f"{share} {'to choose among' if kind == 'pareto' else 'not yet ruled out'}"
@@ -206,7 +208,7 @@ def _limits(question: Question) -> list[Fact]:
 
 def _survivors(question: Question, heading: str, survivors: str) -> list[Fact]:
     count = question.result["survivor_count"]
-    if count < 2 or heading not in ("Selected", "Best seen", "No answer"):
+    if count < 2 or "search" in question.result or heading not in ("Selected", "Best seen", "No answer"):
         return []
     share = f"{count:,} of {question.result['k']:,}"
     return [("Survivors", f"{share}: {survivors}" if survivors and count <= MOST_LISTED else share)]
@@ -219,6 +221,13 @@ def _next_step(result: Mapping[str, Any]) -> list[Fact]:
     wanted = [f"{name} +{count:,}" for name, count in needs if count]
     to_run = [("To run", _listed(wanted[:MOST_LISTED], len(wanted)))] if wanted else []
     return [("Next", result["details"]["selection"]["statement"]), *to_run]
+
+
+def _search(result: Mapping[str, Any]) -> list[Fact]:
+    if not (search := result.get("search")):
+        return []
+    tried = f"{counted(search['tried'], 'design')} tried, on {counted(search['replications'], 'replication')}"
+    return [("Search", f"{tried}; then {counted(len(search['finalists']), 'finalist')} raced on fresh ones")]
 
 
 def _work(result: Mapping[str, Any]) -> str:

@@ -12,14 +12,16 @@ def replay(
     system: Annotated[int, typer.Option(help="The system's index, from 0.")],
     replication: Annotated[int, typer.Option(help="The replication's number, from 0.")] = 0,
     seed: Annotated[int | None, typer.Option(help="The job's seed, if its file has none.")] = None,
+    design: Annotated[str | None, typer.Option(metavar="JSON", help="For a search: the system's decisions.")] = None,
     debug: Annotated[bool, typer.Option("--pdb", help="Open the debugger if the model raises; no time-out.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Run one replication of one system in the foreground, as it ran in the job."""
+    import json
     import sys
     from contextlib import redirect_stdout
 
-    from shortlist.base.errors import JobError, ShortlistError
+    from shortlist.base.errors import InputError, JobError, ShortlistError
     from shortlist.drafting.draft import read_job
     from shortlist.drafting.system_forms import label
     from shortlist.models.interface import user_traceback
@@ -28,8 +30,12 @@ def replay(
     from shortlist.results.text import printable
 
     try:
+        decisions = json.loads(design or "null")
+    except ValueError:
+        raise InputError("--design", 'must be JSON, such as {"nurses": 4}') from None
+    try:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            found = replay_draft(read_job(job), system, replication, seed, timed=not debug)
+            found = replay_draft(read_job(job), system, replication, seed, timed=not debug, design=decisions)
     except ShortlistError:
         raise
     except (Exception, SystemExit) as error:

@@ -16,8 +16,8 @@ from shortlist.base.errors import JobError, WaitTimeout
 from shortlist.client import calls, transport
 from shortlist.client.blocking import Client, Job  # async only
 from shortlist.client.calls import Call
-from shortlist.drafting.draft import Draft
-from shortlist.drafting.keywords import arguments, method_like
+from shortlist.drafting.draft import Draft, draft_search
+from shortlist.drafting.keywords import arguments, method_like, search_arguments
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -70,6 +70,13 @@ class AsyncClient:
     async def submit(self, model: Any, systems: Any = None, **options: Any) -> AsyncJob:
         """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
         job = await self.submit_draft(await asyncio.to_thread(calls.drafted, model, systems, options))
+        job.show_progress = options.get("progress")
+        return job
+
+    @method_like(search_arguments)
+    async def search(self, model: Any, space: Any, **options: Any) -> AsyncJob:
+        """Queue a search. The arguments are those of `shortlist.search`."""
+        job = await self.submit_draft(await asyncio.to_thread(calls.drafted, model, space, options, draft_search))
         job.show_progress = options.get("progress")
         return job
 

@@ -14,8 +14,8 @@ from websockets.sync.client import connect
 from shortlist.base.errors import JobError, WaitTimeout
 from shortlist.client import calls, transport
 from shortlist.client.calls import Call
-from shortlist.drafting.draft import Draft
-from shortlist.drafting.keywords import arguments, method_like
+from shortlist.drafting.draft import Draft, draft_search
+from shortlist.drafting.keywords import arguments, method_like, search_arguments
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -68,6 +68,13 @@ class Client:
     def submit(self, model: Any, systems: Any = None, **options: Any) -> Job:
         """Queue a job. The arguments are those of `select`; `progress` applies to the job's `result()`."""
         job = self.submit_draft(calls.drafted(model, systems, options))
+        job.show_progress = options.get("progress")
+        return job
+
+    @method_like(search_arguments)
+    def search(self, model: Any, space: Any, **options: Any) -> Job:
+        """Queue a search. The arguments are those of `shortlist.search`."""
+        job = self.submit_draft(calls.drafted(model, space, options, draft_search))
         job.show_progress = options.get("progress")
         return job
 

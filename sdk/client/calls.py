@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
@@ -41,12 +41,12 @@ def job_path(job_id: str) -> str:
     return f"/v1/jobs/{quote(job_id, safe='')}"
 
 
-def drafted(model: Any, systems: Any, options: Mapping[str, Any]) -> Draft:
+def drafted(model: Any, systems: Any, options: Mapping[str, Any], make: Callable[..., Draft] = draft) -> Draft:
     if options.get("checkpoint") is not None:
         raise InputError("checkpoint", "is for local runs; a service keeps its own checkpoints")
     if isinstance(options.get("workers"), VirtualClock):
         raise InputError("workers", "a VirtualClock is for local runs")
-    return draft(model, systems, **options)
+    return make(model, systems, **options)
 
 
 def upload(drafted: Draft) -> Call | None:

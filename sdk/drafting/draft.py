@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
-from shortlist.drafting import system_forms
+from shortlist.drafting import space_forms, system_forms
 from shortlist.drafting.job_files import read_document
 from shortlist.drafting.keywords import MODEL_KEYS, OF_THE_CALL, sort_keywords
 from shortlist.engine.job.job import Job, prepare
@@ -23,6 +24,7 @@ from shortlist.models.frameworks.pyprs import is_pyprs
 from shortlist.models.frameworks.simopt import is_simopt
 from shortlist.models.shipping import named_code
 from shortlist.models.shipping.loading import WithObjects
+from shortlist.models.shipping.packing import pack_object
 from shortlist.models.shipping.unpacking import PYPRS_FUNCTION
 from shortlist.models.spec import CodeSpec
 from shortlist.models.systems import SystemTable, is_json
@@ -51,6 +53,27 @@ class Draft:
 
 def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
     """`keywords` are those of `select`."""
+    drafted, where = _drafted(model, {"crn": False}, keywords)
+    for text in system_forms.likely_ranges(systems):
+        warnings.warn(text, stacklevel=3)
+    _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
+    return drafted
+
+
+def draft_search(model: Any, space: object, start: object = None, **keywords: Any) -> Draft:
+    """`keywords` are those of `search`."""
+    (drafted, where), (decisions, objects) = _drafted(model, {}, keywords), space_forms.as_space(space)
+    if callable(where):
+        where = {"where_code": pack_object(space_forms.OnObjects(where, objects), "where")}
+    else:
+        where = _given(where=where)
+    drafted.job |= {"systems": {"space": decisions} | where} | _given(start=space_forms.as_designs(start))
+    _attach_objects(drafted, objects)
+    return drafted
+
+
+def _drafted(model: Any, defaults: Mapping[str, object], keywords: Mapping[str, Any]) -> tuple[Draft, Any]:
+    """A draft without its systems, and the `where` that goes with them."""
     given, procedure, own = sort_keywords(keywords)
     drafted = Draft({}, procedure=own)
     if callable(model) or hasattr(model, "simulate") or is_simopt(model):
@@ -62,9 +85,8 @@ def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
         )
     of_the_model = {key: given.pop(name, None) for name, key in MODEL_KEYS.items()}
     model, where = _model(model, Path.cwd()) | _given(**of_the_model), given.pop("where", None)
-    drafted.job = {"model": model} | plain(_given(**{"crn": False} | job_keys(given, {}), procedure=procedure))
-    _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
-    return drafted
+    drafted.job = {"model": model} | plain(_given(**{**defaults, **job_keys(given, {})}, procedure=procedure))
+    return drafted, where
 
 
 def job_keys(given: Mapping[str, Any], budget: Mapping[str, Any]) -> dict[str, Any]:
@@ -72,6 +94,8 @@ def job_keys(given: Mapping[str, Any], budget: Mapping[str, Any]) -> dict[str, A
     job = {name: value for name, value in given.items() if name not in OF_THE_CALL}
     if hasattr(job.get("baseline"), "items"):  # a dict, or a row of a DataFrame
         job["baseline"] = label(dict(job["baseline"].items()))
+    if job.get("start") is not None:
+        job["start"] = space_forms.as_designs(job["start"])
     if isinstance(job.get("workers"), VirtualClock):
         job["workers"] = 0
     if job.keys() & {"budget", "time_limit"}:
@@ -98,6 +122,8 @@ def read_job(path: Path, document: dict[str, Any] | None = None) -> Draft:
         table = from_file(named_code.locate(str(systems["file"]), folder), options, _is_pyprs(drafted))
         where = systems.get("where")
         del job["systems"]
+    elif isinstance(systems, dict) and "space" in systems:
+        job["systems"] = label(systems)
     elif not is_json(systems):  # TOML and YAML have dates and infinities
         given = validate(SystemsSpec, systems, "systems")
         del job["systems"]
@@ -127,14 +153,20 @@ def _is_pyprs(drafted: Draft) -> bool:
 
 
 def _attach_table(drafted: Draft, table: SystemTable | None, where: Any) -> None:
-    """Filter the table, and move the objects that JSON cannot hold out of it and the params, to go with the model."""
-    spec, columns, params = drafted.job["model"], dict[str, Any](), {}
+    """Filter the table, and move the objects that JSON cannot hold out of it."""
+    columns: Mapping[str, object] = {}
     if table is not None:
         drafted.table, columns = split_objects(table if where is None else system_forms.filtered(table, where))
     elif callable(where):
         raise InputError("where", "must be an expression, to filter a built-in model's own systems")
     elif where is not None:
         drafted.job["systems"] = {"where": where}
+    _attach_objects(drafted, columns)
+
+
+def _attach_objects(drafted: Draft, columns: Mapping[str, object]) -> None:
+    """The objects of the systems and of the params go with the model."""
+    spec, params = drafted.job["model"], {}
     is_python = drafted.model is not None or "source" in spec or "entry" in spec
     if isinstance(given := spec.get("params"), Mapping):
         params = {name: value for name, value in given.items() if not is_json(value)}
@@ -142,7 +174,7 @@ def _attach_table(drafted: Draft, table: SystemTable | None, where: Any) -> None
     if is_python and (columns or params):
         code = {name: spec.pop(name) for name in CodeSpec.model_fields if name in spec}
         model = validate(CodeSpec, code, "model") if drafted.model is None else drafted.model
-        drafted.model, spec["pickle"] = WithObjects(model, params, columns), ""
+        drafted.model, spec["pickle"] = WithObjects(model, params, dict(columns)), ""
     drafted.job["model"] = plain(spec)
 
 

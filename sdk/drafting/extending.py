@@ -17,6 +17,8 @@ def read_changes(systems: Any, keywords: Mapping[str, Any], budget: Mapping[str,
     if "model" in keywords:
         raise InputError("model", "cannot change in an extension: start a new job")
     given, procedure, new_own = sort_keywords(keywords, changing=True, earlier=own)
+    if "start" in procedure and own is None and new_own is None:  # a search's, since no built-in procedure has one
+        given["start"] = procedure.pop("start")
     if "timeout" in given:
         raise InputError("timeout", "cannot change in an extension: start a new job")
     table, where = None if systems is None else system_forms.as_table(systems), given.pop("where", None)

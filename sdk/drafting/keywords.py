@@ -1,4 +1,4 @@
-"""The keywords of `select`, `estimate` and `submit`, declared once."""
+"""The keywords of `select`, `search`, `estimate` and `submit`, declared once."""
 
 from __future__ import annotations
 
@@ -33,6 +33,39 @@ def arguments(
     time_limit: float | None = None,
     seed: int | None = None,
     crn: bool = False,
+    batch_means: int | None = None,
+    on_error: Literal["fail", "drop"] | None = None,
+    timeout: float | None = None,
+    workers: int | Mapping[str, Any] | VirtualClock | None = None,
+    ahead: bool = True,
+    model_params: Mapping[str, Any] | None = None,
+    procedure_params: Mapping[str, Any] | None = None,
+    label: str | None = None,
+    progress: Progress = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    **procedure_parameters: Any,
+) -> None:
+    """Only its signature is used."""
+
+
+def search_arguments(
+    model: Any,
+    space: Mapping[str, object],
+    *,
+    procedure: str | type[Procedure] | Mapping[str, Any] = "race",
+    goal: Literal["min", "max"] | None = None,
+    objective: str | None = None,
+    delta: float | None = None,
+    alpha: float | None = None,
+    subject_to: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
+    baseline: Mapping[str, Any] | None = None,
+    start: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
+    confirm: int | None = None,
+    where: str | Callable[[Parameters], object] | None = None,
+    budget: int | Mapping[str, float] | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    crn: bool | None = None,
     batch_means: int | None = None,
     on_error: Literal["fail", "drop"] | None = None,
     timeout: float | None = None,

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.engine.job.objects import label, labelled, scalar
 from shortlist.models import filters
+from shortlist.models.spaces.decisions import Real, is_interval
 from shortlist.models.systems import SystemTable, check_size
 from shortlist.tables.sources import frame_columns, is_data_frame
 from shortlist.tables.system_files import from_file
@@ -26,7 +28,7 @@ def as_table(systems: Any, pyprs: bool = False) -> SystemTable:
     if is_data_frame(systems):
         return SystemTable(frame_columns(systems))
     if isinstance(systems, Mapping):
-        return SystemTable({str(name): _axis(name, values) for name, values in systems.items()}, grid=True)
+        return SystemTable({str(name): axis(name, values) for name, values in systems.items()}, grid=True)
     if isinstance(systems, Iterable) and not isinstance(systems, bytes):
         rows = list(systems)
         if all(isinstance(row, Mapping) for row in rows):
@@ -34,7 +36,16 @@ def as_table(systems: Any, pyprs: bool = False) -> SystemTable:
     raise InputError("systems", "must be a dict of lists, a list of dicts, a DataFrame or a file's path")
 
 
-def _axis(name: str, values: Any) -> Any:
+def likely_ranges(systems: Any) -> list[str]:
+    """A warning for each axis of a grid that `search` would take for a continuous range."""
+    axes = systems.items() if isinstance(systems, Mapping) else ()
+    pairs = [(name, it) for name, it in axes if is_interval(it) and any(isinstance(end, float) for end in it)]
+    return [Message("tuple_of_floats", name=str(name), values=str(tuple(map(scalar, it)))) for name, it in pairs]
+
+
+def axis(name: str, values: Any) -> Any:
+    if isinstance(values, Real):
+        raise InputError(f"systems.{name}", "a Real is a range for shortlist.search; here, list the values to compare")
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"systems.{name}", f"must be a list of values (got {values!r:.60})")
     if isinstance(values, range):

@@ -8,13 +8,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar, cast
 
 from shortlist.base.errors import InputError
-from shortlist.base.wording import Coded
+from shortlist.base.wording import Coded, add_codes
 from shortlist.engine.results import (
     Arrays,
     ConfirmationJson,
     Excluded,
     ProgressJson,
     ResultJson,
+    SearchJson,
     StoppedBy,
     SystemRow,
     Timing,
@@ -80,6 +81,7 @@ class ResultData:
     nearest_misses = _Key[list[SystemRow]]()
     excluded = _Key[list[Excluded]]()
     confirmation = _Key[ConfirmationJson | None]()
+    search = _Key[SearchJson]()
     reading = _Key[Record]()
     more_replications = _Key[list[int]]()
 
@@ -112,6 +114,11 @@ class ResultData:
     def __getstate__(self) -> dict[str, object]:
         state = {"_data": self._data, "_detail": self._detail, "job": self.job, "history": self.history}
         return state | {"_origin": self._origin and self._origin.for_pickle(), "model_source": self.model_source}
+
+    def add_warnings(self, warnings: list[str]) -> None:
+        """For what the caller saw in the arguments, and the job could not."""
+        self._data["warnings"] += warnings
+        add_codes(self._data)
 
     def to_dict(self) -> ResultJson:
         return copy.deepcopy(self._data)

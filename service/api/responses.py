@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from shortlist.base.wording import Coded
 from shortlist.engine.job.schemas import BudgetSpec
+from shortlist.engine.results import SearchJson
 from shortlist.procedures.protocol.guarantees import GuaranteeJson
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -136,3 +137,4 @@ class Result(Open):
     notes: list[str] = []
     note_codes: list[Coded] = Field([], description="The code and figures of each note.")
     timing: dict[str, float]
+    search: SearchJson | None = Field(None, description="Only for a job whose systems are a space.")

@@ -13,6 +13,7 @@ from shortlist.engine import answer
 from shortlist.engine.run import Run
 from shortlist.engine.watchers import Periodic, checkpoints, forecasts, reports
 from shortlist.engine.workers.executor import Executor
+from shortlist.models.spaces.designs import Designs
 from shortlist.reports.charts.views import overview
 
 LARGE_K = 100_000  # systems from which a job frees enough memory to be worth returning
@@ -39,7 +40,10 @@ def coordinate(
     def view(run: Run) -> None:
         now = answer.standing(run.engine)
         best = now.best()
-        post("view", overview(job.table, now.systems(), job.sign, job.common.batch_means, best and best["index"]))
+        table, systems = now.table, now.systems()
+        if isinstance(table, Designs):
+            table, systems["finalist"] = table.snapshot(), systems["survivor"] | (systems["eliminated_at"] >= 0)
+        post("view", overview(table, systems, job.sign, job.common.batch_means, best and best["index"]))
 
     saving = checkpoints(save, job, briefing["checkpoint_seconds"])
     run.watchers += [obey, forecasts, reports(lambda now: post("progress", now)), saving]

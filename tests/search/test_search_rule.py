@@ -55,7 +55,7 @@ def test_it_keeps_away_from_where_the_model_fails():
     failed = search.points[np.isnan(search.values[:, 0])]
     assert len(np.unique(failed, axis=0)) == len(failed)
     assert np.isnan(search.values[-100:, 0]).mean() < 0.3  # against 43% of the space, and the side that looks best
-    assert hill(SPACE.designs(search.leader[None])[0]) > -1.1  # the best that runs has -0.45
+    assert hill(SPACE.designs(search.leaders[-1:])[0]) > -1.1  # the best that runs has -0.45
 
 
 def test_a_space_smaller_than_a_round_is_replicated():

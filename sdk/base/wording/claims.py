@@ -25,9 +25,12 @@ def own_statement(text: str, caveat: str | None) -> str:
     return f"{text} However, {caveat}." if getattr(caveat, "code", None) == "not_normal" else text
 
 
-def opening(kind: str, level: float | None, promise: str) -> str:
+def opening(kind: str, level: float | None, promise: str, scope: str = "all") -> str:
     if kind == "none" or level is None:
         return f"No guarantee: {promise}"
+    if scope == "finalists":
+        text = opening(kind, level, promise)
+        return f"Among the finalists, {text[0].lower()}{text[1:]}"
     if kind == "posterior_pgs":
         return f"With posterior probability at least {percent(level)}, {promise}"
     if getattr(promise, "code", None) == "share_of_good_kept":

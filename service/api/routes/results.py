@@ -39,7 +39,7 @@ def require_result(service: Scheduler, job_id: str) -> dict[str, Any]:
 
 @lru_cache(maxsize=2)
 def detail(store: Store, job_id: str) -> tuple[Job, dict[str, Any]]:
-    return job_for(store, store.spec(job_id)), store.systems(job_id)
+    return job_for(store, store.spec(job_id)).as_run(store.systems(job_id))
 
 
 @router.get("/result", response_model=responses.Result)

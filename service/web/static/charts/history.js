@@ -81,6 +81,31 @@ export function standardChart() {
   return { element, show };
 }
 
+/** `search` is that of a result or of a progress report. */
+export function searchChart() {
+  const { element, update } = chart("Progress of the search");
+  element.hidden = true;
+  function show(search) {
+    element.hidden = !search;
+    if (!search) return;
+    const { replications, means } = search.course;
+    const points = replications.map((at, j) => [at, means[j]]).filter(([, mean]) => mean !== null);
+    if (!points.length) return update(means.length ? "No design has looked within the limits so far." : "Trying designs from all over the space.");
+    const [total, [low, high]] = [replications.at(-1), extent(points.map((point) => point[1]))];
+    const words = ([at, mean]) => `${estimate(mean, (high - low) / 50)} after ${plural(at, "replication")}`;
+    const plot = {
+      x: linear([0, total], { whole: true }),
+      y: linear([low, high], { pad: 0.08 }),
+      xLabel: "Replications",
+      summary: `About ${words(points.at(-1))}.`,
+      marks: (X, Y, box) => series("leader", points, X, Y, box),
+      readout: (x) => words(upTo(points, x * total)),
+    };
+    update(plot, "The mean of the design that led after each round, as the search now estimates it. It is no part of the guarantee.");
+  }
+  return { element, show };
+}
+
 export function workersChart() {
   const { element, update } = chart("Workers");
   function show(reports) {

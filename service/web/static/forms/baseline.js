@@ -6,7 +6,7 @@ import { field, schemaFields, textInput } from "./fields.js";
 import { baselineText, baselineValue } from "./values.js";
 import { wordsFor } from "./words.js";
 
-const HINT = "One of the systems: its parameters, as in `nurses=3, doctors=4`, its name, or its number. The result then gives the gain over it.";
+const HINT = "One of the systems: its parameters, as in `nurses=3, doctors=4`, its name, or its number. For a search, any design. The result then gives the gain over it.";
 
 export function baselineFields(schemas, earlier, typed) {
   const input = textInput({ name: "baseline", value: baselineText(earlier.baseline) });

@@ -1,19 +1,27 @@
-// A grid of systems: a row for each parameter, with its values.
+// A grid of systems, or a space to search: a row for each parameter, with its values.
 
 import { Problem } from "../api.js";
 import { fill, h } from "../dom.js";
 import { plural } from "../format.js";
 import { field, textInput } from "./fields.js";
-import { axisText, axisValues } from "./values.js";
+import { axisText, axisValues, decisionText, decisionValues } from "./values.js";
 
-const HINT = "Every combination is a system. Values are a list or a range: 1..8, or 0..1 step 0.25, or fifo, lifo.";
+const FORMS = {
+  grid: { read: axisValues, write: axisText, hint: "Every combination is a system. Values are a list or a range: 1..8, or 0..1 step 0.25, or fifo, lifo." },
+  space: {
+    read: decisionValues,
+    write: decisionText,
+    hint: "For too many designs to list. 2..19 is whole numbers, 0..0.6 is any number between (write 0..1.0 if both ends are whole), and fifo, lifo is a choice. Add step 5, or log. A search needs a budget of replications.",
+  },
+};
 
 const MOST_TYPED = 2000;
 
 /** The values as they were read, with text in quotes; or what is wrong with them. */
-function asRead(text) {
+function asRead(text, form) {
   try {
-    const values = axisValues(text);
+    const values = FORMS[form].read(text);
+    if (!Array.isArray(values)) return `${values.step ? `Steps of ${values.step}` : "Any number"} from ${values.low} to ${values.high}${values.log ? ", by ratios" : ""}`;
     const shown = (some) => some.map((value) => JSON.stringify(value)).join(" · ");
     return values.length ? `${plural(values.length, "value")}: ${values.length > 12 ? `${shown(values.slice(0, 8))} … ${shown(values.slice(-2))}` : shown(values)}` : "";
   } catch (error) {
@@ -21,7 +29,7 @@ function asRead(text) {
   }
 }
 
-export function gridEditor() {
+export function gridEditor(form = "grid") {
   const [list, size] = [h("div.stack"), h("strong", { role: "status" })];
   const more = h("button", { type: "button", onclick: () => add("").focus() }, "Add a parameter");
   let rows = [];
@@ -36,7 +44,7 @@ export function gridEditor() {
       measure();
     };
     const element = h("div.axis-row", { oninput: measure }, row.nameField, row.valuesField, h("button", { type: "button", "aria-label": "Remove this parameter", onclick: remove }, "✕"));
-    const show = () => (row.valuesField.querySelector(".hint").textContent = asRead(values.value));
+    const show = () => (row.valuesField.querySelector(".hint").textContent = asRead(values.value, form));
     values.addEventListener("input", show);
     show();
     rows.push(row);
@@ -49,11 +57,11 @@ export function gridEditor() {
     rows.forEach(({ name: { value }, values, nameField, valuesField }, j) => {
       const name = value.trim();
       nameField.dataset.field = `parameter.${j}`;
-      valuesField.dataset.field = `systems.grid.${name}`;
+      valuesField.dataset.field = `systems.${form}.${name}`;
       if (!name && !values.value.trim()) return;
       if (!name || grid.has(name)) throw new Problem(name ? "is given twice" : "needs a name", nameField.dataset.field);
       try {
-        grid.set(name, axisValues(values.value));
+        grid.set(name, FORMS[form].read(values.value));
       } catch (error) {
         throw new Problem(error.message, valuesField.dataset.field);
       }
@@ -64,7 +72,7 @@ export function gridEditor() {
   function measure() {
     try {
       const lengths = Object.values(read()).map((values) => values.length);
-      size.textContent = lengths.length ? plural(lengths.reduce((a, b) => a * b), "combination") : "";
+      size.textContent = form === "grid" && lengths.length ? plural(lengths.reduce((a, b) => a * b), "combination") : "";
     } catch {
       size.textContent = ""; // it is still being typed; submitting says what is wrong
     }
@@ -80,13 +88,13 @@ export function gridEditor() {
 
   /** Starts from an earlier job's grid, if it can be typed. */
   function set(grid) {
-    const texts = Object.entries(grid).map(([name, values]) => [name, values.length <= MOST_TYPED && axisText(values)]);
+    const texts = Object.entries(grid).map(([name, values]) => [name, !(values.length > MOST_TYPED) && FORMS[form].write(values)]);
     if (!texts.every(([, text]) => text)) return false;
     for (const [name, text] of texts) add(name, text);
     measure();
     return true;
   }
 
-  const element = h("div.stack", { "data-field": "systems.grid" }, h("p.hint", HINT), list, h("p.error"), h("div.row", more, size));
+  const element = h("div.stack", { "data-field": `systems.${form}` }, h("p.hint", FORMS[form].hint), list, h("p.error"), h("div.row", more, size));
   return { element, read, suggest, set };
 }

@@ -88,6 +88,15 @@ export function axisValues(text) {
   });
 }
 
+/** As `axisValues`, but a range stays one: "2..19" is whole numbers, "0..0.6" any number, and "1..1000 log" is by ratios. */
+export function decisionValues(text) {
+  const [, rest, log] = text.trim().match(/^(.*?)(\s+log)?$/s);
+  const [, from, to, step] = rest.match(RANGE) ?? [];
+  if (![from, to, step ?? "1"].every((part) => NUMBER.test(part))) return axisValues(text);
+  const whole = [from, to].every((part) => /^[+-]?\d+$/.test(part));
+  return { low: Number(from), high: Number(to), ...((step || whole) && { step: Number(step ?? 1) }), ...(log && { log: true }) };
+}
+
 const json = (value) => JSON.stringify(value);
 
 /** What to type for `fieldValue` to give this value back. */
@@ -105,6 +114,14 @@ export function axisText(values) {
   } catch {
     return null;
   }
+}
+
+/** What to type for `decisionValues` to give this back, or null if nothing does. */
+export function decisionText(values) {
+  if (Array.isArray(values)) return axisText(values);
+  const { low, high, step, log } = JSON.parse(json(values));
+  const whole = Number.isInteger(low) && Number.isInteger(high);
+  return `${low}..${high}${step ? (whole && step === 1 ? "" : ` step ${step}`) : whole ? ".0" : ""}${log ? " log" : ""}`;
 }
 
 /** "nurses=3, doctors=4" as parameters. Anything else is a name, a number or JSON. */

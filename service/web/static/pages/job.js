@@ -3,7 +3,7 @@
 import { get, poll, whenItAnswers } from "../api.js";
 import { effortChart } from "../charts/effort.js";
 import { heatChart } from "../charts/heat.js";
-import { standardChart, survivorsChart, workersChart } from "../charts/history.js";
+import { searchChart, standardChart, survivorsChart, workersChart } from "../charts/history.js";
 import { leadersChart } from "../charts/leaders.js";
 import { fill, h, refill, stats, statusBadge } from "../dom.js";
 import { byOwner, count, countRange, duration, durationRange, jobTitle, NONE, parameter, plural } from "../format.js";
@@ -18,11 +18,12 @@ import { follow } from "../stream.js";
 
 const ENDINGS = { procedure: "ended by its own rule", budget: "stopped by the budget", time: "stopped by the time limit", user: "stopped by hand" };
 const PAUSES = { waiting: "Waiting", recovering: "Recovering", suspended: "Paused at a checkpoint, until its next turn" };
+const STAGES = { search: "Searching", procedure: "Racing the finalists", neighbours: "Racing the neighbours", confirmation: "Confirming" };
 const LINKS = { lost: "The connection is lost. Reconnecting…", gone: "This job has been deleted." };
 
 function subtitle(job, result, parentListed) {
   const direction = job.goal === "min" ? "lower is better" : "higher is better";
-  const facts = [job.label && jobTitle({ model: job.model }), job.procedure, plural(job.k, "system"), job.procedure !== "pareto" && direction, `seed ${job.seed}`];
+  const facts = [job.label && jobTitle({ model: job.model }), job.procedure, job.k ? plural(job.k, "system") : "a search", job.procedure !== "pareto" && direction, `seed ${job.seed}`];
   const words = [...facts, ENDINGS[result?.stopped_by]].filter(Boolean).join(" · ") + byOwner(job);
   return [words, job.continues && [" · continues ", parentListed ? h("a", { href: `#/jobs/${job.continues}` }, "an earlier job") : "a job that is no longer listed"]];
 }
@@ -37,7 +38,8 @@ function figures(job, now) {
   const { progress, budget } = job;
   const left = !job.finished_at && progress?.remaining;
   return stats([
-    ["Survivors", outOf(now?.survivor_count ?? job.k, job.k)],
+    now?.search ? ["Designs tried", count(now.search.tried)] : job.k && ["Survivors", outOf(now?.survivor_count ?? job.k, job.k)],
+    now?.search && !job.finished_at && ["Stage", STAGES[now.search.stage]],
     ["Replications", outOf(now?.replications ?? 0, budget.replications)],
     now?.reused > 0 && ["Reused", count(now.reused)],
     progress && tolerance({ ...progress, guarantee: now.guarantee }),
@@ -71,7 +73,7 @@ export async function jobPage(id, signal) {
   const [messages, words, numbers, all] = [h("div.stack.tight", { "aria-live": "polite" }), h("div.answer"), h("dl.stats"), h("div.stack")];
   const [upper, lower] = [h("div.charts", survivors.element, standard.element, workers.element), h("div.charts.large", leaders.element, heat.element)];
   const [told, course] = [h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
-  const log = jobLog(path);
+  const [log, search] = [jobLog(path), searchChart()];
   let due = false;
   let drawnView = null;
 
@@ -98,11 +100,13 @@ export async function jobPage(id, signal) {
     upper.hidden = Boolean(job.finished_at) && !now?.replications;
     course.hidden = !story || upper.hidden;
     effort.element.hidden = abandoned || upper.hidden;
-    standard.element.hidden = Boolean(result?.details.known_objective); // it has no sample means to speak of
-    lower.hidden = effort.element.hidden || standard.element.hidden;
+    standard.element.hidden = Boolean(result?.details.known_objective || now?.search); // it has no sample means to speak of
+    lower.hidden = effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
     survivors.show(job.k, result ? [] : reports, view?.survival);
     standard.show(reports);
     workers.show(reports);
+    search.show(now?.search);
+    survivors.element.hidden = Boolean(now?.search);
     if (view && view !== drawnView) {
       drawnView = view;
       heat.show(view.heat_map, job.goal);
@@ -169,6 +173,7 @@ export async function jobPage(id, signal) {
     messages,
     h("section.card.stack", { "aria-label": "Answer" }, words, numbers),
     files,
+    search.element,
     told,
     all,
     codeCard(spec),

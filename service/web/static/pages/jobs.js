@@ -33,7 +33,7 @@ function jobRow(job) {
   const bar = !job.finished_at && known.length > 0 && h("progress", { value: Math.max(...known), "aria-label": "Share of the budget used" });
   return h(
     "tr",
-    h("td.text", h("a", { href: `#/jobs/${job.id}` }, jobTitle(job)), h("p.hint", `${job.procedure} · ${plural(job.k, "system")}${byOwner(job)}`)),
+    h("td.text", h("a", { href: `#/jobs/${job.id}` }, jobTitle(job)), h("p.hint", `${job.procedure} · ${job.k ? plural(job.k, "system") : "a search"}${byOwner(job)}`)),
     h("td.text", winner(job)),
     h("td", statusBadge(job.status, job.outcome?.shortfall), bar),
     h("td.number.roomy", count(counts?.survivor_count)),

@@ -25,7 +25,7 @@ export async function jobForm(earlierId = null) {
   const [{ models }, { procedures }, api] = await Promise.all(["/v1/models", "/v1/procedures", "/openapi.json"].map(get));
   const earlier = earlierId ? await getToSendBack(`/v1/jobs/${earlierId}/spec`) : {};
   const [{ schemas }, typed] = [api.components, placed(earlier)];
-  const systems = systemsSection(api, earlier, typed);
+  const systems = systemsSection(api, earlier, typed, (searching) => (form.elements.crn.value = searching ? "true" : ""));
   const model = modelSection(models, schemas, (await account()).noCode, earlier, typed, systems.setModel);
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn"], typed });
@@ -48,6 +48,7 @@ export async function jobForm(earlierId = null) {
   );
   onSubmit(form, start, elsewhere, async ({ submitter }) => {
     const job = { ...model.read(), ...(await systems.read()), ...procedure.read(), ...options.read(), workers: workers.read() };
+    if (job.systems?.space) job.crn ??= false; // left out, a search would turn it on
     if (submitter === attempt) return forecast.run(job);
     const { id } = await post("/v1/jobs", job);
     forecast.abandon();

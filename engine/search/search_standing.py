@@ -1,0 +1,172 @@
+"""Where a search job stands: its stages' figures in one table of all its designs, and what may be claimed of them.
+
+A finalist has the figures of the finalists' race, a neighbour those of its own race, and any other design the
+search's. The search's values chose the finalists, so they are kept out of the figures that a claim rests on.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from shortlist.base.wording import Message
+from shortlist.engine.results import NeighboursJson, ResultJson, SearchJson, number
+from shortlist.engine.search.final_races import FreshRace, NeighboursRace, races_neighbours
+from shortlist.engine.search.searching import Searching
+from shortlist.engine.stages.output_moments import OutputMoments
+from shortlist.engine.stages.selecting import Selecting
+from shortlist.engine.stages.stage import Context
+from shortlist.procedures import Guarantee, Procedure, Report
+from shortlist.procedures.protocol.guarantees import no_claim, on_basis, provided, qualified
+from shortlist.procedures.protocol.moments import Moments
+from shortlist.procedures.statistics.arrays import Floats, Ints, ints
+
+
+class Summary(Selecting):
+    """The stages of a search, seen as one procedure over all the job's systems. It is only read, never run."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context, lambda *_: _Whole(self))
+        stages = context.stages
+        self.systems, self.told = None, sum(stage.told for stage in stages[1:])
+        self.searching = next(stage for stage in stages if isinstance(stage, Searching))
+        races = [stage for stage in stages if isinstance(stage, FreshRace) and stage.told]
+        self.final = races[0] if races else None
+        self.onward = [race for race in races if isinstance(race, NeighboursRace)]
+        self.moves = [race for race in self.onward if race.moved_to is not None]
+        self.moments, self.outputs = Moments(len(context.job.table)), OutputMoments()
+        searched = self.searching.moments
+        self._take(np.arange(len(searched.n)), searched, self.searching.outputs)
+        for race in [*self.onward, *races[:1]]:
+            self._take(ints(race.systems), race.procedure.moments, race.outputs, getattr(race, "incumbent", -1))
+
+    def _take(self, systems: Ints, moments: Moments, outputs: OutputMoments, but: int = -1) -> None:
+        """An incumbent's figures in a race of neighbours are not its own."""
+        places = np.flatnonzero((moments.n > 0) & (systems != but))
+        for name in ("n", "mean", "m2"):
+            getattr(self.moments, name)[systems[places]] = getattr(moments, name)[places]
+        if outputs.sums is not None and outputs.m2 is not None:
+            if self.outputs.sums is None or self.outputs.m2 is None:
+                self.outputs.sums, self.outputs.m2 = np.zeros((2, len(self.moments.n), outputs.sums.shape[1]))
+            self.outputs.sums[systems[places]] = outputs.sums[places]
+            self.outputs.m2[systems[places]] = outputs.m2[places]
+
+    def winner(self) -> int | None:
+        if self.moves:
+            return self.moves[-1].moved_to
+        return self.final.winner() if self.final else self.searching.leader()
+
+    def finalists(self) -> list[int]:
+        """With each neighbour that won."""
+        raced = [] if self.final is None else ints(self.final.systems).tolist()
+        return sorted({*raced, *(race.moved_to or 0 for race in self.moves)})
+
+    def neighbours(self) -> tuple[NeighboursJson, Guarantee] | None:
+        """What the last race showed of the winner's neighbours, if it was theirs and the winner led it."""
+        if not self.onward or (race := self.onward[-1]).winner() != race.incumbent:
+            return None
+        claim = race.procedure.report().guarantee
+        if claim.kind not in ("pgs", "constrained_pgs") or claim.delta is None:
+            return None
+        others = [index for index in ints(race.systems).tolist() if index != race.incumbent]
+        return {"systems": others, "delta": race.start + claim.delta}, claim
+
+    def claim(self, guarantee: Guarantee) -> Guarantee:
+        """That of the finalists' race as the job makes it."""
+        job = self.context.job
+        if guarantee.level is not None and races_neighbours(self.searching):
+            guarantee = replace(guarantee, level=1 - job.common.alpha)
+        if found := self.neighbours():
+            (about, own), limited = found, bool(job.spec.subject_to)
+            if own.basis != guarantee.basis or own.caveat != guarantee.caveat:
+                guarantee = on_basis(guarantee, guarantee.basis if own.basis == "exact" else own.basis)
+            steps = Message("no_step_gains", delta=about["delta"], count=len(about["systems"]), limited=limited)
+            guarantee = qualified(provided(guarantee, *own.assumptions), steps)
+        only = Message("only_finalists", count=len(self.finalists()), tried=len(job.table))
+        return replace(qualified(guarantee, only), scope="finalists")
+
+    def as_json(self, void: bool) -> SearchJson:
+        context, rule, winner = self.context, self.searching.rule, self.winner()
+        space, limits = self.searching.space, self.searching.outline.noisy_limits
+        within = (rule.course[1:] >= -np.reshape([limit.margin / 2 for limit in limits], (-1, 1))).all(axis=0)
+        means = np.where(within, context.job.sign * rule.course[0], np.nan)
+        neighbours = None if void else self.neighbours()
+        return {
+            "stage": context.stages[-1].name,
+            "tried": len(context.job.table),
+            "replications": self.searching.told,
+            "course": {"replications": [at * self.batch for at in rule.led_at], "means": list(map(number, means))},
+            "finalists": self.finalists(),
+            "moves": len(self.moves),
+            "neighbours": neighbours[0] if neighbours else None,
+            "edges": {} if winner is None else space.edges(space.nearest(context.job.table.row(winner))),
+        }
+
+    def add_to(self, result: ResultJson, void: bool) -> None:
+        found = result["search"] = self.as_json(void)
+        if self.context.job.spec.subject_to and result["best"] is None:
+            result["warnings"].append(Message("none_within_limits"))
+        unsettled = self.final and self.final.procedure.finished and result["guarantee"]["kind"] != "none"
+        unsettled = unsettled and result["best"] and races_neighbours(self.searching) and not found["neighbours"]
+        result["notes"][:0] = [
+            *[Message("on_an_edge", edges=found["edges"])] * bool(found["edges"]),
+            *[Message("moved_to_neighbour", moves=found["moves"])] * bool(found["moves"]),
+            *[Message("neighbours_unsettled")] * bool(unsettled and len(self._around_winner())),
+        ]
+
+    def _around_winner(self) -> Floats:
+        space = self.searching.space
+        return space.neighbours(space.nearest(self.context.job.table.row(self.winner() or 0)))
+
+
+class _Whole(Procedure):
+    accepts_crn = True
+
+    def __init__(self, summary: Summary) -> None:
+        job, final = summary.context.job, summary.final
+        super().__init__(final.procedure.params if final else job.common, job.problem())
+        self.name, self.summary, self.moments = job.spec.procedure.name, summary, summary.moments  # type: ignore[misc]
+        if final:
+            self.name, self.value_range = final.procedure.name, final.procedure.value_range  # type: ignore[misc]
+            at = final.procedure.eliminated_at
+            self.eliminated_at[final.systems] = np.where(at < 0, -1, at + summary.searching.told // summary.batch)
+
+    def _spread(self, values: Floats, race: FreshRace) -> Floats:
+        whole = np.full(self.problem.k, np.nan)
+        whole[race.systems] = values
+        return whole
+
+    def report(self) -> Report:
+        summary, final, winner = self.summary, self.summary.final, self.summary.winner()
+        if final is None:
+            unraced = replace(no_claim(Message("not_yet_raced")), scope="finalists")
+            return Report(winner, ints([] if winner is None else [winner]), unraced)
+        own, systems = final.procedure.report(), ints(final.systems)
+        columns = {name: self._spread(values, final) for name, values in own.columns.items()}
+        if summary.moves and "meets_limits" in columns:
+            columns["meets_limits"][winner] = 1.0
+        return replace(
+            own,
+            best=winner,
+            survivors=ints([winner]) if summary.moves else systems[own.survivors],
+            guarantee=summary.claim(own.guarantee),
+            columns=columns,
+            nearest=systems[own.nearest].tolist(),
+            estimates={formula: self._spread(values, final) for formula, values in own.estimates.items()},
+        )
+
+    def gaps(self, report: Report) -> tuple[Floats, Floats] | None:
+        """Among the finalists. A neighbour that won was not raced against them."""
+        final = self.summary.final
+        if final is None or self.summary.moves or not (gaps := final.procedure.gaps(final.procedure.report())):
+            return None
+        return self._spread(gaps[0], final), self._spread(gaps[1], final)
+
+    def may_hide_skew(self) -> bool:
+        return self.summary.final is not None and self.summary.final.procedure.may_hide_skew()
+
+
+def summary_of(context: Context) -> Summary | None:
+    """None unless the job is running a search."""
+    return Summary(context) if isinstance(context.stages[1], Searching) else None

@@ -1,0 +1,44 @@
+"""What is said of a search: how far its claims reach, and what to try next."""
+
+from __future__ import annotations
+
+from shortlist.base.wording.phrases import Templates, amount, counted
+
+
+def _finalists(count: int, tried: int) -> str:
+    return (
+        f"This compares only the {counted(count, 'finalist')} of the search, which tried {counted(tried, 'design')}. "
+        "A design that was not raced may be better."
+    )
+
+
+def _neighbours(delta: float, count: int, limited: bool) -> str:
+    steps = f"no single step in one decision ({counted(count, 'neighbour')})"
+    within = " to a design that meets every limit with its margin" * limited
+    gain = f"more than {amount(delta)}" if delta else "anything"
+    return f"With the same confidence, {steps}{within} gains {gain}."
+
+
+def _edges(edges: dict[str, str]) -> str:
+    ends = [f"{name} is at the {'bottom' if end == 'low' else 'top'} of its range" for name, end in edges.items()]
+    return f"The selected design is on an edge: {', and '.join(ends)}. A wider range may hold a better one."
+
+
+TEMPLATES: Templates = {
+    "only_finalists": _finalists,
+    "no_step_gains": _neighbours,
+    "not_yet_raced": "the search's finalists have not been raced",
+    "on_an_edge": _edges,
+    "moved_to_neighbour": lambda moves: (
+        f"The selected design is {counted(moves, 'step')} from the winner of the finalists. At each step a neighbour "
+        "was shown, on fresh replications, to be at least as good."
+    ),
+    "neighbours_unsettled": "The job ended before the selected design's neighbours were settled, so one of them may "
+    "be better. A larger budget races them.",
+    "none_within_limits": "No finalist was shown to meet the limits. That does not show that no design does: try a "
+    "larger budget, wider ranges or wider margins.",
+    "tuple_of_floats": "{name}={values} was taken as just those two values. For every number between them, use "
+    "shortlist.search; to say that you mean two, put them in a list.",
+    "searched_means": "Nothing is promised of a design that was not raced. It has only the search's few replications, "
+    "on random numbers that differ from round to round, so its mean is a rough guide.",
+}
