@@ -11,7 +11,8 @@ import numpy as np
 
 from shortlist.base.errors import JobError
 from shortlist.base.wording import Message
-from shortlist.engine.claims import notes
+from shortlist.engine.claims import notes, ratios
+from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.engine import Engine
 from shortlist.engine.job.job import DESIGNS, Job
 from shortlist.engine.replications.record import UsedBy
@@ -54,7 +55,7 @@ def standing(engine: Engine) -> Standing:
         moments = Moments(len(moments.n))
         for keys, values in untold:
             moments.add(request_of(keys, stage.systems), context.job.sign * values)
-        if not procedure.problem.limits:
+        if not (procedure.problem.limits or procedure.statistic):
             report.best = int(np.where(moments.n > 0, moments.mean, -np.inf).argmax())
     void = facts.void(procedure, watched) or not engine.opening.finished
     return Standing(procedure, table, report, moments, stage.systems, void)
@@ -114,6 +115,7 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
         result["warnings"] += context.exclusions.warnings(job.table, None if best is None else now.moments.mean[best])
     if stage.outputs.sums is not None:
         _add_outputs(answer, stage, now)
+        result["warnings"] += _other_ranking(answer, stage)
     if job.spec.subject_to:
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     if stage.leaves:
@@ -135,6 +137,9 @@ def _add_outputs(answer: Answer, stage: Selecting, now: Standing) -> None:
         {name: now.spread(table[:, j], np.nan) for j, name in enumerate(stage.context.facts.outputs)}
         for table in stage.outputs.means_and_errors(now.moments.n)
     )
+    for name, (estimates, their_errors) in now.report.estimates.items():
+        if name:
+            means[name], errors[name] = now.spread(estimates, np.nan), now.spread(their_errors, np.nan)
     for name in means:
         answer.systems |= {f"output:{name}": means[name], f"std_error:{name}": errors[name]}
     shown = result["survivors"][:OUTPUT_ROWS]
@@ -142,6 +147,17 @@ def _add_outputs(answer: Answer, stage: Selecting, now: Standing) -> None:
     for row in filter(None, [result["best"], *result.get("nearest_misses", [])]):
         row["outputs"] = {name: number(values[row["index"]]) for name, values in means.items()}
         row["output_errors"] = {name: number(values[row["index"]]) for name, values in errors.items()}
+
+
+def _other_ranking(answer: Answer, stage: Selecting) -> list[str]:
+    context, best, systems = stage.context, answer.result["best"], answer.systems
+    if best is None or context.job.spec.objectives or stage.procedure.statistic:
+        return []
+    rivals = ~systems["survivor"] & (systems.get("meets_limits", np.ones(1)) != 0)
+    outputs = list(context.facts.outputs)
+    return ratios.other_ranking(
+        context.job, outputs, lambda: Earlier.of(context.store, stage.used()), best["index"], rivals
+    )
 
 
 def _add_confirmation(result: ResultJson, engine: Engine, void: bool) -> None:

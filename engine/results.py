@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from shortlist.base.wording import Coded
-from shortlist.procedures.protocol.guarantees import GuaranteeJson
+from shortlist.procedures.protocol.guarantees import Basis, GuaranteeJson
 
 StoppedBy = Literal["procedure", "budget", "time", "user"]
 Parameters = dict[str, Any]
@@ -18,7 +18,7 @@ Parameters = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
 """An array over all systems for each of `n`, `mean`, `std_error`, `eliminated_at` (the job's replications at that
 moment, or -1), `survivor`, `gap_low` and `gap_high`; `output:NAME` and `std_error:NAME` for other outputs; and under
-limits `meets_limits`, which is 1, 0 or NaN."""
+limits `meets_limits`, which is 1, 0 or NaN. An objective that is not a mean adds `estimate` and `estimate_error`."""
 
 
 class SystemRow(TypedDict):
@@ -27,6 +27,8 @@ class SystemRow(TypedDict):
     n: int
     mean: float | None
     std_error: float | None
+    estimate: NotRequired[float | None]
+    estimate_error: NotRequired[float | None]
     outputs: NotRequired[dict[str, float | None]]
     output_errors: NotRequired[dict[str, float | None]]
 
@@ -39,22 +41,29 @@ class Excluded(TypedDict):
 
 
 class Difference(TypedDict):
-    """The baseline's own mean, and the selection's less that, with its interval."""
+    """The baseline's own estimate, and the selection's less that, with its interval."""
 
     index: int
     system: NotRequired[Parameters]
     mean: float | None
+    estimate: NotRequired[float | None]
     difference: float | None
     low: float | None
     high: float | None
+    basis: NotRequired[Basis]
 
 
 class Confirmed(TypedDict):
-    """The selection's mean over fresh replications, with its interval."""
+    """The selection's estimate from fresh replications, with its interval. That is the mean, unless a statistic was
+    asked for. The interval is `distribution_free` for a probability or a quantile.
+    """
 
     mean: float | None
+    estimate: NotRequired[float | None]
     low: float | None
     high: float | None
+    basis: NotRequired[Basis]
+    distribution_free: NotRequired[bool]
     baseline: NotRequired[Difference]
 
 
@@ -160,6 +169,7 @@ class ResultJson(TypedDict):
     details: dict[str, Any]
     warnings: list[str]
     timing: Timing
+    statistic: NotRequired[str]
     notes: NotRequired[list[str]]
     warning_codes: NotRequired[list[Coded]]
     note_codes: NotRequired[list[Coded]]

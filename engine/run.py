@@ -57,7 +57,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     if isinstance(job.table, Designs):
         store.forget(job.table.misfits())
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
-    if record and record["objective"] != job.spec.model.objective:
+    if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
     digest = model_digest(job.spec.model, job.own_model) if keep else None

@@ -50,13 +50,17 @@ class Standing:
 
     def row(self, i: int) -> SystemRow:
         index, n = int(self._index(i)), int(self.moments.n[i])
-        return {
+        row: SystemRow = {
             "index": index,
             "system": self.table.row(index),
             "n": n * self.procedure.params.batch_means,
             "mean": number(self.procedure.problem.sign * self.moments.mean[i] + 0.0) if n else None,
             "std_error": number(math.sqrt(self.moments.m2[i] / (n - 1) / n)) if n > 1 else None,
         }
+        row["estimate"] = row["mean"]
+        if statistic := self.report.estimates.get(""):
+            row["estimate"], row["estimate_error"] = (number(each[i]) for each in statistic)
+        return row
 
     def standard(self) -> float | None:
         standard = self.report.standard
@@ -107,5 +111,9 @@ class Standing:
             result["survivor_names"] = list(map(str, self.table.columns(survivors)[name].tolist()))
         if report.nearest:
             result["nearest_misses"] = list(map(self.row, report.nearest))
-        more = {name: self.spread(values, np.nan) for name, values in report.columns.items()}
+        columns = dict(report.columns)
+        if (statistic := self.procedure.statistic) and "" in report.estimates:
+            result["statistic"] = statistic.name
+            columns["estimate"], columns["estimate_error"] = report.estimates[""]
+        more = {name: self.spread(values, np.nan) for name, values in columns.items()}
         return Answer(result, self.systems() | self.gaps() | more)

@@ -7,6 +7,7 @@ Numbers are floats and text can only be compared, so the cost is bounded by the 
 from __future__ import annotations
 
 import ast
+import copy
 import operator
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -57,6 +58,28 @@ def check_length(text: str, field: str) -> None:
             raise
 
 
+def statistic_of(text: str, field: str) -> tuple[tuple[str, ...], float | None] | None:
+    """For quantile(a, p), the formula a and p. For mean(a) / mean(b), both formulas and None. Otherwise None."""
+    outline, depth = [], 0  # the text with all blanked that is quoted, or inside a second pair of brackets
+    for letter in re.sub(f"{_QUOTED}|{_TEXT}", lambda found: "_" * len(found[0]), text[:MAX_CHARACTERS]):
+        depth += letter in "(["
+        outline.append(letter if depth < 2 else "_")
+        depth -= letter in ")]"
+    if found := re.fullmatch(r"\s*mean\s*\(([^(),]+)\)\s*/\s*mean\s*\(([^(),]+)\)\s*", "".join(outline)):
+        return (_bare(text[slice(*found.span(1))]), _bare(text[slice(*found.span(2))])), None
+    if not (found := re.fullmatch(r"\s*quantile\s*\(([^(),]+)(?:,([^()]*))?\)\s*", "".join(outline))):
+        return None
+    share = float(found[2]) if re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)(e-?\d+)?\s*", found[2] or "") else 0.0
+    if not 0 < share < 1:
+        raise InputError(field, f"{text!r:.80} needs a share between 0 and 1, as in quantile(wait, 0.95)")
+    return (_bare(text[slice(*found.span(1))]),), share
+
+
+def _bare(formula: str) -> str:
+    """A lone name needs no backticks, and then is the output's own column."""
+    return found["quoted"] if (found := re.fullmatch(_QUOTED, formula.strip())) else formula.strip()
+
+
 class Expression:
     """`field` is where errors point, and `noun` what a name stands for.
 
@@ -95,6 +118,26 @@ class Expression:
         """The name, if that is all there is."""
         return self.names.get(self.tree.id) if isinstance(self.tree, ast.Name) else None
 
+    @property
+    def text(self) -> str:
+        """As it could be written again."""
+        tree = copy.deepcopy(self.tree)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name) and not all(map(str.isidentifier, node.id.split("."))):
+                node.id = f"`{node.id}`"
+        return ast.unparse(tree)
+
+    def quotient(self) -> tuple[Expression, Expression] | None:
+        """Its numerator and denominator, if the last thing that it does is to divide."""
+        if not (isinstance(self.tree, ast.BinOp) and isinstance(self.tree.op, ast.Div)):
+            return None
+        return self._part(self.tree.left), self._part(self.tree.right)
+
+    def _part(self, tree: ast.expr) -> Expression:
+        part, used = copy.copy(self), {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        part.tree, part.names = tree, {written: name for written, name in self.names.items() if written in used}
+        return part
+
     def _read(self, text: str, known: list[str] | None, noun: str, odd: list[str]) -> None:
         source, written = _with_stand_ins(text.strip(), odd)
         try:
@@ -102,6 +145,9 @@ class Expression:
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             hint = "such as s < S and s + S <= 60; put a name with spaces or signs in `backticks`"
             raise InputError(self.field, f"{text!r:.80} is not an expression, {hint}") from None
+        match self.tree:
+            case ast.Call(func=ast.Name(id=function), args=[inner], keywords=[]) if written.get(function) == "mean":
+                self.tree = inner  # every formula stands for its mean
         nodes = [node for node in ast.walk(self.tree) if isinstance(node, ast.expr)]
         self.size = len(nodes)
         if self.size > MAX_NODES:
@@ -132,6 +178,9 @@ class Expression:
         return InputError(self.field, f"{ast.unparse(node)!r:.80} {why}")
 
     def _not_allowed(self, node: ast.expr) -> InputError:
+        if isinstance(node, ast.Name) and node.id in ("mean", "quantile"):
+            forms = "mean(a), mean(a) / mean(b) or quantile(a, 0.95), where a and b may be formulas"
+            return self._refuse(node, f"can only be the whole objective or limit of a simulation, as {forms}")
         functions = ", ".join([*_OF_ONE, *_OF_MANY])
         return self._refuse(node, f"is not allowed; use arithmetic, comparisons, in, and, or, not, {functions}")
 

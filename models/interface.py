@@ -55,6 +55,7 @@ class Outcome:
     A model with several outputs gives one column each: the objective first, then those in `outputs`, which must
     be the same for every batch. `warnings` reach the result, each text once. `objective` is the model's own name for
     the first column, if that is simply one named output, and `boolean` says that it came from True and False alone.
+    `boolean_outputs` are all the named ones that did.
     """
 
     values: Floats
@@ -63,6 +64,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     boolean: bool = False
     objective: str | None = None
+    boolean_outputs: tuple[str, ...] = ()
 
     def flag_non_finite(self, keys: Ints) -> Outcome:
         """Record the first non-finite objective of each system as a failure, unless an earlier one is on record."""

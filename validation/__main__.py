@@ -11,6 +11,7 @@ from validation import markdown
 from validation.cells import Cache
 from validation.claims import RUNS, Claim, usual_claims
 from validation.hard_claims import hard_claims, warning_rate
+from validation.hard_questions import hard_question_claims
 from validation.published import all_checks
 from validation.questions import question_claims
 from validation.searches import search_claims
@@ -20,7 +21,8 @@ MOST_WARNED = 0.05  # of the runs on normal output
 
 
 def all_claims(runs: int = RUNS) -> list[Claim]:
-    return usual_claims(runs) + hard_claims(runs) + question_claims(runs) + search_claims(runs)
+    questions = question_claims(runs) + hard_question_claims(runs)
+    return usual_claims(runs) + hard_claims(runs) + questions + search_claims(runs)
 
 
 def command_line() -> argparse.ArgumentParser:

@@ -27,7 +27,7 @@ def outputs(systems: dict[str, Any], rng: Any, skew: float = 0.0, sd: float = 1.
         return sd * (skew * (-log_ndtr(-z) - 1) if skew else z)
 
     found = {f"y{name}": systems[name] + noise() for name in "abc" if name in systems}
-    return found | ({"late": 1.0 * (rng.random() < systems["p"])} if "p" in systems else {})
+    return found | ({"late": rng.random() < systems["p"]} if "p" in systems else {})
 
 
 @shortlist.vectorized

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 import numpy as np
 
@@ -41,6 +41,7 @@ class SavedFacts(TypedDict):
     warnings: list[Any]
     booleans: bool
     checks: SavedChecks | None
+    boolean_outputs: NotRequired[list[str]]
 
 
 class ModelFacts:
@@ -50,6 +51,7 @@ class ModelFacts:
         checks = saved and saved["checks"]
         self.warnings: dict[str, None] = dict.fromkeys(map(wording.load, saved["warnings"] if saved else ()))
         self.booleans = bool(saved and saved["booleans"])  # whether the model has returned any
+        self.boolean_outputs = set(saved.get("boolean_outputs", ()) if saved else ())
         self.findings = {Finding(*each) for each in checks["findings"]} if checks else set[Finding]()
         self.checked = bool(checks and checks["done"])
         self.unsteady = [each.output for each in self.findings if each.kind.startswith("unrepeatable")]
@@ -60,7 +62,12 @@ class ModelFacts:
 
     def save(self) -> SavedFacts:
         checks: SavedChecks = {"done": self.checked, "findings": [list(each) for each in sorted(self.findings)]}
-        return {"warnings": list(map(wording.dump, self.warnings)), "booleans": self.booleans, "checks": checks}
+        return {
+            "warnings": list(map(wording.dump, self.warnings)),
+            "booleans": self.booleans,
+            "checks": checks,
+            "boolean_outputs": sorted(self.boolean_outputs),
+        }
 
     def for_another_objective(self) -> None:
         self.booleans, self.checked, self.findings = False, False, set()
@@ -95,6 +102,7 @@ class ModelFacts:
         self.findings.update(done.findings)
         self.checked |= task.check is not None
         self.booleans |= outcome.boolean
+        self.boolean_outputs.update(outcome.boolean_outputs)
         self.columns = done.columns or self.columns
         if outcome.warnings:
             self.warnings.update(dict.fromkeys(outcome.warnings))

@@ -107,7 +107,7 @@ class Job:
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.spec.model, self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
+        return Recipe(self.spec.simulated, self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
 
     @cached_property
     def baseline(self) -> int | None:
@@ -154,6 +154,7 @@ class Job:
             tuple(formulas),
             tuple(filter(is_condition, formulas)),
             {formula: found[among] for formula, found in known.items() if found is not None},
+            statistics=spec.statistics,
         )
 
     def checked_problem(
@@ -222,12 +223,24 @@ def _check(procedure: type[Procedure], params: Parameters, problem: Problem) -> 
         raise InputError("crn", f"{procedure.name} needs independent systems; these accept crn: {names}")
     if problem.limits and not procedure.accepts_limits:
         raise InputError("subject_to", f"{procedure.name} takes no limits; race and pareto do")
+    if problem.statistics:
+        _check_statistics(procedure, params, problem)
     for place, limit in enumerate(problem.limits):
+        if limit.bounds and limit.output in problem.statistics:
+            raise InputError(f"subject_to.{place}.bounds", "apply only to a mean")
         room = limit.mark if limit.bad_side > 0 else 1 - limit.mark
         if limit.output in problem.conditions and limit.output not in problem.known and not limit.margin <= room < 1:
             message = f"{limit.output!r:.80} stands for a probability, so its limit and margin must lie from 0 to 1"
             raise InputError(f"subject_to.{place}", message)
     procedure.check(params, problem)
+
+
+def _check_statistics(procedure: type[Procedure], params: Parameters, problem: Problem) -> None:
+    if not procedure.accepts_statistics:
+        name = next(iter(problem.statistics.values())).name
+        raise InputError("procedure.name", f"{procedure.name} takes no formula for a {name}; race and pareto do")
+    if params.batch_means > 1 and any(each.quantile for each in problem.statistics.values()):
+        raise InputError("procedure.batch_means", "would change the quantile that is compared")
 
 
 def prepare(

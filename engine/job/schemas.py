@@ -16,13 +16,16 @@ from pydantic import (
     model_validator,
 )
 
+from shortlist.models.expressions import statistic_of
 from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spec import CodeSpec, ModelSpec, Strict
 from shortlist.procedures import catalogue
 from shortlist.procedures.protocol.limits import Limit
+from shortlist.procedures.protocol.statistic import Statistic
 
 MAX_WORKERS = 100_000
 USUAL_CONFIRMATION = 30  # replications, with a baseline
+IN_THE_TAIL = 10  # of them, beyond a quantile
 
 
 # The brackets mark the tags as no part of a field's place in an error.
@@ -115,7 +118,8 @@ class JobSpec(Strict):
         ge=0,
         le=10**6,
         description="Fresh replications of the selection and of the baseline, for unbiased estimates. They count "
-        "against the budget. Unset: 30 with a baseline, else none; for a search, 4% of the budget, from 10 to 100.",
+        "against the budget. Unset: none; with a baseline 30, or more for a quantile; for a search, 4% of the budget, "
+        "from 10 to 100.",
     )
     workers: WorkersSpec = WorkersSpec()
     ahead: bool = Field(True, description="Let idle workers simulate what is likely to be asked for next.")
@@ -176,16 +180,43 @@ class JobSpec(Strict):
         return [each for each in given if isinstance(each, dict) and isinstance(each.get("output"), str)]
 
     @property
-    def watched(self) -> dict[str, str]:
-        """The formulas that the procedure is told beside the objective, each with a field that names it."""
+    def measured(self) -> dict[str, str]:
+        """The formulas of the limits and of `pareto`'s objectives, each with a field that names it."""
         found = {each["output"]: f"procedure.objectives.{j}.output" for j, each in enumerate(self.objectives)}
         return found | {limit.output: f"subject_to.{j}.output" for j, limit in enumerate(self.subject_to)}
+
+    @property
+    def statistics(self) -> dict[str, Statistic]:
+        """Those that are a quantile or a ratio of means. "" stands for the objective."""
+        found = {formula: statistic_of(formula, field) for formula, field in self.measured.items()}
+        found[""] = statistic_of(self.model.objective or "", "model.objective")
+        return {formula: Statistic(*each) for formula, each in found.items() if each}
+
+    @property
+    def watched(self) -> dict[str, str]:
+        """The formulas that the procedure is told beside the objective: those measured, or a statistic's parts."""
+        statistics, found = self.statistics, dict[str, str]()
+        for formula, field in ({"": "model.objective"} | self.measured).items():
+            found |= dict.fromkeys(
+                statistics[formula].parts if formula in statistics else filter(None, [formula]), field
+            )
+        return found
+
+    @property
+    def simulated(self) -> ModelSpec:
+        """The model with the objective of one replication, which for a statistic is its first part."""
+        statistic = self.statistics.get("")
+        return self.model.model_copy(update={"objective": statistic.parts[0]}) if statistic else self.model
 
     @property
     def confirmations(self) -> int:
         if self.searches and self.confirm is None:
             return min(max((self.budget.replications or 0) // 25, 10), 100)
-        return USUAL_CONFIRMATION * (self.baseline is not None) if self.confirm is None else self.confirm
+        if self.confirm is not None or self.baseline is None:
+            return self.confirm or 0
+        shares = [each.quantile for each in self.statistics.values()] + [self.procedure.parameters.get("quantile")]
+        tail = min((min(share, 1 - share) for share in shares if isinstance(share, float) and 0 < share < 1), default=1)
+        return min(max(USUAL_CONFIRMATION, round(IN_THE_TAIL / tail)), 10**6)
 
     @property
     def runs_code(self) -> bool:

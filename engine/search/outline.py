@@ -55,6 +55,10 @@ class Outline:
                 self.space.require(f"({limit.output}) {sign} {limit.mark!r}", f"subject_to.{place}.output")
             else:
                 self.noisy_limits.append(limit)
+        if statistics := spec.statistics:
+            formula, statistic = next(iter(statistics.items()))
+            why = f"a search is steered by means, not by a {statistic.name}; list the systems to compare them by that"
+            raise InputError(spec.measured.get(formula, "model.objective"), why)
         if not isinstance(spec.baseline, Mapping | None):
             raise InputError("baseline", "in a search it is given by its decisions, such as {'nurses': 4}")
         self.baseline = None if spec.baseline is None else self._given(spec.baseline, "baseline", anywhere=True)

@@ -8,13 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from shortlist.engine.claims.earlier import Earlier
+from shortlist.engine.claims.fresh import Fresh
 from shortlist.engine.replications.spans import NO_SPANS, Spans
-from shortlist.engine.results import ConfirmationJson, Confirmed, number
+from shortlist.engine.results import ConfirmationJson
+from shortlist.engine.stages.selecting import selection_in
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.models.streams import pack
 from shortlist.procedures import Procedure, Request
-from shortlist.procedures.protocol.observed import DOWN, UP
-from shortlist.procedures.statistics import intervals
 from shortlist.procedures.statistics.arrays import Floats, ints
 
 REQUESTS = 30
@@ -68,39 +69,16 @@ class Confirmation(Stage):
         """None with too few values for an interval."""
         if self.done < 2:
             return None
-        runs, procedure, names = np.concatenate(self.values, axis=1), self.procedure, self.context.facts.outputs
-        problem, variance, tails = procedure.problem, runs[0, :, 0].var(), procedure.output_tails
-        reach = float(tails.reach(variance, DOWN * problem.sign)), float(tails.reach(variance, UP * problem.sign))
-        figures = self._of(runs[:, :, 0], reach, exact="" in problem.known)
-        found: ConfirmationJson = {"n": self.done * self.batch, "level": 1 - self.context.job.common.alpha, **figures}
+        runs, procedure, context = np.concatenate(self.values, axis=1), self.procedure, self.context
+        problem, facts, alpha = procedure.problem, context.facts, context.job.common.alpha
+        columns = dict(zip(("", *facts.outputs), np.moveaxis(runs, 2, 0), strict=True))
+        shares = {*facts.boolean_outputs, *problem.conditions, *[""] * facts.booleans}
+        earlier = Earlier.of(context.store, selection_in(context).used(), self.batch)
+        fresh = Fresh(columns, self.compared, earlier, procedure, shares, self.batch, self.baseline, alpha)
+        figures = fresh.confirmed("", procedure.statistic)
+        found: ConfirmationJson = {"n": self.done * self.batch, "level": 1 - alpha, **figures}
         if self.baseline is not None:
-            found["baseline"]["system"] = self.context.job.table.row(self.baseline)
-        if names:
-            found["outputs"] = {
-                name: self._of(runs[:, :, 1 + j], (0.0, 0.0), exact=name in problem.known)
-                for j, name in enumerate(names)
-            }
-        return found
-
-    def _of(self, runs: Floats, reach: intervals.Interval, exact: bool) -> Confirmed:
-        """An output that is `exact` has no noise. One with a gap in these replications has no figures."""
-        ours, theirs, alpha = runs[0], runs[-1], self.context.job.common.alpha
-        means = ours.mean(), theirs.mean()
-        lead = means[0] - means[1]
-        own, other, difference = (means[0],) * 2, (means[1],) * 2, (lead, lead)
-        if np.isfinite(runs).all() and not exact:
-            own, other = (intervals.of_mean(each, alpha, reach) for each in (ours, theirs))
-            if len(runs) > 1 and self.procedure.problem.crn:
-                difference = intervals.of_paired_difference(ours, theirs, alpha, max(reach))
-            elif len(runs) > 1:
-                difference = intervals.of_difference(ours, theirs, own, other)
-        found: Confirmed = {"mean": number(means[0]), "low": number(own[0]), "high": number(own[1])}
-        if self.baseline is not None:
-            found["baseline"] = {
-                "index": self.baseline,
-                "mean": number(means[1]),
-                "difference": number(lead),
-                "low": number(difference[0]),
-                "high": number(difference[1]),
-            }
+            found["baseline"]["system"] = context.job.table.row(self.baseline)
+        if names := [*facts.outputs, *filter(None, problem.statistics)]:
+            found["outputs"] = {name: fresh.confirmed(name, problem.statistics.get(name)) for name in names}
         return found

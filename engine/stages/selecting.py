@@ -17,6 +17,7 @@ from shortlist.engine.work import keys_of, objective_of
 from shortlist.models.interface import Failure
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
+from shortlist.procedures.statistics.intervals import is_zero_or_one
 
 Factory = Callable[[Ints | None, int, dict[str, Any] | None], Procedure]
 """Makes a procedure as `Job.procedure` does."""
@@ -83,6 +84,7 @@ class Selecting(Stage):
     def values_of(self, keys: Ints, rows: Floats) -> Floats:
         """Also holds the replications to the procedure's `bounds`, or says for how long they have been booleans."""
         procedure, values = self.procedure, super().values_of(keys, rows)
+        self._note_boolean_outputs(rows)
         if not procedure.takes_bounds(procedure.params) or not (
             procedure.value_range or (self.context.facts.booleans and not self.told and not self.gathered)
         ):
@@ -97,6 +99,14 @@ class Selecting(Stage):
         elif self.batch > 1:  # rounding may take a mean past them
             objective_of(values).clip(low, high, out=objective_of(values))
         return values
+
+    def _note_boolean_outputs(self, rows: Floats) -> None:
+        """The first replications decide, whichever others have come in."""
+        facts = self.context.facts
+        if facts.boolean_outputs and not self.told and not self.gathered and self.procedure.problem.watched:
+            named = zip(facts.outputs, rows[:, 1:].T, strict=True)
+            shares = [name for name, column in named if name in facts.boolean_outputs and is_zero_or_one(column)]
+            self.procedure.note_boolean_outputs(shares)
 
     def tell(self, request: Request, values: Floats) -> None:
         procedure, objective = self.procedure, objective_of(values)

@@ -65,6 +65,7 @@ class FunctionModel(Adapter):
         returned = batch.returned
         outcome = self.outputs.outcome(self._numbers(returned, keys, batch), keys)
         outcome.boolean = self.outputs.is_boolean(returned)
+        outcome.boolean_outputs = self.outputs.booleans(returned)
         outcome.failures, outcome.warnings = batch.failures, list(self.call.warnings)
         return outcome.flag_non_finite(keys)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -44,6 +44,17 @@ def as_number(value: Any) -> float | None:
         return bool(value) if isinstance(value, bool | np.bool_) else float(value)
     except (TypeError, ValueError, OverflowError):
         return None
+
+
+def _all_booleans(rows: Iterable[Any], place: int) -> bool:
+    found = False
+    for row in rows:
+        value = row[place] if type(row) is list else row
+        if isinstance(value, bool | np.bool_):
+            found = True
+        elif value == value:  # not the NaN of a failure
+            return False
+    return found
 
 
 class Outputs:
@@ -118,14 +129,11 @@ class Outputs:
         """Whether the objective is a condition, or is True or False in all these rows but the failed ones."""
         if isinstance(self._choice, Expression):
             return self._choice.is_condition
-        place, found = 0 if self._choice is None else self.names.index(self._choice), False
-        for row in rows:
-            value = row[place] if type(row) is list else row
-            if isinstance(value, bool | np.bool_):
-                found = True
-            elif value == value:  # not the NaN of a failure
-                return False
-        return found
+        return _all_booleans(rows, 0 if self._choice is None else self.names.index(self._choice))
+
+    def booleans(self, rows: Sequence[Any]) -> tuple[str, ...]:
+        """The outputs that are True or False in all these rows but the failed ones."""
+        return tuple(name for place, name in enumerate(self.names or [UNNAMED]) if _all_booleans(rows, place))
 
     def outcome(self, values: Floats, keys: Ints) -> Outcome:
         """`values` has one number a replication, or a column for each of `names`."""

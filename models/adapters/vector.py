@@ -52,6 +52,7 @@ class VectorModel(Adapter):
                 break
         outcome = self.outputs.outcome(values, keys)
         outcome.boolean = self.outputs.is_boolean(self._first_rows)
+        outcome.boolean_outputs = self.outputs.booleans(self._first_rows)
         outcome.failures, outcome.warnings = failures, list(self.call.warnings)
         return outcome.flag_non_finite(keys)
 

@@ -12,9 +12,12 @@ from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol.diagnostics import rare_jumps
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
+from shortlist.procedures.protocol.kept import by_count
 from shortlist.procedures.protocol.opening import Opening
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Delta, FirstStage, Parameters, Problem, Report
 from shortlist.procedures.protocol.request import Request
+from shortlist.procedures.protocol.statistic import Statistic
+from shortlist.procedures.statistics import bounded, intervals
 from shortlist.procedures.statistics.arrays import Floats
 from shortlist.procedures.statistics.differences import Differences
 
@@ -171,19 +174,45 @@ class Bootstrap(Opening):
             return super().selection()
         return int(whole[self._statistic(self.data[whole]).argmax()])
 
+    @property
+    def statistic(self) -> Statistic | None:
+        params = self.params
+        return None if params.statistic == "mean" else Statistic(("",), params.quantile, params.threshold)
+
     def simultaneous_bounds(self) -> tuple[Floats, Floats] | None:
-        return super().simultaneous_bounds() if self.params.statistic == "mean" else None
+        """Those of a quantile or a probability hold for any distribution."""
+        if self.statistic is None:
+            return super().simultaneous_bounds()
+        (lower, upper), level = np.full((2, self.problem.k), np.nan), self.params.alpha / (2 * self.problem.k)
+        for systems, count in by_count(self.moments.n):
+            rows = self.data[systems, :count]
+            if self.params.statistic == "quantile":
+                ends = [bounded.quantile_bound(rows, self.params.quantile, side, level) for side in (-1, 1)]
+            else:
+                share, n = (rows > self.params.threshold).sum(axis=1) / max(count, 1), self.moments.n[systems]
+                m2 = n * share * (1 - share)
+                ends = [share + side * bounded.margin(n, side * share, m2, max(side, 0), level) for side in (-1, 1)]
+            lower[systems], upper[systems] = np.sort(self.problem.sign * np.array(ends), axis=0)
+        return lower, upper
+
+    def _estimates(self) -> tuple[Floats, Floats]:
+        found, errors = np.full((2, self.problem.k), np.nan)
+        for systems, count in by_count(self.moments.n):
+            if count:
+                rows = self.data[systems, :count]
+                share = found[systems] = self.problem.sign * self._statistic(rows) + 0.0
+                if self.params.statistic == "quantile":
+                    errors[systems] = intervals.quantiles(rows, self.params.quantile)[1]
+                else:
+                    errors[systems] = np.sqrt(share * (1 - share) / count)
+        return found, errors
 
     def guarantee(self) -> Guarantee:
         params = self.params
         delta = params.delta if self.finished else self.tolerance
         if not delta < math.inf:
             return no_claim(Message("first_stage_unfinished"))
-        measure = "true mean"
-        if params.statistic == "probability":
-            measure = f"true probability of exceeding {params.threshold:.15g}"
-        elif params.statistic == "quantile":
-            measure = f"true {params.quantile:.15g} quantile"
+        measure = f"true {self.statistic.name if self.statistic else 'mean'}"
         return claim("pgs", 1 - params.alpha, delta, "asymptotic", self.problem.sign, measure=measure)
 
     def report(self) -> Report:
@@ -192,6 +221,8 @@ class Bootstrap(Opening):
         if (best := report.best) is not None:
             estimate = self.problem.sign * float(self._statistic(self.data[best, : self.moments.n[best]])) + 0.0
             report.details["estimate"] = estimate if math.isfinite(estimate) else None
+        if self.statistic:
+            report.estimates[""] = self._estimates()
         if self.params.statistic == "mean" and self.output_tails.seen:
             report.warnings.append(rare_jumps(self.observed_output))
         if not self.finished and self.told >= MOST_KEPT // self.problem.k * self.problem.k:

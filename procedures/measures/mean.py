@@ -30,6 +30,10 @@ class NearlyNormal(Measure):
     def estimates(self) -> Floats:
         return self.output.moments.mean
 
+    @property
+    def errors(self) -> Floats:
+        return self.output.moments.std_error()
+
     def margin(self, systems: Ints, direction: float, level: float, rho: float) -> Floats:
         output, n = self.output, self.output.moments.n[systems]
         if count := self.noiseless_at:
@@ -38,8 +42,7 @@ class NearlyNormal(Measure):
         if output.bounds is not None:
             return margin
         variance, seen = output.moments.variance(systems), n + OTHERS_WORTH * (output.moments.n.sum() - n)
-        jump = jumps.of_skew(direction * self.skewness[systems], np.sqrt(variance), seen)
-        return np.maximum(margin, jumps.margin(n, variance, jump, level))
+        return np.maximum(margin, jumps.skew_margin(n, variance, direction * self.skewness[systems], seen, level))
 
     def bound(self, systems: Ints, direction: float, level: float, rho: float) -> Floats:
         return self.estimates[systems] + direction * self.margin(systems, direction, level, rho)

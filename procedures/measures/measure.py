@@ -37,6 +37,11 @@ class Measure(Stateful):
         """Meaningless for a system that has no values."""
         raise NotImplementedError
 
+    @property
+    def errors(self) -> Floats:
+        """The estimates' standard errors, or NaN."""
+        return np.zeros(len(self.estimates))
+
     def bound(self, systems: Ints, direction: float, level: float, rho: float) -> Floats:
         """Bounds on that side of the true values, each of which holds at all times with probability 1 - level."""
         raise NotImplementedError

@@ -102,8 +102,8 @@ class Report:
     """The answer so far, in the maximised direction. `details` is extra JSON for the result, in the user's.
 
     `columns` are further arrays over the systems. `nearest` are those that came closest, when none meets the limits.
-    `estimates` has each system's value, in the user's direction, of every formula that is not judged by its mean; ""
-    there is the objective.
+    `estimates` has each system's estimate, in the user's direction, and its standard error, for every formula that
+    is not judged by its mean; "" there is the objective.
     """
 
     best: int | None
@@ -114,7 +114,7 @@ class Report:
     details: dict[str, Any] = field(default_factory=dict)
     columns: dict[str, Floats] = field(default_factory=dict)
     nearest: list[int] = field(default_factory=list)
-    estimates: dict[str, Floats] = field(default_factory=dict)
+    estimates: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
 
 
 class GapBounds(NamedTuple):
@@ -131,6 +131,7 @@ class Procedure(Stateful):
     Parameters: ClassVar[type[Parameters]] = Parameters
     accepts_crn: ClassVar[bool] = False
     accepts_limits: ClassVar[bool] = False
+    accepts_statistics: ClassVar[bool] = False
     needs_parameters: ClassVar[bool] = False
     assumes_normal: ClassVar[bool] = True
     _guards_tails: bool = False
@@ -312,6 +313,11 @@ class Procedure(Stateful):
     @property
     def observed_output(self) -> Observed:
         return Observed(self.moments, self.skew, self.output_tails, self.value_range)
+
+    @property
+    def statistic(self) -> Statistic | None:
+        """What the systems are compared by, if that is not the objective's mean."""
+        return self.problem.statistics.get("")
 
     @property
     def knows_variance(self) -> bool:

@@ -4,25 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from shortlist.procedures.statistics.arrays import Floats
-
 
 @dataclass(frozen=True)
 class Statistic:
-    """The `quantile` of the one formula in `parts`, or with no `quantile`, the first one's mean over the second's."""
+    """The `quantile` of the one formula in `parts`, or with no `quantile`, the first one's mean over the second's.
+
+    With a `threshold`, it is the probability that the one formula exceeds that.
+    """
 
     parts: tuple[str, ...]
     quantile: float | None = None
+    threshold: float | None = None
 
     @property
     def name(self) -> str:
+        if self.threshold is not None:
+            return f"probability of exceeding {self.threshold:.15g}"
         return "ratio of means" if self.quantile is None else f"{self.quantile:.15g} quantile"
-
-    def of(self, *parts: Floats) -> Floats:
-        """The estimate from samples of the parts, which lie along the last axis."""
-        if self.quantile is not None:
-            return np.asarray(np.quantile(parts[0], self.quantile, axis=-1, method="median_unbiased"))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(parts[0].mean(axis=-1) / parts[1].mean(axis=-1))

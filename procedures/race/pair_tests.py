@@ -129,14 +129,14 @@ class PairTests(Stateful):
             extremes = differences.min(axis=1), differences.max(axis=1)
             self.jumps.note(jumps.find(n, differences.mean(axis=1), m2, *extremes, whole, len(self.skew)))
 
-    def _skew_as_jump(self, terms: Terms, direction: float) -> Floats:
+    def _skew_margin(self, terms: Terms, direction: float, level: float) -> Floats:
         sd = self.own_sd / (self.own_sd.max() or 1.0)
         cubes = sd**3
         # With the skewness that all systems share, that of a difference comes from whichever varies more.
         shared = float(self.own_skew @ cubes) / (cubes.sum() or 1.0)
         uneven = (cubes - cubes[self.leader]) / np.maximum(sd**2 + sd[self.leader] ** 2, 1e-100) ** 1.5
         skew = np.maximum(direction * self.skew, direction * shared * uneven)
-        return jumps.of_skew(skew, np.sqrt(self.variance), terms.filled.sum() / 2)
+        return jumps.skew_margin(self.pairs, self.variance, skew, terms.filled.sum() / 2, level)
 
     def _reach(self, terms: Terms, direction: float, leader_count: float) -> Floats:
         """How far each difference may yet jump in that direction.
@@ -159,7 +159,7 @@ class PairTests(Stateful):
             return np.zeros(len(self.pairs))
         if count := terms.measure.noiseless_at:
             return np.where(self.pairs * terms.kept.group >= count, 0.0, np.inf)
-        least = jumps.margin(self.pairs, self.variance, self._skew_as_jump(terms, direction), skew_level)
+        least = self._skew_margin(terms, direction, skew_level)
         if not (self.saw_jumps or terms.measure.output.tails.seen):
             return least
         jump = self._reach(terms, direction, leader_count)

@@ -92,6 +92,8 @@ class Pareto(TradeOff):
                 raise InputError(f"{field}.delta", f"must be given, above 0, for {each.output!r:.80}")
             if each.bounds and each.output in problem.statistics:
                 raise InputError(f"{field}.bounds", "apply only to a mean")
+        if (own := problem.statistics.get("")) and own not in map(problem.statistics.get, outputs):
+            raise InputError("model.objective", f"a {own.name} must be one of the objectives of pareto")
         super().check(params, problem)
 
     def review(self, changed: Ints) -> None:

@@ -29,7 +29,7 @@ class Race(SeparateRace):
     gain from CRN as much. An objective or a limit may be a quantile or a ratio of means.
     """
 
-    accepts_limits = True
+    accepts_limits = accepts_statistics = True
 
     @classmethod
     def form_for(cls, params: Any, problem: Problem) -> type[AnyRace]:

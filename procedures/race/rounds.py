@@ -37,7 +37,7 @@ class Rounds(AnyRace):
     An optimistic bound is on the side where a system looks good, and can rule it out. A pessimistic one can pass it.
     """
 
-    accepts_limits = True
+    accepts_limits = accepts_statistics = True
     objectives: list[Measure]  # to be made large
     optimism: float
     pessimism: float
@@ -157,7 +157,8 @@ class Rounds(AnyRace):
         report, limits, sampled = super().report(), self.limits, self.moments.n > 0
         for measure in self.measures:
             if measure.formula in self.problem.statistics:
-                report.estimates[measure.formula] = np.where(sampled, measure.sign * measure.estimates + 0.0, np.nan)
+                estimates = np.where(sampled, measure.sign * measure.estimates + 0.0, np.nan)
+                report.estimates[measure.formula] = estimates, measure.errors
         if self.full and not self.finished:
             report.warnings.append(Message("values_fill_memory", most=MOST_KEPT))
         if self.problem.limits:

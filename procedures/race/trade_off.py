@@ -15,7 +15,7 @@ import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.procedures.measures.mean import Mean
-from shortlist.procedures.measures.measure import Columns, Known
+from shortlist.procedures.measures.measure import OBJECTIVE, Columns, Known, Measure
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, promised
 from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.protocol.request import Request
@@ -65,9 +65,14 @@ class TradeOff(Rounds):
         if self.problem.limits and not self.finished:
             return None
         sampled = np.flatnonzero(self.alive & (self.moments.n > 0))
-        if self.objectives[0].formula in self.problem.statistics and len(sampled):
-            return int(sampled[self.objectives[0].estimates[sampled].argmax()])
+        if (measure := self._headline()) and len(sampled):
+            return int(sampled[(self.problem.sign * measure.sign * measure.estimates[sampled]).argmax()])
         return super().selection()
+
+    def _headline(self) -> Measure | None:
+        """The measure of the job's objective, if that is a statistic."""
+        found = (each for each in self.objectives if self.problem.statistics.get(each.formula) == self.statistic)
+        return next(found) if self.statistic else None
 
     def guarantee(self) -> Guarantee:
         if not self.reviewed:
@@ -83,6 +88,8 @@ class TradeOff(Rounds):
     def report(self) -> Report:
         report = super().report()
         report.details["objectives"] = [each.model_dump(exclude_none=True) for each in self.params.objectives]
+        if measure := self._headline():
+            report.estimates[OBJECTIVE] = report.estimates[measure.formula]
         return report
 
 

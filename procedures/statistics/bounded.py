@@ -70,3 +70,11 @@ def too_few_beyond(n: int, share: float, level: float) -> int:
         return not rejects(np.array([n]), seen, n * seen * (1 - seen), 1.0, share, level)[0]
 
     return bisect_left(range(math.ceil(n * share)), True, key=plausible) - 1
+
+
+def quantile_bound(rows: Floats, share: float, direction: float, level: float) -> Floats:
+    """For each row, the value in it that bounds the true quantile on that side at all times."""
+    beyond = too_few_beyond(rows.shape[1], 1 - share if direction > 0 else share, level)
+    if beyond < 0:
+        return np.full(len(rows), direction * np.inf)
+    return direction * np.partition(direction * rows, -1 - beyond, axis=1)[:, -1 - beyond]

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import bdtr, betaincinv, stdtrit
 
-from shortlist.procedures.statistics import jumps, tbound
+from shortlist.procedures.statistics import jumps
 from shortlist.procedures.statistics.arrays import Floats
-from shortlist.procedures.statistics.constancy import ROUNDING
+from shortlist.procedures.statistics.constancy import ROUNDING, without_rounding
 
 Interval = tuple[float, float]
+CLEAR_SKEW, CHANCE_ERRORS = 1.0, 3  # a skewness that is both large and so many standard errors is not normal output's
 
 
 def gaps(lower: Floats, upper: Floats, ceiling: Floats | None = None) -> tuple[Floats, Floats]:
@@ -56,42 +58,66 @@ def of_share(count: float, n: int, alpha: float) -> Interval:
     return low, float(betaincinv(count + 1, n - count, 1 - alpha / 2)) if count < n else 1.0
 
 
-def of_mean(values: Floats, alpha: float, reach: Interval = (0.0, 0.0)) -> Interval:
-    """The t interval, widened for skew and for jumps. `reach` is how far down and up others have been seen to go."""
-    n, mean = len(values), float(values.mean())
-    if is_zero_or_one(values):
-        return of_share(values.sum(), n, alpha)
-    residuals = values - mean
-    variance = float(residuals @ residuals) / (n - 1)
-    if math.sqrt(variance) <= ROUNDING * abs(mean):
-        variance = 0.0
-    skew = float(((residuals / math.sqrt(variance)) ** 3).sum()) * n / max((n - 1) * (n - 2), 1) if variance else 0.0
-    extremes = values.min(keepdims=True), values.max(keepdims=True)
-    own = jumps.find(np.array([n]), np.array([mean]), np.array([variance * (n - 1)]), *extremes, np.ones(1, bool), 1)
-    q, ends = np.array([-stdtrit(n - 1, alpha / 2)]), []
+def quantiles(rows: Floats, share: float) -> tuple[Floats, Floats]:
+    """Each row's quantile, and its standard error from the values up to two binomial errors to either side."""
+    error = math.sqrt(share * (1 - share) / rows.shape[1])
+    shares = np.clip([share - 2 * error, share, share + 2 * error], 0, 1)
+    low, found, high = np.quantile(rows, shares, axis=1, method="median_unbiased")
+    return found, (high - low) * error / (shares[2] - shares[0])
+
+
+def of_quantile(values: Floats, share: float, alpha: float) -> Interval:
+    """Between two order statistics, for any distribution. An end is infinite if too few values lie beyond it."""
+    ordered, n = np.concatenate([[-np.inf], np.sort(values), [np.inf]]), len(values)
+    at_most = bdtr(np.arange(n + 1), n, share)  # the chance that so many values or fewer lie below the quantile
+    return float(ordered[np.count_nonzero(at_most <= alpha / 2)]), float(
+        ordered[np.count_nonzero(at_most < 1 - alpha / 2) + 1]
+    )
+
+
+class Margins(NamedTuple):
+    """From an estimate down and up to the ends of its interval, and whether the output is plainly not normal."""
+
+    below: float
+    above: float
+    guarded: bool = False
+
+
+def of_mean(values: Floats, alpha: float, earlier: Floats, reach: Interval = (0.0, 0.0)) -> Margins:
+    """The t interval, widened for skew and for jumps.
+
+    The same system's `earlier` values join these in showing the spread and the shape, since a short sample often misses
+    a long tail. `reach` is how far down and up the output has been seen to jump in any system.
+    """
+    n, every = len(values), np.append(values, earlier)
+    count, mean = np.array([len(every)]), every.mean(keepdims=True)
+    m2 = without_rounding(((every - mean) ** 2).sum(keepdims=True), count, np.abs(mean))
+    variance = max(values.var(ddof=1), every.var(ddof=1)) if m2[0] else 0.0
+    skew = float(jumps.skewness(every[None])[0][0]) if variance else 0.0
+    own = jumps.find(count, mean, m2, every.min(keepdims=True), every.max(keepdims=True), np.ones(1, bool), 1)
+    t, sd, ends, guarded = -float(stdtrit(n - 1, alpha / 2)), math.sqrt(variance), [], False
     for side, far in zip((-1.0, 1.0), reach, strict=True):
-        # A t interval has no slack in which to absorb skew.
-        widened = tbound.allow_for_skew(q, n, side * skew + tbound.ABSORBED_SKEW)[0] * math.sqrt(variance / n)
-        far = max(far, float(jumps.reach(own, np.sqrt([variance]), side)[0]))
-        ends.append(mean + side * max(widened, float(jumps.margin(n, variance, far, alpha / 2))))
-    return ends[0], ends[1]
+        half = jumps.SKEW_AS_JUMP * max(side * skew, 0) * sd * t * t / (4 * n)  # with no skew, this is the t interval
+        far = max(far, float(jumps.reach(own, np.array([sd]), side)[0]))
+        ends.append(
+            max(half + math.hypot(half, t * sd / math.sqrt(n)), float(jumps.margin(n, variance, far, alpha / 2)))
+        )
+        guarded |= far > 0 or side * skew > max(CLEAR_SKEW, CHANCE_ERRORS * math.sqrt(6 / len(every)))
+    return Margins(ends[0], ends[1], guarded)
 
 
-def of_difference(ours: Floats, theirs: Floats, of_ours: Interval, of_theirs: Interval) -> Interval:
-    """For independent samples, from the interval of each: the distances to their ends add in squares."""
-    a, b = float(ours.mean()), float(theirs.mean())
-    return a - b - math.hypot(a - of_ours[0], of_theirs[1] - b), a - b + math.hypot(of_ours[1] - a, b - of_theirs[0])
+def of_difference(ours: Margins, theirs: Margins) -> Margins:
+    """For independent samples, the margins add in squares."""
+    below, above = math.hypot(ours.below, theirs.above), math.hypot(ours.above, theirs.below)
+    return Margins(below, above, ours.guarded or theirs.guarded)
 
 
-def of_paired_difference(ours: Floats, theirs: Floats, alpha: float, reach: float = 0.0) -> Interval:
-    """Differences that are mostly equal may yet jump by `reach`, or as far as either output ranges."""
-    differences, n = ours - theirs, len(ours)
-    if is_zero_or_one(ours) and is_zero_or_one(theirs):
-        more, fewer = (differences > 0).astype(float), (differences < 0).astype(float)
-        return of_difference(more, fewer, of_share(more.sum(), n, alpha), of_share(fewer.sum(), n, alpha))
-    size = max(np.abs(ours).max(), np.abs(theirs).max())
-    atom = (np.abs(differences - np.median(differences)) <= ROUNDING * size).mean() > 0.5
-    far = max(reach, np.ptp(ours), np.ptp(theirs)) if atom else 0.0
-    shift = 2.0 if is_zero_or_one(differences) else 0.0  # such differences are no share
-    low, high = of_mean(differences + shift, alpha, (far, far))
-    return low - shift, high - shift
+def of_paired_difference(pairs: Floats, alpha: float, earlier: Floats, reach: float = 0.0) -> Margins:
+    """`pairs` and `earlier` have a row for each of the two systems.
+
+    Differences that are mostly equal may yet jump by `reach`, or as far as either output ranges.
+    """
+    differences, both = pairs[0] - pairs[1], np.hstack([pairs, earlier])
+    atom = (np.abs(differences - np.median(differences)) <= ROUNDING * np.abs(pairs).max()).mean() > 0.5
+    far = max(reach, float(np.ptp(both, axis=1).max())) if atom else 0.0
+    return of_mean(differences, alpha, earlier[0] - earlier[1], (far, far))

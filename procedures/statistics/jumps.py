@@ -28,7 +28,10 @@ ALIKE = 2.0  # a system this much calmer than one that jumped is taken to jump a
 SKEW_AS_JUMP = 4.0
 # A sample that has missed its long tail looks calm and nearly symmetric. So this much skewness is presumed at first,
 # falling evenly to none at so many values.
-UNSEEN_SKEW, SKEW_SHOWS_AT = 2.0, 60
+UNSEEN_SKEW, SKEW_SHOWS_AT = 1.5, 60
+# The more skew a sample shows, the more it hides. A test that pays little for k has no slack for that, so its jump
+# grows by a share of the skewness: 0.6 at a level of 5%, falling to none where ln(1/level) reaches this.
+SLACK_AT, SLACK_PER_SHARE = 6.5, 6.0
 
 
 class Jumps(NamedTuple):
@@ -122,7 +125,8 @@ def skewness(rows: Floats) -> tuple[Floats, Floats]:
     return np.einsum("ij,ij,ij->i", scaled, scaled, scaled) * n / ((n - 1) * max(n - 2, 1)), sd
 
 
-def of_skew(skew: Floats, sd: Floats, seen: Any) -> Floats:
-    """The jump that stands for a long tail, given the skewness toward it and how many values have been seen."""
+def skew_margin(n: Any, variance: Floats, skew: Floats, seen: Any, level: float) -> Floats:
+    """The `margin` for a long tail, given the skewness toward it and how many values have been seen."""
     unseen = UNSEEN_SKEW * np.maximum(1 - seen / SKEW_SHOWS_AT, 0)
-    return np.asarray(SKEW_AS_JUMP * np.maximum(skew + unseen, 0) * sd)
+    hidden = 1 + max(SLACK_AT + math.log(level), 0) / SLACK_PER_SHARE * np.maximum(skew, 0)
+    return margin(n, variance, SKEW_AS_JUMP * np.maximum(skew + unseen, 0) * hidden * np.sqrt(variance), level)

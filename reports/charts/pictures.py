@@ -126,10 +126,11 @@ def _gain(field: Field) -> list[Strip]:
         if (other := each["baseline"])["difference"] is None:
             continue
         error = half_width(other["low"], other["high"])
-        has_scale = abs(other["mean"]) > (error or 0.0)
-        scale = 100 / abs(other["mean"]) if has_scale else 1.0
+        before, after = (figures.get("estimate", figures["mean"]) for figures in (other, each))
+        has_scale = abs(before) > (error or 0.0)
+        scale = 100 / abs(before) if has_scale else 1.0
         mean, low, high = (other[key] and scale * other[key] for key in ("difference", "low", "high"))
-        text = f"{rounded(other['mean'], error)} → {rounded(each['mean'], error)}"
+        text = f"{rounded(before, error)} → {rounded(after, error)}"
         row = Row(label=name, kind="leader" if each is found else "main", text=text, mean=mean, low=low, high=high)
         (shares if has_scale else alone).append(row)
     axis = "Change, in % of the baseline's estimate"
@@ -177,6 +178,8 @@ def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:
     """Of the objective and of each watched output, unless it is known or only ever 0 or 1."""
     question, strips = field.question, list[Strip]()
     outputs = {question.objective or "the output": (runs["value"], field.mean, field.systems["std_error"])}
+    if question.statistic == "ratio of means":  # whose replications hold only the numerator
+        outputs = {}
     outputs |= {name: (runs[name], *field.output(name)) for name in question.watched if name in runs}
     for name, (column, means, errors) in outputs.items():
         values, index = np.asarray(column, dtype=float), np.asarray(runs["index"])

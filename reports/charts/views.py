@@ -16,7 +16,7 @@ from shortlist.procedures.statistics.constants import t_quantile
 from shortlist.reports import listing
 from shortlist.reports.charts.heat_map import heat_map
 from shortlist.reports.words.labels import brief_labels, labels
-from shortlist.reports.words.runners_up import Field, first_by
+from shortlist.reports.words.runners_up import Field, as_asked, first_by
 
 LEADERS = 12
 STEPS = 240
@@ -32,6 +32,7 @@ def overview(
     table: SystemTable, systems: Arrays, sign: float, batch_means: int = 1, best: int | None = None
 ) -> dict[str, Any]:
     """JSON. `batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
+    systems = as_asked(systems)
     busiest = int(systems["n"].argmax())
     names = list(labels(table, range(len(table))).values()) if table.name_column and len(table) <= MOST_NAMED else None
     return {

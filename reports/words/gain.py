@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
+from shortlist.base.wording.claims import BASES, CAVEATS
 from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.words.digits import half_width, rounded, span
 from shortlist.reports.words.question import Question, Table
@@ -19,13 +21,15 @@ def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) 
     best, level, facts = question.result["best"]["index"], percent(found["level"]), []
     whose = "" if question.selects_one else f" for {names[best]}"
     if not question.known:
-        text = f"{_interval(found, 'mean', f'{level} interval ')}{whose}, from {found['n']:,} fresh replications"
+        text = f"{_interval(found, _own(found), f'{level} interval ')}{whose}, from {found['n']:,} fresh replications"
+        text += _basis(found)
         facts.append(("Confirmed", text))
     if baseline := found.get("baseline"):
         name = names[baseline["index"]]
         text = f"none: the baseline, {name}, is itself the choice"
         if baseline["index"] != best:
             text = _gain(question, baseline, name, level) + whose
+            text += _basis(baseline) * (baseline.get("basis") != found.get("basis"))
         facts.append(("Gain", text + "; the baseline fails a limit or its margin" * baseline_fails))
         if changes := other_changes(question):
             facts.append(("Changes", "; ".join(changes)))
@@ -45,6 +49,16 @@ def other_changes(question: Question) -> list[str]:
             changes.append((-share, f"{name} {way} from {rounded(before, error)} to {rounded(after, error)}"))
     more = [f"and {len(changes) - MOST_CHANGES:,} more"] * (len(changes) > MOST_CHANGES)
     return [text for _, text in sorted(changes)[:MOST_CHANGES]] + more
+
+
+def _own(figures: Mapping[str, object]) -> str:
+    """The key of the estimate, which version 0.1.0 had only as a mean."""
+    return "estimate" if "estimate" in figures else "mean"
+
+
+def _basis(figures: Mapping[str, object]) -> str:
+    words = CAVEATS["any_output"] if figures.get("distribution_free") else BASES.get(str(figures.get("basis")))
+    return f" ({words})" if words else ""
 
 
 def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -> str:
@@ -68,7 +82,10 @@ def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -
 
 def _interval(figures: dict[str, Any], key: str, words: str = "") -> str:
     error = half_width(figures["low"], figures["high"])
-    interval = f" ({words}{span(figures['low'], figures['high'])})" if error else ""
+    open_ended = (figures["low"] is None) != (figures["high"] is None)
+    interval = f" ({words}{span(figures['low'], figures['high'])})" if error or open_ended else ""
+    if open_ended and figures[key] is not None:
+        error = abs(figures[key] - (figures["high"] if figures["low"] is None else figures["low"]))
     return rounded(figures[key], error) + interval
 
 
@@ -81,11 +98,11 @@ def confirmation_table(question: Question, names: dict[int, str]) -> Table | Non
     compared = baseline is not None and baseline["index"] != best
     rows = []
     for name, each in ({question.objective or "Objective": found} | found["outputs"]).items():
-        rows.append([name, _interval(each, "mean")])
+        rows.append([name, _interval(each, _own(each))])
         if compared:
             other = each["baseline"]
             rows[-1] += [
-                rounded(other["mean"], half_width(other["low"], other["high"])),
+                rounded(other[_own(other)], half_width(other["low"], other["high"])),
                 _interval(other, "difference"),
             ]
     header = ["Output", names[best], *(["Baseline", "Difference"] if compared else [])]

@@ -30,6 +30,7 @@ class Question:
         self.kind: str = result["guarantee"]["kind"]
         self.limits: list[dict[str, Any]] = result.get("limits", [])
         self.objectives: list[dict[str, Any]] = details.get("objectives", [])
+        self.statistic: str = result.get("statistic", "mean")
         self.known = bool(details.get("known_objective"))
         self.paired = bool(self.job.get("crn") or details.get("paired"))
         self.top: int = self.job.get("procedure", {}).get("top") or 1

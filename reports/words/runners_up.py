@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.wording.phrases import counted
+from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 from shortlist.models.watched import known_values
 from shortlist.reports.words.digits import UNKNOWN, span, with_error
@@ -22,10 +23,18 @@ def first_by(score: Any, among: Any, count: int) -> Any:
     return indices[np.argsort(-score[indices], kind="stable")]
 
 
+def as_asked(systems: Arrays) -> Arrays:
+    """With the estimates of the statistic that was asked for, if any, in place of the means."""
+    if "estimate" not in systems:
+        return systems
+    return systems | {"mean": systems["estimate"], "std_error": systems["estimate_error"]}
+
+
 class Field:
     """All the systems of a result."""
 
     def __init__(self, question: Question, table: SystemTable, systems: dict[str, Any]) -> None:
+        systems = as_asked(systems)
         self.question, self.table, self.systems, result = question, table, systems, question.result
         self.best: int | None = (result["best"] or {}).get("index")
         self.baseline = (result.get("confirmation") or {}).get("baseline", {}).get("index")
@@ -112,7 +121,9 @@ class Field:
         low, high = self.column("gap_low"), self.column("gap_high")
         outputs = {name: self.output(name) for name in question.watched}
         if not question.objectives:
-            outputs = {"Objective" if question.known else "Mean": (self.mean, systems["std_error"])} | outputs
+            outputs = {
+                "Objective" if question.known else question.statistic.capitalize(): (self.mean, systems["std_error"])
+            } | outputs
         figures = [(name, [with_error(m[i], e[i]) for i in shown]) for name, (m, e) in outputs.items()]
         figures.append(("Runs", [f"{systems['n'][i]:,}" for i in shown]))
         gaps, caption = [span(low[i], high[i]) for i in shown], ["± is the noise in an average (one standard error)."]
@@ -162,7 +173,7 @@ class Field:
         ahead = ~systems["survivor"] & (self.score > self.score[best])
         ahead[list(self.excluded)] = False
         missed = ahead & (self.column("meets_limits") == 0)
-        figure, count = "objective" if question.known else "sample mean", int(missed.sum())
+        figure, count = "objective" if question.known else f"sample {question.statistic}", int(missed.sum())
         by_limit = [f"{counted(count, 'system')} with a better {figure} failed a limit or its margin."] * (count > 0)
         if not (others := ahead & ~missed & (systems["n"] > 0)).any():
             return [], by_limit
@@ -170,12 +181,13 @@ class Field:
 
     def _explanation(self, i: int, best: int, others: int) -> str:
         names, n, guarantee = labels(self.table, [i, best]), self.systems["n"], self.question.result["guarantee"]
-        text = f"{names[i]} has a better sample mean than {names[best]}, yet was set aside"
+        text = f"{names[i]} has a better sample {self.question.statistic} than {names[best]}, yet was set aside"
         text += f" (as with {counted(others, 'other system')})." if others else "."
         text += f" The procedure ruled it out on the data at that time: it has {n[i]:,} replications, to {n[best]:,}."
         if self.question.paired and n[i] != n[best]:
             text += " Under common random numbers, only means over the same replications can be compared."
         of_means = self.question.result.get("details", {}).get("statistic", "mean") == "mean"
+        of_means |= "estimate" in self.systems
         if guarantee["kind"] == "pgs" and not guarantee.get("needs_lead") and of_means:
             text += " By the guarantee it is not better" + (" by more than delta." if guarantee["delta"] else ".")
         return text + " To see the two side by side, make it the baseline." * (

@@ -170,7 +170,10 @@ def _objective(question: Question) -> str:
     if question.objectives:
         return "; ".join(f"{extreme(each['goal'])} {each['output']}" for each in question.objectives)
     model = question.job.get("model", {}).get("name")
-    return f"{extreme(question.result['goal'])} {question.objective or (f'output of {model}' if model else 'output')}"
+    name = question.objective or (f"output of {model}" if model else "output")
+    if "statistic" in question.result and "statistic" in question.result["details"]:  # given as a parameter
+        name = f"{question.statistic} ({name})"
+    return f"{extreme(question.result['goal'])} {name}"
 
 
 def _estimates(question: Question, names: dict[int, str], heading: str) -> list[Fact]:
@@ -182,12 +185,13 @@ def _estimates(question: Question, names: dict[int, str], heading: str) -> list[
     parameters = describe({key: value for key, value in best["system"].items() if key.lower() != "name"})
     if parameters not in name and parameters != describe(best["system"]):  # it goes by a name
         facts.append(("Parameters", parameters))
-    figure = with_error(best["mean"], best["std_error"])
+    figure = with_error(best.get("estimate", best["mean"]), error := best.get("estimate_error", best["std_error"]))
     if question.known:
         facts.append(("Value", f"{figure}, known from the parameters"))
     elif best["n"]:
-        error = " (standard error)" if best["std_error"] else ""
-        facts.append(("Estimate", f"{figure}{error} from {counted(best['n'], 'replication')}"))
+        facts.append(
+            ("Estimate", f"{figure}{' (standard error)' * bool(error)} from {counted(best['n'], 'replication')}")
+        )
     if others := [name for name in best.get("outputs", {}) if name not in (*question.watched, question.objective)]:
         facts.append(("Outputs", "; ".join(f"{name} {_output(best, name)}" for name in others)))
     return facts

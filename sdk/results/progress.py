@@ -27,8 +27,8 @@ def summary(progress: Mapping[str, Any]) -> str:
     if target := progress.get("target_delta"):
         reached = progress["guarantee"]["delta"]
         parts.append(f"target delta {target:g}" if reached is None else f"delta {amount(reached)}, target {target:g}")
-    if (best := progress["best"]) and best["mean"] is not None:
-        parts.append(f"leader {describe(best['system']):.60} ({best['mean']:.6g})")
+    if (best := progress["best"]) and (figure := best.get("estimate", best["mean"])) is not None:
+        parts.append(f"leader {describe(best['system']):.60} ({figure:.6g})")
     return printable(" | ".join(parts))
 
 

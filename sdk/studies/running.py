@@ -83,7 +83,7 @@ def study(
         procedure = job.pop("procedures")
     given = {"macroreplications": macroreplications, "tolerance": tolerance, "confidence": confidence}
     settings = validate(StudySettings, plain(given | {"workers": workers}))
-    drafted = draft(model, systems, **job)
+    drafted = draft(model, systems, **job, procedure="study")  # any of them may take a keyword; each arm names its own
     shared = {name: value for name, value in drafted.job["procedure"].items() if name != "name"}
     entries = procedure if isinstance(procedure, list | tuple) else [procedure]
     arms = [make_arm(drafted, entry, shared) for entry in entries]
@@ -154,7 +154,8 @@ class Runner:
 
     def run(self, arm: int, seed: int) -> tuple[ResultJson, Arrays]:
         clock = self.clock and replace(self.clock, seed=self.clock.seed ^ seed)
-        run = in_process(self._load(arm).but(seed=seed), clock, keep=False)
+        job = self._load(arm).but(seed=seed)
+        run = in_process(job, clock, keep=bool(job.confirmations))  # whose intervals look at all the values
         run.engine.facts.checked, run.engine.facts.findings = True, set(self.findings[arm])
         answer = run.drive()
         if answer.result["stopped_by"] == "user":  # the run took Ctrl-C for its own
@@ -225,12 +226,13 @@ def _true_outputs(job: Job, given: Mapping[str, Any]) -> dict[str, Floats]:
     found, model = {}, job.spec.model
     if model.objective and (known := known_values(model.objective, job.table, "model.objective")) is not None:
         found[model.objective] = known
-    for formula, where in job.spec.watched.items():
+    for formula, where in job.spec.measured.items():
         truth = given.get(formula, known_values(formula, job.table, where))
         if truth is None and (model.name is None or formula != UNNAMED):
             raise InputError("true_outputs", f"a study needs each system's true mean of {formula!r:.80}")
         found[formula] = _truth(job, truth, f"true_outputs.{formula}")
-    return found
+    others = {name: truth for name, truth in given.items() if name not in found}  # for the confirmation
+    return found | {name: _truth(job, truth, f"true_outputs.{name}") for name, truth in others.items()}
 
 
 def _truth(job: Job, given: Any, where: str) -> Floats:

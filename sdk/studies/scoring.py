@@ -121,7 +121,7 @@ class Judge:
         of_means = (
             systems is not None and self.procedure != "multinomial" and self.params.get("statistic", "mean") == "mean"
         )
-        side = questions.side_claims(result, systems or {}, self.truth, self.sign) if of_means else {}
+        side = questions.side_claims(result, systems or {}, self.truth, self.sign, self.outputs) if of_means else {}
         warned = bool(result.get("warnings"))
         return Score(result["seed"], selected, result["stopped_by"], figures, guarantee, verdict, warned, side)
 

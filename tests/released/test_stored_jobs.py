@@ -63,7 +63,7 @@ def test_a_checkpoint_goes_on_to_the_end(written, form, stage):
     assert_finished(result)
     assert result.history[0]["replications"] >= then["replications"]
     if stage == "finished":
-        assert (result.best, result.replications) == (then["best"], then["replications"])
+        assert then["best"].items() <= result.best.items() and result.replications == then["replications"]
     if began_racing:
         assert "upper" in race_in(path) and ("reference" in race_in(path)) == form.endswith("paired")
     assert began_racing or written["kept"] or (form.startswith("screen_select") and stage == "opening")

@@ -25,8 +25,9 @@ def margin(values, level, rho):
 
 
 def skew_allowance(values, skew, seen, level):
-    """Skew counts as a jump of four times skewness times sd, and up to 2 more is presumed until 60 values are seen."""
-    jump = 4 * max(skew + 2 * max(1 - seen / 60, 0), 0) * np.std(values, ddof=1)
+    """Skew counts as a jump of four times skewness times sd, and more on few values or at a loose level."""
+    jump = 4 * max(skew + 1.5 * max(1 - seen / 60, 0), 0) * np.std(values, ddof=1)
+    jump *= 1 + max(skew, 0) * max(6.5 - math.log(1 / level), 0) / 6
     each = math.log(1 / level) / len(values)
     return max(np.roots([1, -each * jump, -2 * each * np.var(values, ddof=1)])) if jump else 0.0
 

@@ -82,6 +82,8 @@ def _trade_off(form: str, deltas: dict[str, float], limited: bool) -> str:
     within = " and ".join(f"{amount(delta)} in {output}" for output, delta in deltas.items() if delta)
     text += f", to within {within}" * bool(within)
     text += f"; none of them beats a survivor in every objective{' by more than that' * bool(within)}"
+    if known := [output for output, delta in deltas.items() if not delta] * any(deltas.values()):
+        text += f", where a tie in {' or '.join(known)} is enough"
     return text + "; and every survivor meets every limit" * limited
 
 

@@ -62,6 +62,11 @@ TEMPLATES: Templates = {
     "little of their spread. Give a budget of {budget:,} or more.",
     "tie_never_ends": "With a delta of 0, a tie ends only by a budget or a time limit. Set one, or a delta above 0.",
     "bootstrap_full": "bootstrap keeps every value, and stopped at its limit of {most:,}. Raise delta.",
+    "ratio_of_means_differs": lambda parts, system, ratios: (
+        f"The objective is the mean of each replication's own ratio. By the ratio of the means, {system} is better "
+        f"than the selection: {ratios[0]:.3g} against {ratios[1]:.3g}. If you mean the long-run ratio, make the "
+        f"objective mean({parts[0]}) / mean({parts[1]})."
+    ),
     "values_fill_memory": "A quantile or a ratio keeps every value, and the job stopped at its limit of {most:,}. "
     "Raise delta or the margins.",
     "variance_contradicted": lambda procedure, given: (

@@ -7,7 +7,7 @@ import { settingsNamed } from "../forms/words.js";
 /** From a progress report. `view` has the labels that tell systems of one name apart. */
 export function answerSoFar({ best, guarantee }, view) {
   const label = best && (view?.leaders.find((row) => row.index === best.index)?.label ?? nameOf(best.system) ?? describe(best.system));
-  const figures = best?.n > 0 && h("p.muted", `Mean ${withError(best.mean, best.std_error)}, from ${plural(best.n, "replication")}`);
+  const figures = best?.n > 0 && h("p.muted", `${"estimate_error" in best ? `Estimate ${withError(best.estimate, best.estimate_error)}` : `Mean ${withError(best.mean, best.std_error)}`}, from ${plural(best.n, "replication")}`);
   return [
     h("div.stack.tight", h("h2", "Leader so far"), best ? h("p.choice", label) : h("p.choice.muted", "None yet"), figures),
     h("div.stack.tight", h("h2", "Guarantee so far"), h("p.statement", guarantee.statement)),

@@ -25,7 +25,9 @@ function columnsOf(rows) {
       text: (row) => parameter(row.system[name]) ?? "",
       numeric: typeof value === "number",
     })),
-    { ...number("mean", "Mean", (row) => withError(row.mean, row.std_error)), pinned: true },
+    "estimate_error" in row
+      ? { ...number("estimate", "Estimate", (row) => withError(row.estimate, row.estimate_error)), pinned: true }
+      : { ...number("mean", "Mean", (row) => withError(row.mean, row.std_error)), pinned: true },
     number("n", "Runs", (row) => count(row.n)),
     ...(rows.some((row) => row.gap_low > 0 || Number.isFinite(row.gap_high)) ? [number("gap_low", "Gap", gap)] : []),
     { key: "survivor", title: "Status", text: (row) => h(row.survivor ? "span.badge.running" : "span.badge", row.survivor ? "survivor" : "set aside") },
