@@ -41,7 +41,7 @@ class Visitor:
         self.context.on("dialog", lambda dialog: (self.errors.append(f"a dialog: {dialog.message}"), dialog.dismiss()))
         self.context.on("request", lambda request: self.urls.append(request.url))
         self.page = self.context.new_page()
-        self.page.on("websocket", lambda socket: self.urls.append(socket.url.replace("ws:", "http:")))
+        self.page.on("websocket", lambda socket: self.urls.append("http" + socket.url.removeprefix("ws")))
 
     def forgive(self, *texts):
         self.forgiven += texts

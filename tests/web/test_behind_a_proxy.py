@@ -1,5 +1,8 @@
 """The page and the client under a sub-path of a real nginx."""
 
+import json
+import os
+import re
 import shutil
 import socket
 import subprocess
@@ -20,7 +23,7 @@ http {{
     client_body_temp_path {folder}; proxy_temp_path {folder}; fastcgi_temp_path {folder};
     uwsgi_temp_path {folder}; scgi_temp_path {folder};
     server {{
-        listen 127.0.0.1:{port};
+        listen 127.0.0.1:{port}{tls};
         location /team/shortlist/ {{
             proxy_pass {target};
             proxy_http_version 1.1;
@@ -38,13 +41,19 @@ def proxy(tmp_path):
     require(shutil.which("nginx"), "nginx")
     started = []
 
-    def start(target):
+    def start(target, secure=False):
+        tls, certificate, key = "", tmp_path / "certificate.pem", tmp_path / "key.pem"
+        if secure:
+            subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
+            files = ["-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate]
+            subprocess.run(["openssl", "req", "-x509", *subject, *files], check=True, capture_output=True)
+            tls = f" ssl; ssl_certificate {certificate}; ssl_certificate_key {key}"
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        (tmp_path / "nginx.conf").write_text(NGINX.format(folder=tmp_path, port=port, target=target))
+        (tmp_path / "nginx.conf").write_text(NGINX.format(folder=tmp_path, port=port, target=target, tls=tls))
         started.append(subprocess.Popen(["nginx", "-e", "stderr", "-c", tmp_path / "nginx.conf"]))
         until((tmp_path / "pid").exists)
-        return f"http://127.0.0.1:{port}/team/shortlist"
+        return f"http{'s' * secure}://127.0.0.1:{port}/team/shortlist"
 
     yield start
     for process in started:
@@ -82,3 +91,38 @@ def test_with_a_root_path_the_proxy_need_not_take_it_off(start_service, proxy):
         assert made.headers["location"] == f"/team/shortlist/v1/jobs/{made.json()['id']}"
         assert http.get(f"{service.url}/team/shortlist", follow_redirects=True).url.path == "/team/shortlist/"
     assert next(shortlist.Client(url, service.token).job(made.json()["id"]).stream())["type"] == "queued"
+
+
+@pytest.mark.slow
+def test_behind_tls_one_signs_in_and_every_curl_line_runs_as_printed(service, proxy, visit, tmp_path):
+    require(shutil.which("curl"), "curl")
+    url = proxy(f"{service.url}/", secure=True)
+    visitor = visit(SimpleNamespace(url=url, token=service.token), ignore_https_errors=True)
+    visitor.forgive("401")
+    page = visitor.page
+    page.goto(f"{url}/docs")
+    page.get_by_label("Token").fill(service.token)
+    page.keyboard.press("Enter")
+    setup = page.locator("pre.setup").text_content().replace("paste-your-token-here", service.token)
+    assert [(each["secure"], each["path"]) for each in visitor.context.cookies()] == [(True, "/team/shortlist")]
+    lines = page.locator("pre.curl").all_text_contents()
+    assert len(lines) == sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
+    assert not re.search(r"(,\d{3}){5}", page.locator("main").text_content())
+
+    made = {}  # the id that the POST to each collection gave
+    env = os.environ | {"CURL_CA_BUNDLE": str(tmp_path / "certificate.pem"), "no_proxy": "127.0.0.1"}
+    for line in sorted(lines, key=lambda line: ("_ID" in line, "DELETE" in line, "POST" in line)):
+        collection = re.search(rf'{re.escape(url)}(/[^$"?]*)', line)[1].rstrip("/")
+        ids = dict.fromkeys(re.findall(r"\$(\w+_ID)", line), made.get(collection, ""))
+        script = f"{setup}\n{line} -sS -o answer -w '%{{http_code}}'"
+        done = subprocess.run(["sh", "-c", script], cwd=tmp_path, env=env | ids, capture_output=True, text=True)
+        answer = (tmp_path / "answer").read_text()
+        assert done.stdout.startswith("2"), (line, done.stderr, answer)
+        if "POST" in line and not ids and done.stdout == "202":
+            made[collection] = json.loads(answer)["id"]
+            until(lambda: service.http.get(f"{collection}/{made[collection]}").json()["finished_at"])  # noqa: B023
+
+    job = service.client.submit("normal", delta=0.5, seed=1)
+    page.goto(f"{url}/#/jobs/{job.id}")  # whose events come over a secure websocket
+    page.get_by_role("button", name="Extend").wait_for()
+    assert any("/stream" in each for each in visitor.urls)
