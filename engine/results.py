@@ -133,6 +133,24 @@ class SearchJson(TypedDict):
     edges: dict[str, str]
 
 
+class Left(TypedDict):
+    """Rough ranges, as [low, high], that count the present round. Nulls say that no end is in sight."""
+
+    rounds: list[int] | None
+    runs: list[int] | None
+
+
+class RoundJson(TypedDict):
+    """Where a job in rounds stands."""
+
+    done: bool
+    number: int
+    told: int
+    owed: int
+    left: Left
+    statement: str
+
+
 class ProgressJson(TypedDict):
     replications: int
     reused: int

@@ -161,13 +161,13 @@ class Run:
 
     def drive(self) -> Answer:
         try:
-            return self._conclude(self._loop())
+            return self.conclude(self._loop())
         except ModelFailed as failed:
             raise answer.failure_error(self.engine.context.job, failed.failure) from None
         finally:
             self.executor.close()
 
-    def _conclude(self, stopped_by: StoppedBy) -> Answer:
+    def conclude(self, stopped_by: StoppedBy) -> Answer:
         engine, simulation_s = self.engine, self.dispatcher.simulation_s
         timing = Timing(wall_s=self.wall_s, simulation_s=simulation_s, utilization=self.utilization, cpu_s=self.cpu_s)
         found = answer.conclude(engine, stopped_by, timing, self.carried)
@@ -220,7 +220,12 @@ class Run:
                 self.wall_s += now - last
                 self.worker_s += (now - last) * workers
             last, started = now, started or bool(dispatcher.workers)
-        stages = engine.context.stages
+        return self.stopped_by
+
+    @property
+    def stopped_by(self) -> StoppedBy:
+        """Once the stages have ended."""
+        stages = self.engine.context.stages
         if any(stage.cut_short for stage in stages):
             return "time"
         return "procedure" if all(stage.finished for stage in stages) else "budget"

@@ -82,6 +82,8 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     answer = standing.answer("procedure", procedure.told, 0, timing)
     answer.result |= {"seed": None, "reading": samples.reading}
     standing.add_notes(answer)
+    if len(report.survivors) > 1 and samples.values is not None:
+        answer.result["notes"].append(Message("go_on_in_rounds"))
     add_codes(answer.result)
     if options.delta and report.guarantee.kind != "none":
         _add_second_stage(answer, procedure, report.survivors, options)

@@ -46,7 +46,7 @@ class CodeSpec(Strict):
 
 
 class ModelSpec(CodeSpec):
-    FORMS: ClassVar[tuple[str, ...]] = ("name", *CodeSpec.FORMS, "command", "simopt")
+    FORMS: ClassVar[tuple[str, ...]] = ("name", *CodeSpec.FORMS, "command", "simopt", "external")
 
     name: str | None = Field(None, description="A built-in model.")
     command: list[str] | None = Field(
@@ -63,6 +63,7 @@ class ModelSpec(CodeSpec):
     files: list[str] = Field([], description="Files or folders in `cwd` to copy into each replication's own folder.")
     output: str | None = Field(None, description="The file that `command` writes its result to, in place of stdout.")
     simopt: str | None = Field(None, description="A SimOpt model, such as SSCONT. Systems give its factors.")
+    external: Literal[True] | None = Field(None, description="You make the runs yourself, a round at a time.")
     params: dict[str, Any] = Field(
         {}, description="What all systems share: a built-in model's parameters, or keywords for your own."
     )
@@ -97,4 +98,4 @@ class ModelSpec(CodeSpec):
 
     @property
     def runs_code(self) -> bool:
-        return self.name is None or bool(self.modules or self.state) or self.filename is not None
+        return not (self.name or self.external) or bool(self.modules or self.state) or self.filename is not None

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from shortlist.procedures.statistics.allocation import glynn_juneja
     from shortlist.replaying import replay
     from shortlist.results.result import Result
+    from shortlist.rounds import Rounds
     from shortlist.screening import screen
     from shortlist.selection import search, select
     from shortlist.studies.running import study
@@ -34,6 +35,7 @@ _HOMES = {
     "Client": "client",
     "Real": "models.spaces.decisions",
     "Result": "results",
+    "Rounds": "rounds",
     "Study": "studies",
     "VirtualClock": "engine.workers.virtual",
     "check": "checking",
@@ -55,6 +57,7 @@ __all__ = [
     "JobError",
     "Real",
     "Result",
+    "Rounds",
     "ServiceError",
     "ShortlistError",
     "StorageError",

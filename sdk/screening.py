@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
+from shortlist.drafting.system_forms import table_source
 from shortlist.engine import screening
 from shortlist.engine.replications.record import checked_indices
 from shortlist.models.systems import SystemTable
@@ -61,12 +59,8 @@ def screen(
     """
     given = {"goal": goal, "delta": delta, "alpha": alpha, "crn": crn, **options}
     checked = validate(screening.ScreenOptions, {name: value for name, value in given.items() if value is not None})
-    if isinstance(data, str | os.PathLike):
-        data = read_bytes(Path(data), "data")
-    elif hasattr(data, "read"):
-        data = data.read()
-        data = data.encode() if isinstance(data, str) else data
-    elif isinstance(data, np.ndarray) and data.ndim == 2:
+    data = table_source(data, "data")
+    if isinstance(data, np.ndarray) and data.ndim == 2:
         data, checked = dict(enumerate(data.T)), checked.model_copy(update={"layout": "wide", "run": "none"})
     table, answer = screening.screen(data, checked)
     return Result(answer.result, lambda: (table, answer.systems), origin=GivenData(table, answer))

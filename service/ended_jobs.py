@@ -52,6 +52,9 @@ def carry_on(
     if added is not None:
         small = len(table) * len(table.data) <= INLINE_VALUES
         document["systems"] = {"rows": table.rows(range(len(table)))} if small else {"table": store.tables.add(table)}
+    if job.spec.model.external:
+        start = Start(rounds=service.external.logbook(job_id))
+        return service.submit(document, key, job_id, caller, begin=lambda _: start)
     resumes = body.keys() <= OF_THE_RUN and not earlier.get("purpose")
     return service.submit(document, key, job_id, caller, begin=lambda job: _start(store, earlier, job, resumes))
 

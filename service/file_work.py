@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import json
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -20,6 +20,8 @@ from pydantic import Field
 from shortlist.base import archive
 from shortlist.base.errors import InputError, StorageError
 from shortlist.engine import screening
+from shortlist.engine.rounds.logbook import Logbook
+from shortlist.engine.rounds.returned import TellOptions, read_returned
 from shortlist.models.systems import SystemTable, check_json
 from shortlist.reports import exports, listing
 from shortlist.reports.charts.pictures import pictures
@@ -122,6 +124,11 @@ def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
         found |= {"reading": read.reading, "systems": table_preview.first_systems(read)}
         notes += read.notes
     return _json(found | {"warnings": notes})
+
+
+def read_round(body: bytes, options: Mapping[str, Any], logbook: str) -> Iterable[bytes]:
+    book = Logbook.load(archive.read(Path(logbook)))
+    return [archive.encode(vars(read_returned(body, TellOptions(**options), book.job, book.playback.table)))]
 
 
 def _json(value: Any) -> list[bytes]:

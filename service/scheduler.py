@@ -19,9 +19,11 @@ from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.results import ProgressJson
 from shortlist.engine.resuming import Checkpoint
+from shortlist.engine.rounds.logbook import Logbook
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.execution import Active, Execution, job_for
+from shortlist.service.external_jobs import WAITING, ExternalJobs, first_logbook
 from shortlist.service.settings import Settings
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.tokens import SERVICE, Caller
@@ -35,17 +37,18 @@ UNLISTED_DAYS = 1  # for which a job with a `purpose` is kept
 
 
 class Start(NamedTuple):
-    """A new job's first checkpoint, and its progress until it reports any."""
+    """A new job's first checkpoint, and its progress until it reports any; or the `rounds` that it goes on from."""
 
     checkpoint: Checkpoint | None = None
     progress: ProgressJson | None = None
+    rounds: Logbook | None = None
 
 
 def _summary(checked: Job, continues: str | None) -> dict[str, Any]:
     spec, model = checked.spec, checked.spec.model
     return {
         "label": spec.label,
-        "model": model.name or model.entry or "your own",
+        "model": model.name or model.entry or (model.external and "external") or "your own",
         "procedure": spec.procedure.name,
         "goal": spec.goal,
         "k": 0 if spec.searches else len(checked.table),
@@ -63,6 +66,7 @@ class Scheduler:
             job["id"]: Active(job["id"], job["progress"], {"stop": True} if stop else {}, owner=job["owner"])
             for job, stop in store.unfinished()
         }
+        self.external = ExternalJobs(store, self.changed)
         self._lock = threading.RLock()
         self._wake, self._closing = threading.Event(), False
         self._overdue_first = False
@@ -136,7 +140,8 @@ class Scheduler:
             one = spec.workers.model_copy(update={"min": 1, "max": 1})
             checked = checked.but(workers=one)
         job_id = secrets.token_hex(8)
-        state, progress = begin(checked)
+        state, progress, earlier = begin(checked)
+        book = first_logbook(checked, earlier, purpose) if spec.model.external else None
         checkpoint = archive.encode(state | {"format": resuming.FORMAT}) if state else None
         summary = _summary(checked, continues) | ({"purpose": purpose} if purpose else {})
         with self._lock:
@@ -146,13 +151,19 @@ class Scheduler:
             try:
                 if checkpoint is not None:
                     self.store.checkpoints(job_id).write(checkpoint)
-                self.store.add(job_id, checked.spec.to_dict(), summary, key, digest, caller.name, progress)
+                if book is not None:
+                    archive.write(self.store.rounds(job_id), archive.encode(book.save()))
+                first = "queued" if book is None else WAITING
+                self.store.add(job_id, checked.spec.to_dict(), summary, key, digest, caller.name, progress, first)
             except StorageError:
                 self.store.checkpoints(job_id).clear()
                 raise
-            self.active[job_id] = Active(job_id, owner=caller.name)
+            if book is None:
+                self.active[job_id] = Active(job_id, owner=caller.name)
             status = self.status(job_id)
         self.changed(job_id, "queued", {})
+        if book is not None:
+            self.external.begin(job_id)
         self._wake.set()
         return status
 
@@ -168,6 +179,7 @@ class Scheduler:
             raise ServiceError(f"the queue is full, at {self.settings.max_queued:,} jobs; try again later", 429)
 
     def stop(self, job_id: str) -> None:
+        self.external.end(job_id, answering=True)
         with self._lock:
             if job := self.active.get(job_id):
                 job.order("stop")
@@ -176,6 +188,7 @@ class Scheduler:
 
     def cancel(self, job_id: str) -> None:
         """Returns once the job has ended."""
+        self.external.end(job_id, answering=False)
         with self._lock:
             if (job := self.active.get(job_id)) is None:
                 return

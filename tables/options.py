@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -45,6 +45,8 @@ class TableOptions(ReadOptions):
 
 
 class SampleOptions(ReadOptions):
+    fewest_runs: ClassVar[int] = 2  # of each system
+
     layout: Literal["long", "wide", "rows", "summary"] | None = Field(
         None,
         description="long: a row per replication. wide: a column per system. rows: a row of replications per system. "

@@ -102,7 +102,7 @@ def _layout(survey: Survey) -> str:
 def _read(sheet: Sheet, options: SampleOptions, paired: bool = False, offered: bool = False) -> Samples:
     survey = Survey(recognised(sheet, options), options, paired, offered)
     samples, used = LAYOUTS[_layout(survey)].read(survey)
-    if (short := samples.n < 2).any():
+    if (short := samples.n < options.fewest_runs).any():
         raise UnclearTable(
             "",
             f"read in {samples.layout} form, {samples.names[short.argmax()]!r:.60} has fewer than the 2 replications "

@@ -57,6 +57,7 @@ class ModelFacts:
         self.unsteady = [each.output for each in self.findings if each.kind.startswith("unrepeatable")]
         self.outputs = tuple(outputs)
         self.columns: Columns | None = None
+        self.assumptions: list[str] = []
         self._to_check: list[int] = []
         self._sent, self._losses = False, 0
 
@@ -68,6 +69,11 @@ class ModelFacts:
             "checks": checks,
             "boolean_outputs": sorted(self.boolean_outputs),
         }
+
+    def doubt(self, warning: str, assumption: str) -> None:
+        """Warn, and let the claim stand only on an assumption."""
+        self.warnings[warning] = None
+        self.assumptions.append(assumption)
 
     def for_another_objective(self) -> None:
         self.booleans, self.checked, self.findings = False, False, set()
@@ -123,14 +129,14 @@ class ModelFacts:
     def judged(self, report: Report, procedure: Procedure, watched: Iterable[str] = ()) -> Report:
         """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
         found = self.findings | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
-        if not found:
+        if not (found or self.assumptions):
             return report
         findings = weighed(found, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
         guarantee = report.guarantee
         if reasons := [finding.reason for finding in findings if finding.reason]:
             guarantee = no_claim(reasons[0])
         else:
-            guarantee = provided(guarantee, *(finding.condition for finding in findings))
+            guarantee = provided(guarantee, *self.assumptions, *(finding.condition for finding in findings))
         return replace(report, guarantee=guarantee, warnings=[*(each.text for each in findings), *report.warnings])
 
 

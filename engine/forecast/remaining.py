@@ -61,6 +61,13 @@ class Forecaster:
             self._able, self._rehearsing = False, None
         self._credit -= max(time.thread_time() - start, SHORTEST_TURN)
 
+    @np.errstate(all="ignore")
+    def rehearsed(self, count: int) -> list[float]:
+        """The replications at the end of `count` rehearsals from here, or of none if it is too soon to rehearse."""
+        while len(self.totals) < count and self._is_due():
+            list(self._rehearsal())
+        return [total for _, total in self.totals]
+
     def _is_due(self) -> bool:
         stage = self.engine.stage
         if not (self._able and isinstance(stage, Selecting)):

@@ -36,6 +36,7 @@ from shortlist.procedures.statistics.arrays import Ints
 # Pickles and paths differ from run to run, so two models are compared without them, and then by their values.
 LOOSE: Any = {"pickle", "state", "python", "modules", "timeout", "filename", "cwd"}
 DESIGNS = "designs"  # beside the arrays of a search's answer: its systems, as JSON
+MOST_IN_ROUNDS = 100_000  # systems
 
 
 class Identity(TypedDict):
@@ -267,6 +268,8 @@ def prepare(
         _check_syntax(spec.model.source)
     if spec.model.command is not None:
         check_placeholders(spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params])
+    if spec.model.external:
+        _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
     job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
     finalists, spent = None, 0
@@ -282,6 +285,15 @@ def prepare(
     if job.baseline is not None and not job.confirmations:
         raise InputError("confirm", "must be above 0 to compare the selection with a baseline")
     return job
+
+
+def _check_rounds(spec: JobSpec, k: int) -> None:
+    if k > MOST_IN_ROUNDS:
+        raise InputError("systems", f"{k:,} systems is over the limit of {MOST_IN_ROUNDS:,} for a job in rounds")
+    if spec.budget.seconds or spec.budget.cpu_seconds or spec.model.timeout:
+        raise InputError("budget", "a job in rounds has no clock, so it takes no limit on time; limit its replications")
+    if spec.procedure.parameters.get("order") == "arrival":
+        raise InputError("procedure.order", "must be 'fixed' in a job in rounds")
 
 
 def systems_of(spec: JobSpec, table: SystemTable | None = None) -> SystemTable:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from shortlist.base.errors import JobError, ShortlistError
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.checks.findings import Finding
-from shortlist.models.interface import Interrupted, Outcome, Setting, user_traceback
+from shortlist.models.interface import Interrupted, Model, Outcome, Setting, user_traceback
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.spaces.designs import Designs
 from shortlist.models.spaces.space import Design
@@ -90,7 +90,7 @@ class Simulator:
         spec = recipe.model
         setting = Setting(self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective)
         try:
-            self.model = load_model(spec, setting, given)
+            self.model = given if isinstance(given, Model) else load_model(spec, setting, given)
         except ShortlistError:
             raise
         except (Exception, SystemExit) as error:

@@ -45,6 +45,8 @@ class WithObjects:
 
 def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     """`given` is the user's own object, when the model runs in their process."""
+    if spec.external:
+        raise InputError("model", "is external, so run the job in rounds: with shortlist.Rounds, or `shortlist ask`")
     if spec.name is not None:
         known = builtin.create(spec.name, spec.params)
         known.warm_up()

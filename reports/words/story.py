@@ -116,7 +116,7 @@ def _way_on(question: Question, shortfall: str | None) -> list[str]:
         return []
     if shortfall == "none qualifies" and question.limits:
         return [Message("none_qualifies")]
-    if result["stopped_by"] == "procedure" or shortfall not in ("stopped early", "no answer"):
+    if result["stopped_by"] == "procedure" or _in_rounds(result) or shortfall not in ("stopped early", "no answer"):
         return []
     missed = isinstance(target, int | float) and (result["guarantee"]["delta"] or 0) > target
     return [Message("ended_early", target=target if missed else None, by_hand=result["stopped_by"] == "user")]
@@ -234,13 +234,18 @@ def _search(result: Mapping[str, Any]) -> list[Fact]:
     return [("Search", f"{tried}; then {counted(len(search['finalists']), 'finalist')} raced on fresh ones")]
 
 
+def _in_rounds(result: Mapping[str, Any]) -> bool:
+    """Whether the job waits for its next round, and so has not been stopped."""
+    return any(each["code"] == "rounds_unfinished" for each in result.get("warning_codes", ()))
+
+
 def _work(result: Mapping[str, Any]) -> str:
     simulated = result["seed"] is not None
-    took = f" in {result['timing']['wall_s']:,.2f} s" if simulated else ""
+    took = f" in {result['timing']['wall_s']:,.2f} s" if simulated and result["timing"]["wall_s"] else ""
     parts = [
         f"{counted(result['replications'], 'replication')} of {counted(result['k'], 'system')}{took}",
         result.get("reused") and f"{result['reused']:,} reused",
-        ENDINGS.get(result["stopped_by"]),
+        None if _in_rounds(result) else ENDINGS.get(result["stopped_by"]),
         f"seed {result['seed']}" if simulated else None,
     ]
     return f"{result['procedure']}: {', '.join(filter(None, parts))}"

@@ -109,7 +109,7 @@ def resume(
     job = _client(context, server).job(job_id)
     given: dict[str, Any] = {"delta": delta, "alpha": alpha, "procedure": procedure, "objective": objective}
     changes = {name: value for name, value in given.items() if value is not None}
-    changes |= dict(map(_setting, settings or ()))
+    changes |= dict(map(setting, settings or ()))
     if systems is None and not changes:
         print(job.resume(budget, time_limit).id)
         return
@@ -117,7 +117,7 @@ def resume(
     print(job.extend(systems, **changes).id)
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def setting(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
     if not equals or name == "systems":
         raise InputError("--set", f"takes KEY=VALUE, with any key but systems (got {text!r:.60})")

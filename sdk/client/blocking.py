@@ -16,6 +16,7 @@ from shortlist.client import calls, transport
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.keywords import arguments, method_like, search_arguments
+from shortlist.engine.results import RoundJson
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -220,6 +221,23 @@ class Job:
     def runs(self, systems: Any = None) -> pd.DataFrame:
         """The replications of a job that has its result, as in `Result.runs`."""
         return (self.run_table(systems)).to_pandas()
+
+    def round(self) -> RoundJson:
+        """Where a job with the model `{"external": True}` stands, as in `Rounds.round`."""
+        found: RoundJson = self.client._get(f"{self._path}/round")
+        return found
+
+    def ask(self, size: int | None = None, *, counts: bool = False) -> pd.DataFrame:
+        """The runs to make next, as in `Rounds.ask`."""
+        return calls.unpack_round(self.client.send(calls.asking(self.id, "json", size, counts)))
+
+    def file_to_run(self, format: str = "csv", size: int | None = None, counts: bool = False) -> bytes:
+        """`ask`, as the bytes of a "csv" or "xlsx" file."""
+        return (self.client.send(calls.asking(self.id, format, size, counts))).content
+
+    def tell(self, results: Any, **options: Any) -> None:
+        """Take results, as in `Rounds.tell`."""
+        self.client.send(calls.results_upload(self.id, results, options))
 
     def run_table(self, systems: Any) -> RunTable:
         while (response := self.client.send(calls.runs(self.id, systems))).status_code == 202:

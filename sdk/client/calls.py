@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import uuid
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from urllib.parse import quote
 
 import httpx
@@ -16,6 +16,7 @@ from shortlist.base.errors import InputError, JobError
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft, plain
 from shortlist.drafting.extending import read_changes
+from shortlist.drafting.system_forms import table_source
 from shortlist.engine.job.changes import with_systems
 from shortlist.engine.job.job import Job, systems_of
 from shortlist.engine.job.objects import split_objects
@@ -25,6 +26,10 @@ from shortlist.models.shipping.loading import WithObjects
 from shortlist.models.systems import SystemTable
 from shortlist.results.records import Record, record
 from shortlist.tables.run_table import RunTable
+from shortlist.tables.sources import frame_columns, is_data_frame
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 INLINE_VALUES = 10_000
 
@@ -99,6 +104,30 @@ def runs(job_id: str, systems: Any) -> Call:
 
 def unpack_runs(response: httpx.Response) -> RunTable:
     return RunTable.load(archive.decode(response.content))
+
+
+def asking(job_id: str, format: str, size: int | None, counts: bool) -> Call:
+    query = {"format": format, "counts": counts} | ({} if size is None else {"size": size})
+    return Call("POST", f"{job_path(job_id)}/ask", {"params": query})
+
+
+def unpack_round(response: httpx.Response) -> pd.DataFrame:
+    import pandas as pd
+
+    found = response.json()
+    frame = pd.DataFrame(found.pop("runs"), columns=found.pop("columns"))
+    frame.attrs = found
+    return frame
+
+
+def results_upload(job_id: str, results: Any, options: Mapping[str, Any]) -> Call:
+    if is_data_frame(body := table_source(results, "results")):
+        body = {
+            name: [None if cell != cell else cell for cell in cells.tolist()]
+            for name, cells in frame_columns(body).items()
+        }
+    content = body if isinstance(body, bytes) else json.dumps(plain(body), default=str)
+    return Call("POST", f"{job_path(job_id)}/tell", {"content": content, "params": dict(options)})
 
 
 def continuation(job_id: str, budget: Any, time_limit: float | None) -> Call:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.engine.job.objects import label, labelled, scalar
@@ -65,3 +66,13 @@ def filtered(table: SystemTable, where: Any) -> SystemTable:
         raise InputError("where", f"must be an expression such as 's < S', or a function (got {where!r:.60})")
     blocks = (range(start, min(start + filters.BLOCK, len(table))) for start in range(0, len(table), filters.BLOCK))
     return filters.subset(table, np.flatnonzero([bool(where(row)) for block in blocks for row in table.rows(block)]))
+
+
+def table_source(given: Any, field: str) -> Any:
+    """A file's bytes, or the table in memory that was given."""
+    if isinstance(given, str | os.PathLike):
+        return read_bytes(Path(given), field)
+    if hasattr(given, "read"):
+        given = given.read()
+        return given.encode() if isinstance(given, str) else given
+    return given

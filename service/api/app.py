@@ -14,7 +14,17 @@ from pydantic.json_schema import models_json_schema
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.service.api import problem_details
 from shortlist.service.api.metrics import Metrics, Timing
-from shortlist.service.api.routes import data, estimates, events, handover, jobs, operations, results, run_tables
+from shortlist.service.api.routes import (
+    data,
+    estimates,
+    events,
+    handover,
+    jobs,
+    operations,
+    results,
+    rounds,
+    run_tables,
+)
 from shortlist.service.api.security import Guard
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.web import pages
@@ -54,7 +64,7 @@ def create_app(scheduler: Scheduler, credentials: Credentials) -> FastAPI:
     )
     app.state.scheduler, app.state.settings, app.state.metrics = scheduler, scheduler.settings, Metrics(scheduler)
     problem_details.install(app)
-    for module in (jobs, estimates, results, run_tables, handover, events, data, operations, pages):
+    for module in (jobs, estimates, results, run_tables, rounds, handover, events, data, operations, pages):
         app.include_router(module.router)
     app.add_middleware(Guard, settings=scheduler.settings, credentials=credentials)
     app.add_middleware(Timing, metrics=app.state.metrics)

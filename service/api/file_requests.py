@@ -52,6 +52,14 @@ async def answer_file(
     return StreamingResponse(_pieces(answer), **response)
 
 
+async def read_file(request: Request, task: file_work.Task, arguments: Any) -> bytes:
+    """What the task makes of the body, for the service's own use."""
+    answer = await answer_file(request, task, arguments)
+    if isinstance(answer, StreamingResponse):
+        return b"".join([piece async for piece in answer.body_iterator])  # type: ignore[misc]
+    return bytes(answer.body)
+
+
 def _apart(task: file_work.Task, arguments: dict[str, Any], body: IO[bytes], settings: Settings) -> IO[bytes]:
     limit = settings.upload_memory_mb
     command = [sys.executable, "-P", "-m", file_work.__name__, task.__name__, str(limit), json.dumps(arguments)]

@@ -45,7 +45,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         jobs, counts = GaugeMetricFamily("shortlist_jobs", "Jobs", labels=["status"]), self.scheduler.store.counts()
-        for status in ("queued", "running", *ENDED):
+        for status in ("queued", "running", "waiting", *ENDED):
             jobs.add_metric([status], counts.get(status, 0))
         yield jobs
         link = self.scheduler.runtime.link()

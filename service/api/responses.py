@@ -11,7 +11,7 @@ from shortlist.engine.job.schemas import BudgetSpec
 from shortlist.engine.results import SearchJson
 from shortlist.procedures.protocol.guarantees import GuaranteeJson
 
-Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Status = Literal["queued", "running", "waiting", "succeeded", "failed", "cancelled"]
 
 
 class Open(BaseModel):

@@ -77,13 +77,14 @@ class Store:
         digest: str,
         owner: str = SERVICE.name,
         progress: ProgressJson | None = None,
+        status: str = "queued",
     ) -> None:
         table_id, text = (spec.get("systems") or {}).get("table"), json.dumps(spec)
         with self.db.transaction() as db:
             db.execute(
                 "INSERT INTO jobs (id, status, summary, table_id, created_at, idempotency_key, request_hash, owner) "
-                "VALUES (?, 'queued', ?, ?, ?, ?, ?, ?)",
-                (job_id, json.dumps(summary), table_id, timestamp(), key, digest, owner),
+                "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+                (job_id, status, json.dumps(summary), table_id, timestamp(), key, digest, owner),
             )
             if progress:
                 db.execute("UPDATE jobs SET progress = ? WHERE id = ?", (json.dumps(progress), job_id))
@@ -194,6 +195,9 @@ class Store:
 
     def checkpoints(self, job_id: str) -> Checkpoints:
         return Checkpoints(self._files(job_id) / "checkpoint")
+
+    def rounds(self, job_id: str) -> Path:
+        return self._files(job_id) / "rounds"
 
     def log(self, job_id: str) -> JobLog:
         return JobLog(self._files(job_id) / "log")

@@ -8,10 +8,18 @@ from typing import TYPE_CHECKING, Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from shortlist.base.wording import claims, model_faults, result_notes, result_warnings, searches, table_warnings
+from shortlist.base.wording import (
+    claims,
+    model_faults,
+    result_notes,
+    result_warnings,
+    round_reports,
+    searches,
+    table_warnings,
+)
 from shortlist.base.wording.phrases import SCREEN, Advised, Template, Templates
 
-SUBJECTS = (claims, model_faults, result_notes, result_warnings, table_warnings, searches)
+SUBJECTS = (claims, model_faults, result_notes, result_warnings, table_warnings, searches, round_reports)
 OWN_WORDS = "other"  # the code of plain text: a user's own, or that of a result stored before there were codes
 TEMPLATES: Templates = {OWN_WORDS: "{text}"} | {code: it for each in SUBJECTS for code, it in each.TEMPLATES.items()}
 CODE_KEYS = {"warnings": "warning_codes", "notes": "note_codes", "assumptions": "assumption_codes"}

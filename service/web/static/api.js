@@ -79,9 +79,9 @@ export function say(element, problem) {
 }
 
 /** The service answers 202 while it makes the file. */
-export async function download(path, name) {
+export async function download(path, name, options = {}) {
   let response;
-  while ((response = await request(path)).status === 202) await pause(500);
+  while ((response = await request(path, options)).status === 202) await pause(500);
   saveAs(await response.blob(), name);
 }
 

@@ -73,7 +73,7 @@ export function nameOf(system) {
   return key === undefined ? null : parameter(system[key]);
 }
 
-export const jobTitle = (job) => job.label || (job.model === "your own" ? "Your own model" : job.model);
+export const jobTitle = (job) => job.label || ({ "your own": "Your own model", external: "Your own simulator" }[job.model] ?? job.model);
 
 /** Jobs of the service's own token need no name. */
 export const byOwner = (job) => (job.owner === "service" ? "" : ` · by ${job.owner}`);

@@ -22,7 +22,8 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
   const kinds = [
     ["builtin", "A built-in model", "A test problem from the literature."],
     ["code", "Your own code", noCode ?? "A function that gives one replication."],
-    !was.name && !was.source && ["earlier", "The earlier job's model", "It has no source to edit here."],
+    ["external", "Your own simulator", "You make the runs in any tool, a round at a time, and send the results."],
+    !was.name && !was.source && !was.external && ["earlier", "The earlier job's model", "It has no source to edit here."],
   ].filter(Boolean);
   const kind = choices("model", "What is simulated?", kinds, choose);
   const goal = goalChoice();
@@ -34,7 +35,8 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
     const model = kind.value() === "builtin" ? models[name.selectedIndex] : null;
     builtIn.hidden = !model;
     code.hidden = called.element.hidden = kind.value() !== "code";
-    more.hidden = aim.element.hidden = Boolean(model);
+    aim.element.hidden = Boolean(model);
+    more.hidden = Boolean(model) || kind.value() === "external";
     goal.set(model?.goal);
     if (model) {
       nameField.querySelector(".hint").textContent = model.summary;
@@ -47,13 +49,14 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
   function read() {
     const stated = direction.hidden ? {} : { goal: goal.value() };
     if (kind.value() === "builtin") return { model: { name: name.value, params: fields.read(), ...(name.value === was.name && { timeout }) }, ...stated };
+    if (kind.value() === "external") return { model: { external: true, ...(!direction.hidden && aim.read()) }, ...stated };
     const { function: _, ...carried } = was.source ? was : {}; // such as its helper modules
     const own = code.hidden ? was : { ...carried, source: source.value, ...called.read() };
     return { model: { ...own, ...options.read(), ...(!direction.hidden && aim.read()) }, ...stated };
   }
 
   aim.element.firstChild.classList.add("wide");
-  kind.set(was.name ? "builtin" : was.source ? "code" : "earlier");
+  kind.set(was.name ? "builtin" : was.source ? "code" : was.external ? "external" : "earlier");
   kind.inputs[1].disabled = Boolean(noCode);
   choose();
   if (earlier.goal) goal.set(earlier.goal);

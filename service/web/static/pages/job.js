@@ -12,6 +12,7 @@ import { controls, downloads } from "../parts/actions.js";
 import { answerSoFar, failure, outOf, warnings } from "../parts/answer.js";
 import { codeCard } from "../parts/code.js";
 import { jobLog } from "../parts/log.js";
+import { roundCard } from "../parts/rounds.js";
 import { decision, evidence } from "../parts/story.js";
 import { systemsTable } from "../parts/systems-table.js";
 import { follow } from "../stream.js";
@@ -34,6 +35,17 @@ function tolerance({ guarantee, target_delta: target = null }) {
   return (target !== null || reached > 0) && ["Delta reached", [figure, target !== null && h("small", ` target ${parameter(target)}`)]];
 }
 
+function timing(job, left) {
+  const { progress } = job;
+  return [
+    ["Time", duration(progress?.elapsed_s)],
+    left && ["Time left", [durationRange(left.seconds), h("small.below", `${countRange(left.replications)} more runs`)]],
+    ["CPU time", duration(progress?.cpu_s)],
+    !job.finished_at && ["Workers", count(progress?.workers)],
+    ["Workers busy", progress ? `${Math.round(100 * progress.utilization)}%` : NONE],
+  ];
+}
+
 function figures(job, now) {
   const { progress, budget } = job;
   const left = !job.finished_at && progress?.remaining;
@@ -43,11 +55,7 @@ function figures(job, now) {
     ["Replications", outOf(now?.replications ?? 0, budget.replications)],
     now?.reused > 0 && ["Reused", count(now.reused)],
     progress && tolerance({ ...progress, guarantee: now.guarantee }),
-    ["Time", duration(progress?.elapsed_s)],
-    left && ["Time left", [durationRange(left.seconds), h("small.below", `${countRange(left.replications)} more runs`)]],
-    ["CPU time", duration(progress?.cpu_s)],
-    !job.finished_at && ["Workers", count(progress?.workers)],
-    ["Workers busy", progress ? `${Math.round(100 * progress.utilization)}%` : NONE],
+    ...(job.model === "external" ? [] : timing(job, left)),
   ].filter(Boolean));
 }
 
@@ -74,6 +82,7 @@ export async function jobPage(id, signal) {
   const [upper, lower] = [h("div.charts", survivors.element, standard.element, workers.element), h("div.charts.large", leaders.element, heat.element)];
   const [told, course] = [h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
   const [log, search] = [jobLog(path), searchChart()];
+  const round = first.status === "waiting" && roundCard(first, rights.owner);
   let due = false;
   let drawnView = null;
 
@@ -94,12 +103,14 @@ export async function jobPage(id, signal) {
     refill(buttons, [job.finished_at, Boolean(result)], () => controls(job, result, rights, complain));
     refill(files, [job.status === "succeeded", Boolean(result)], () => downloads(job, result, rights));
     refill(messages, [state.link, state.pause, state.problem, job.status, job.error, now?.warnings], () => notices(state));
-    refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? answerSoFar(now, view) : h("p.muted", "Waiting for its turn and its workers.")));
+    refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? answerSoFar(now, view) : h("p.muted", spec.model.external ? "Waiting for your first runs." : "Waiting for its turn and its workers.")));
     fill(numbers, figures(job, now));
+    if (round) round.hidden = Boolean(job.finished_at);
     words.hidden = abandoned;
-    upper.hidden = Boolean(job.finished_at) && !now?.replications;
+    upper.hidden = Boolean(job.finished_at || round) && !now?.replications;
+    workers.element.hidden = Boolean(spec.model.external);
     course.hidden = !story || upper.hidden;
-    effort.element.hidden = abandoned || upper.hidden;
+    effort.element.hidden = abandoned || upper.hidden || job.status === "waiting";
     standard.element.hidden = Boolean(result?.details.known_objective || now?.search); // it has no sample means to speak of
     lower.hidden = effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
     survivors.show(job.k, result ? [] : reports, view?.survival);
@@ -171,6 +182,7 @@ export async function jobPage(id, signal) {
     "div.stack",
     h("div.row.apart", h("div.stack.tight", h("div.row", h("h1", jobTitle(state.job)), status), about), buttons),
     messages,
+    round,
     h("section.card.stack", { "aria-label": "Answer" }, words, numbers),
     files,
     search.element,

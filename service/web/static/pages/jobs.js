@@ -11,6 +11,7 @@ const LIMIT = 20;
 const FILTERS = {
   queued: { status: "queued" },
   running: { status: "running" },
+  waiting: { status: "waiting" },
   succeeded: { shortfall: "none" },
   ...Object.fromEntries(["stopped early", "no answer", "none qualifies", "no guarantee"].map((shortfall) => [shortfall, { shortfall }])),
   failed: { status: "failed" },

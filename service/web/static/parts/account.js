@@ -16,4 +16,4 @@ export async function account() {
   return known;
 }
 
-export const runsCode = ({ model, procedure, workers }) => !model.name || Boolean(procedure?.code || workers?.runtime_env);
+export const runsCode = ({ model, procedure, workers }) => !(model.name || model.external) || Boolean(procedure?.code || workers?.runtime_env);

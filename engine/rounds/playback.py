@@ -1,0 +1,159 @@
+"""Runs a job on the replications told so far, up to where it needs one that is missing, and plans the next round.
+
+The job starts afresh each time. It is the ordinary engine, so its answer is that of a live job on the same values.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from shortlist.base.wording import Message, add_codes, messages_of
+from shortlist.engine import answer
+from shortlist.engine.job.job import Job
+from shortlist.engine.replications.record import NO_KEYS, Runs
+from shortlist.engine.replications.spans import Spans
+from shortlist.engine.results import Left, ProgressJson
+from shortlist.engine.rounds.told import Told, ToldModel
+from shortlist.engine.run import Run
+from shortlist.engine.stages.selecting import Selecting
+from shortlist.engine.stages.stage import ModelFailed
+from shortlist.engine.standing import Answer
+from shortlist.engine.work import Chunk, Piece, objective_of
+from shortlist.engine.workers.executor import Executor
+from shortlist.engine.workers.simulator import Simulator, Task
+from shortlist.models.interface import Failure
+from shortlist.models.streams import Ints, unpack
+from shortlist.models.systems import SystemTable, describe
+from shortlist.tables.independence import Dependence, dependence
+
+EVERYTHING = 1 << 40
+REHEARSALS = 7
+FIRST_ROUND, LEAST_GROWTH, MOST_GROWTH = 1.25, 0.45, 2.0  # times the first stage; times the runs so far
+MOST_RUNS = 1_000_000  # of one round, which then fits on a spreadsheet
+
+
+class Playback:
+    """Unless failures are dropped, a failed replication counts as missing, and `failed` has those that are needed."""
+
+    def __init__(self, job: Job, told: Told) -> None:
+        self.told, self.run = told, Run(job, Executor())
+        self.engine = self.run.engine
+        self.failed: list[Failure] = []
+        try:
+            self._feed()
+        except ModelFailed as failed:
+            raise answer.failure_error(job, failed.failure) from None
+        self.engine.store.simulated = len(told.keys)
+
+    @property
+    def table(self) -> SystemTable:
+        return self.engine.context.job.table
+
+    def _feed(self) -> None:
+        engine, job = self.engine, self.run.job
+        while not engine.finished and (chunk := engine.take(EVERYTHING)):
+            model = ToldModel(self.told, job.spec.model.objective, self.table)
+            simulator = Simulator(engine.context.job.recipe, model)
+            for piece in chunk.pieces:
+                if not (here := self.told.has(piece.keys)).any():
+                    continue
+                done = simulator.run(Task(piece.keys[here]))
+                if done.outcome.failures and not engine.drops:
+                    self.failed += done.outcome.failures
+                    here[here] = ~np.isnan(objective_of(done.outcome.values))
+                    if not here.any():
+                        continue
+                    done = simulator.run(Task(piece.keys[here]))
+                engine.give(
+                    Chunk([Piece(piece.slot, piece.places[here], piece.keys[here])], Task(piece.keys[here])), done
+                )
+
+    @property
+    def finished(self) -> bool:
+        return self.engine.finished
+
+    def needed(self) -> Ints:
+        """The keys that the job waits for, with every system's earliest first."""
+        slots = [slot for slot in self.engine.slots if slot.missing]
+        keys = np.sort(
+            np.concatenate([NO_KEYS, *(slot.keys if slot.have is None else slot.keys[~slot.have] for slot in slots)])
+        )
+        systems = unpack(keys)[0]
+        first, end = systems.searchsorted(systems), systems.searchsorted(systems, "right")
+        return keys[((np.arange(len(keys)) - first) / (end - first)).argsort(kind="stable")]
+
+    def next_round(self, size: int | None) -> Ints:
+        """What is needed, and then what is likely to be, up to `size` keys."""
+        needed, engine = self.needed(), self.engine
+        size = min(self._usual_size(len(needed)) if size is None else size, MOST_RUNS)
+        keys = [needed[:size]]
+        while (room := size - sum(map(len, keys))) > 0 and (chunk := engine.take(room, room, slow=True)):
+            keys.append(chunk.task.keys[~self.told.has(chunk.task.keys)])
+        return np.sort(np.concatenate(keys))
+
+    def _usual_size(self, needed: int) -> int:
+        """A little less than the job is likely to have left, within bounds that follow the runs so far."""
+        engine = self.engine
+        unspent = (self.run.job.spec.budget.replications or math.inf) - engine.received - engine.stage.leaves
+        if not engine.told:
+            return int(max(needed, min(FIRST_ROUND * needed, unspent)))
+        left = self._runs_left()
+        likely = np.clip(
+            sorted(left)[len(left) // 3] if left else math.inf, LEAST_GROWTH * engine.told, MOST_GROWTH * engine.told
+        )
+        return int(max(needed, min(likely, unspent)))
+
+    def _runs_left(self) -> list[float]:
+        assert self.run.forecaster is not None
+        return [total - self.engine.received for total in self.run.forecaster.rehearsed(REHEARSALS)]
+
+    def left(self, owed: int) -> Left:
+        """Ranges that count the round that is `owed`."""
+        engine, most = self.engine, (self.run.job.spec.budget.replications or math.inf) - self.engine.received
+        if engine.finished:
+            return {"rounds": [0, 0], "runs": [0, 0]}
+        later = engine.stage.leaves
+        if left := self._runs_left():
+            ends = [min(end + later, most) for end in (min(left), 1.5 * max(left))]
+        else:  # before the first stage is in, or for a stage that cannot be rehearsed
+            selecting = isinstance(engine.stage, Selecting)
+            ends = [owed + later, min(10 * (owed + engine.received) + later, most) if selecting else owed]
+            if self.run.job.spec.searches:  # it spends its budget, in rounds of about one size
+                return {"rounds": [1, math.ceil(most / max(owed, 1))], "runs": [owed, int(max(most, owed))]}
+        if not math.isfinite(ends[1]):
+            return {"rounds": None, "runs": None}
+        runs = [max(math.ceil(end), owed, 1) for end in ends]
+        growth = [math.log((engine.received + end) / max(engine.received + owed, 1), 1 + LEAST_GROWTH) for end in runs]
+        return {
+            "rounds": [1 + int(growth[0] / 2) + bool(later), 1 + math.ceil(growth[1] / 1.5) + bool(later)],
+            "runs": runs,
+        }
+
+    def progress(self) -> ProgressJson:
+        return self.run.progress(last=True) | {"remaining": None}
+
+    def answer(self) -> Answer:
+        """Valid at any time."""
+        if found := self._dependence():
+            system = describe(self.table.row(found.system))[:60]
+            warning = Message("not_independent", kind=found.kind, system=system, size=found.size)
+            self.engine.facts.doubt(warning, Message("runs_are_independent"))
+        concluded = self.run.conclude(self.run.stopped_by if self.finished else "user")
+        if not self.finished:
+            result = concluded.result
+            kept = [
+                each
+                for each in messages_of(result, "warnings")
+                if each.code not in ("cut_short", "confirmation_cut_short")
+            ]
+            result["warnings"] = [*kept, Message("rounds_unfinished")]
+            add_codes(result)
+        return concluded
+
+    def _dependence(self) -> Dependence | None:
+        runs: Runs = self.engine.store.runs()
+        if self.engine.store.complete:
+            runs = runs.within(Spans.joined(*answer.used(self.engine).values()))
+        return dependence(runs.values[:, 0], np.bincount(runs.systems, minlength=len(self.table))) if runs else None
