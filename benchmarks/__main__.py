@@ -10,6 +10,7 @@ NAMES = [
     "forecast",
     "questions",
     "search",
+    "rounds",
     "replications",
     "efficiency",
     "scale",

@@ -102,7 +102,7 @@ class LocalJob:
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         job, found = state.get("job") or state["plan"], state["found"]
-        record = vars(found).get("record") or vars(found).get("kept")  # the older names are in pickles of 0.1.0
+        record = vars(found).get("record") or vars(found).get("kept")  # the older names are in older pickles
         self.job = Job(type(job.spec).model_validate(job.spec.to_dict()), job.table)
         self.found = Answer(found.result, found.systems, record and upgraded(record))
         self.clock, self.progress = state["clock"], state["progress"]

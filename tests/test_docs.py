@@ -38,7 +38,7 @@ def test_the_readme_runs(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["models", "data", "validation"])
+@pytest.mark.parametrize("page", ["models", "data", "rounds", "validation"])
 def test_a_page_runs(tmp_path, page):
     run(f"docs/{page}.md", tmp_path)
 

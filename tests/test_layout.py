@@ -8,7 +8,19 @@ from support.installing import FOLDERS, ROOT
 
 MOST_MODULES = 14
 # Names that recur because the job does: a subject's command, routes and logic, or the same part of two rooms.
-ONE_SUBJECT = {"__init__", "estimates", "jobs", "opening", "panels", "plots", "report", "results", "run", "screening"}
+ONE_SUBJECT = {
+    "__init__",
+    "estimates",
+    "jobs",
+    "opening",
+    "panels",
+    "plots",
+    "report",
+    "results",
+    "rounds",
+    "run",
+    "screening",
+}
 
 MODULES = {
     ".".join(("shortlist", *(prefix + str(path.relative_to(ROOT / folder))).split("/"))).removesuffix(".py"): path

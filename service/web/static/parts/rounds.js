@@ -12,12 +12,12 @@ export function roundCard(job, owner) {
   const [where, trouble] = [h("p", { role: "status" }), h("p.error", { role: "alert" })];
   const complain = (problem) => say(trouble, problem);
   const size = h("input", { type: "number", name: "size", min: 1, placeholder: "chosen for you" });
-  const counts = h("input", { type: "checkbox", name: "counts" });
+  const counts = h("select", { name: "counts" }, h("option", { value: "false" }, "Each run, with its seed"), h("option", { value: "true" }, "Each system, with a count"));
   const results = fileInput("results");
   const refresh = async () => (where.textContent = (await get(`${path}/round`)).statement);
 
   const toRun = (format) => async () => {
-    const query = new URLSearchParams({ format, counts: counts.checked, ...(size.value && { size: size.value }) });
+    const query = new URLSearchParams({ format, counts: counts.value, ...(size.value && { size: size.value }) });
     await download(`${path}/ask?${query}`, `shortlist-${job.id}-to-run.${format}`, { method: "POST" });
     await refresh();
   };
@@ -37,7 +37,7 @@ export function roundCard(job, owner) {
   const steps = [
     h("h3", "1. Get the runs to make"),
     field("size", "Runs in this round", size, "Fewer runs waste less; more need fewer rounds."),
-    h("label.row", counts, "One row for each system, with a count, for a tool that cannot be given seeds"),
+    field("counts", "A row for", counts, "Choose counts if your tool cannot be given seeds. Let it use new random numbers in each round."),
     h("div.row", actionButton("button.primary", "Download as Excel", toRun("xlsx"), complain), actionButton("button", "Download as CSV", toRun("csv"), complain)),
     h("h3", "2. Send their results"),
     field("results", "Results", results.input, "The same rows with a column for each output, or your tool's own export. Leave a failed run's output empty."),
