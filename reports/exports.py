@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from shortlist.tables.export import BLOCK, CELL_CHARACTERS, Columns, csv_of, wri
 
 
 def _listed(table: SystemTable, systems: Arrays) -> Columns:
-    def part(rows: slice) -> dict[str, Any]:
+    def part(rows: slice) -> Arrays:
         found = columns(table, systems, np.arange(*rows.indices(len(table))))
         return found | {"eliminated_at": np.ma.masked_equal(found["eliminated_at"], -1)}
 
@@ -27,7 +27,7 @@ def csv_chunks(table: SystemTable, systems: Arrays) -> Iterator[bytes]:
     return csv_of(_listed(table, systems), len(table), table)
 
 
-def xlsx_bytes(table: SystemTable, systems: Arrays, result: ResultJson, job: dict[str, Any] | None = None) -> bytes:
+def xlsx_bytes(table: SystemTable, systems: Arrays, result: ResultJson, job: Mapping[str, Any] | None = None) -> bytes:
     """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
     story = tell(result, table, systems, job, plain=True)
     return xlsx_of(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 
 
@@ -25,7 +26,7 @@ class Finished(Protocol):
     def table(self) -> SystemTable: ...
 
     @property
-    def systems(self) -> dict[str, Any]: ...
+    def systems(self) -> Arrays: ...
 
     def to_dict(self) -> Mapping[str, Any]: ...
 

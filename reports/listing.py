@@ -11,7 +11,7 @@ from shortlist.engine.results import Arrays
 from shortlist.models.systems import SystemTable
 
 
-def columns(table: SystemTable, systems: Arrays, indices: Any = None) -> dict[str, Any]:
+def columns(table: SystemTable, systems: Arrays, indices: Any = None) -> Arrays:
     """`index`, the parameters, then the statistics. A parameter named like one of those becomes `system.NAME`."""
     statistics = {name: values if indices is None else values[indices] for name, values in systems.items()}
     found = {"index": np.arange(len(table)) if indices is None else np.asarray(indices)}

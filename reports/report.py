@@ -130,7 +130,7 @@ def _decision(story: Story, plots: str) -> list[str]:
     ]
 
 
-def _assumptions(job: dict[str, Any], data: Mapping[str, Any]) -> list[str]:
+def _assumptions(job: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:
     guarantee = data["guarantee"]
     procedure = job.get("procedure", {})
     found = [_BASES[guarantee["basis"]]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Literal, TypedDict
 
@@ -25,11 +26,11 @@ class Outcome(TypedDict):
     survivor_count: int
 
 
-def with_outcome(store: Store, job: dict[str, Any]) -> dict[str, Any]:
+def with_outcome(store: Store, job: Mapping[str, Any]) -> dict[str, Any]:
     try:
-        return job | {"outcome": _outcome(store, job["id"]) if job["status"] == "succeeded" else None}
+        return {**job} | {"outcome": _outcome(store, job["id"]) if job["status"] == "succeeded" else None}
     except LookupError:  # it was deleted a moment ago
-        return job | {"outcome": None}
+        return {**job} | {"outcome": None}
 
 
 @lru_cache(maxsize=4096)
@@ -47,12 +48,12 @@ def _outcome(store: Store, job_id: str) -> Outcome:
     }
 
 
-def falls_short(store: Store, job: dict[str, Any], shortfall: Shortfall) -> bool:
+def falls_short(store: Store, job: Mapping[str, Any], shortfall: Shortfall) -> bool:
     outcome = with_outcome(store, job)["outcome"]
     return outcome is not None and (outcome["shortfall"] or "none") == shortfall
 
 
-def matches(job: dict[str, Any], search: str) -> bool:
+def matches(job: Mapping[str, Any], search: str) -> bool:
     """Whether every word is in what a list shows of the job, in any case, or is the start of its id.
 
     A number must stand whole, and in the same text as the word before it: "week 7" finds neither week 17, nor week 3

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shortlist.base.errors import InputError
 from shortlist.models.systems import SystemTable
@@ -19,7 +20,7 @@ SHEET_ROWS = 1_048_575  # below the header
 SHEET_COLUMNS = 16_384
 CELL_CHARACTERS = 32_767
 
-Columns = Callable[[slice], dict[str, Any]]  # gives some rows of a table
+Columns = Callable[[slice], dict[str, NDArray[Any]]]  # gives some rows of a table
 
 
 def csv_of(part: Columns, size: int, table: SystemTable) -> Iterator[bytes]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from shortlist.reports.charts.forms import Leader, Point, Row, Scatter, Strip
 from shortlist.reports.charts.style import COLOURS, FADED, LEADER, MAIN, MUTED, footnote, legend, short
 from shortlist.reports.words.labels import shortened
 
@@ -16,22 +18,22 @@ LETTER = np.array([0.0125, 0.055])  # the room that one letter of a point's labe
 BOX_HEIGHT, MEAN_OFFSET = 0.4, 0.36  # in rows
 
 
-def _names(rows: list[dict[str, Any]]) -> list[str]:
+def _names(rows: Sequence[Row | Leader | Point]) -> list[str]:
     """On two lines if need be."""
-    found = {row.get("index", place): row.get("brief") or row["label"] for place, row in enumerate(rows)}
+    found = {place: str(row.get("brief") or row["label"]) for place, row in enumerate(rows, 1)}
     names = shortened(found, 2 * LABEL_CHARACTERS).values()
     return [textwrap.fill(short(name, 3 * LABEL_CHARACTERS), LABEL_CHARACTERS + 4) for name in names]
 
 
-def name_rows(axes: Axes, rows: list[dict[str, Any]]) -> None:
+def name_rows(axes: Axes, rows: Sequence[Row | Leader]) -> None:
     axes.set_yticks(range(len(rows)), _names(rows))
     axes.set_ylim(len(rows) - 0.4, -0.6)
 
 
-def strip(axes: Axes, found: dict[str, Any]) -> None:
+def strip(axes: Axes, found: Strip) -> None:
     rows = found["rows"]
-    if found.get("band"):
-        axes.axvspan(*found["band"], color=MUTED, alpha=0.14, lw=0)
+    if band := found.get("band"):
+        axes.axvspan(band[0], band[1], color=MUTED, alpha=0.14, lw=0)
     if found.get("mark") is not None:
         axes.axvline(found["mark"], color=MUTED, lw=1.2, ls="--")
     for place, row in enumerate(rows):
@@ -60,7 +62,7 @@ def _box(axes: Axes, place: int, percentiles: list[float], colour: str) -> None:
     axes.plot([least, most], [place, place], "|", color=colour, ms=5)
 
 
-def trade_off(axes: Axes, found: dict[str, Any]) -> None:
+def trade_off(axes: Axes, found: Scatter) -> None:
     kept = [point for point in found["points"] if point["kind"] != "faded"]
     rest = [point for point in found["points"] if point["kind"] == "faded"]
     for points, colour in ((rest, FADED), (kept, MAIN)):
@@ -73,7 +75,7 @@ def trade_off(axes: Axes, found: dict[str, Any]) -> None:
     footnote(axes, found["note"])
 
 
-def _name_points(axes: Axes, points: list[dict[str, Any]]) -> None:
+def _name_points(axes: Axes, points: list[Point]) -> None:
     """As many as can be named without one name covering another."""
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
     taken: list[tuple[Any, Any]] = []

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats, Ints
-from shortlist.reports.charts.strips import Row, Strip
+from shortlist.reports.charts.forms import Row, Strip
 from shortlist.reports.words.digits import decision_text
 
 GROUPS = (12, 6, 3, 2)  # a number's values fall into the most groups that the systems can tell apart
@@ -92,7 +92,7 @@ def _strip(
     note = [
         "A longer line is a decision that matters more. Its ends are at the values beside it"
         + (", and the dot is at the leading system's value." if marked else "."),
-        f"This describes {count:,} systems, and is no part of the guarantee.",
+        f"These are averages over {count:,} systems: the best one need not have each decision's best value.",
         "The decisions interact or the runs are noisy, so take it as a rough guide." * (share < POOR_FIT),
         f"{len(fitted) - MOST_ROWS:,} lesser decisions are left out." * (len(fitted) > MOST_ROWS),
     ]

@@ -9,8 +9,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from shortlist.engine.results import Arrays
+from shortlist.engine.results import Arrays, number
 from shortlist.models.systems import SystemTable
+from shortlist.reports.charts.forms import HeatMap
 
 SIDE = 80  # the most cells along an axis
 
@@ -29,8 +30,8 @@ _Layout = tuple[Axis, Axis, Any]
 _layouts: WeakKeyDictionary[SystemTable, _Layout | None] = WeakKeyDictionary()
 
 
-def heat_map(table: SystemTable, systems: Arrays, names: list[str] | None = None) -> dict[str, Any] | None:
-    """The cells that hold systems, each numbered `column * rows + row`, with their average mean and survivors."""
+def heat_map(table: SystemTable, systems: Arrays, names: list[str] | None = None) -> HeatMap | None:
+    """`names` are those of all the systems, if they are to be shown."""
     if table not in _layouts:
         _layouts[table] = _layout(table)
     if (layout := _layouts[table]) is None:
@@ -47,8 +48,8 @@ def heat_map(table: SystemTable, systems: Arrays, names: list[str] | None = None
         "y": {"name": y.name, "labels": y.labels, "binned": y.binned},
         "pooled": bool(members.max() > 1),
         "cells": cells.tolist(),
-        "names": names and [", ".join(names[i] for i in np.flatnonzero(cell == each)) for each in cells],
-        "means": np.where((counts[cells] > 0) & np.isfinite(means), means, None).tolist(),  # type: ignore[call-overload]
+        "names": [", ".join(names[i] for i in np.flatnonzero(cell == each)) for each in cells] if names else None,
+        "means": list(map(number, np.where(counts[cells] > 0, means, np.nan).tolist())),
         "survivors": np.bincount(cell[systems["survivor"]], minlength=size)[cells].tolist(),
     }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from shortlist.engine.results import SearchJson
 from shortlist.reports.charts.answer_panels import name_rows, strip, trade_off
+from shortlist.reports.charts.forms import Overview, Pictures, Strip
 from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.charts.style import FADED, LEADER, MAIN, footnote, legend, short
 from shortlist.reports.charts.views import final_overview
@@ -35,9 +36,10 @@ OF_SAMPLE_MEANS = ("leaders", "heat_map", "standard")
 
 @dataclass
 class Picture:
-    """`view` is `views.overview` with the `pictures`; `history` is the progress reports that still count."""
+    """`history` is the progress reports that still count."""
 
-    view: dict[str, Any]
+    view: Overview
+    answer: Pictures
     history: list[Mapping[str, Any]]
     goal: str
     simulated: bool
@@ -54,8 +56,10 @@ class Picture:
                 history.pop()
             history.append(now)
         at_hand = data.get("runs_kept") or "reading" in data
-        view = final_overview(field) | pictures(field, result.runs if at_hand else None)
-        return cls(view, history, data["goal"], data["seed"] is not None, field.question.known, data.get("search"))
+        view, answer = final_overview(field), pictures(field, result.runs if at_hand else None)
+        return cls(
+            view, answer, history, data["goal"], data["seed"] is not None, field.question.known, data.get("search")
+        )
 
     def means(self) -> list[Mapping[str, Any]]:
         return [now for now in self.history if now["best"] and now["best"]["mean"] is not None]
@@ -64,7 +68,7 @@ class Picture:
         """Why a view cannot be drawn, if it cannot."""
         if not self.view["leaders"]:
             return "nothing was simulated"
-        if name in OF_THE_ANSWER and not self.view.get(name):
+        if name in OF_THE_ANSWER and not self.answer.get(name):
             return OF_THE_ANSWER[name]
         if name == "search" and not any(
             mean is not None for mean in (self.search["course"]["means"] if self.search else ())
@@ -82,17 +86,17 @@ class Picture:
 
     def views(self) -> list[str]:
         """Those that are worth drawing unasked."""
-        left_out = OF_SAMPLE_MEANS * self.known + ("heat_map",) * bool(self.view["region"])  # a region has it
+        left_out = OF_SAMPLE_MEANS * self.known + ("heat_map",) * bool(self.answer["region"])  # a region has it
         return [name for name in VIEWS if not (self.lacks(name) or name in left_out)]
 
     def panels(self, name: str) -> list[Callable[[Axes], None]]:
         """What draws a view. Some take a panel for each output."""
         if name in PANELS:
             return [lambda axes: PANELS[name](axes, self)]
-        if name == "trade_off":
-            return [partial(trade_off, found=self.view[name])]
+        if name == "trade_off" and (front := self.answer["trade_off"]):
+            return [partial(trade_off, found=front)]
         plane = self.panels("heat_map") if name == "region" and not self.lacks("heat_map") else []
-        return [*plane, *(partial(strip, found=each) for each in self.view[name])]
+        return [*plane, *(partial(strip, found=each) for each in cast(list[Strip], self.answer.get(name)))]
 
 
 def _counts(axis: Any, log: bool = False) -> None:
@@ -106,7 +110,7 @@ def leaders(axes: Axes, picture: Picture) -> None:
     rows = picture.view["leaders"]
     for place, row in enumerate(rows):
         colour = LEADER if row["index"] == picture.view["best"] else MAIN if row["survivor"] else FADED
-        if row["low"] is not None:
+        if row["low"] is not None and row["high"] is not None:
             axes.hlines(place, row["low"], row["high"], color=colour, lw=1.8)
         axes.plot(row["mean"], place, "o", color=colour, ms=5)
     name_rows(axes, rows)
@@ -120,6 +124,7 @@ def leaders(axes: Axes, picture: Picture) -> None:
 
 def heat_map(axes: Axes, picture: Picture) -> None:
     found, sign = picture.view["heat_map"], 1 if picture.goal == "max" else -1
+    assert found
     x, y = found["x"], found["y"]
     means = np.array(found["means"], dtype=float)
     column, row = np.divmod(found["cells"], len(y["labels"]))

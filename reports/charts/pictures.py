@@ -1,7 +1,4 @@
-"""The pictures of an answer, as JSON that the page and Matplotlib both draw.
-
-All but the trade-off are strips.
-"""
+"""The pictures of an answer, as JSON that the page and Matplotlib both draw."""
 
 from __future__ import annotations
 
@@ -14,11 +11,11 @@ from shortlist.base.errors import ShortlistError
 from shortlist.base.wording.phrases import extreme
 from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.charts.effects import decision_effects
-from shortlist.reports.charts.strips import Colour, Row, Strip
+from shortlist.reports.charts.forms import Colour, Pictures, Row, Scatter, Strip
 from shortlist.reports.charts.views import INTERVALS, interval
 from shortlist.reports.words.digits import finite, half_width, rounded
 from shortlist.reports.words.labels import brief_labels, labels
-from shortlist.reports.words.question import limit_text
+from shortlist.reports.words.question import LimitJson, limit_text
 from shortlist.reports.words.region import extents
 from shortlist.reports.words.runners_up import Field, first_by
 
@@ -32,8 +29,7 @@ BOX = (0, 10, 25, 50, 75, 90, 100)  # percentiles
 KeptRuns = Callable[[list[int]], Any]
 
 
-def pictures(field: Field, kept_runs: KeptRuns | None = None) -> dict[str, Any]:
-    """`trade_off` is a scatter plot, or null. The others are lists of strips."""
+def pictures(field: Field, kept_runs: KeptRuns | None = None) -> Pictures:
     shown, limits = [i for i in field.leading(2 * ROWS) if field.systems["n"][i]][:ROWS], field.question.limits
     near = [_near(field, limit, shown) for limit in limits]
     shown = list(dict.fromkeys(i for each in near for i in each))[:ROWS] or shown
@@ -72,7 +68,7 @@ def _decisions(field: Field) -> list[Strip]:
     return [strip for name, means in outputs.items() if (strip := decision_effects(field.table, means, name, chosen))]
 
 
-def _near(field: Field, limit: dict[str, Any], leading: list[int]) -> list[int]:
+def _near(field: Field, limit: LimitJson, leading: list[int]) -> list[int]:
     """The leading survivors, and the systems nearest to a limit. Far ones would leave no room to see it."""
     kept, distance = [i for i in leading if field.systems["survivor"][i]], np.abs(field.beyond(limit))
     rest = first_by(-distance, ~field.systems["survivor"] & np.isfinite(distance), ROWS).tolist()
@@ -97,7 +93,7 @@ def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> tuple[list
     return rows, key and f"{key} "
 
 
-def _limit(field: Field, limit: dict[str, Any], shown: list[int]) -> Strip:
+def _limit(field: Field, limit: LimitJson, shown: list[int]) -> Strip:
     mark, inward = (limit["at_most"], -1) if "at_most" in limit else (limit["at_least"], 1)
     rows, key = _rows(field, shown, *field.output(limit["output"]))
     return {
@@ -143,7 +139,7 @@ def _gain(field: Field) -> list[Strip]:
     ]
 
 
-def _trade_off(field: Field) -> dict[str, Any] | None:
+def _trade_off(field: Field) -> Scatter | None:
     objectives, survivor = field.question.objectives, field.systems["survivor"]
     if not objectives:
         return None

@@ -5,7 +5,7 @@ A coordinator makes it as the job runs, so every part takes time linear in k at 
 
 from __future__ import annotations
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Ints
 from shortlist.procedures.statistics.constants import t_quantile
 from shortlist.reports import listing
+from shortlist.reports.charts.forms import Effort, Leader, Overview
 from shortlist.reports.charts.heat_map import heat_map
 from shortlist.reports.words.labels import brief_labels, labels
 from shortlist.reports.words.runners_up import Field, as_asked, first_by
@@ -30,26 +31,28 @@ INTERVALS = (
 
 def overview(
     table: SystemTable, systems: Arrays, sign: float, batch_means: int = 1, best: int | None = None
-) -> dict[str, Any]:
-    """JSON. `batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
+) -> Overview:
+    """`batch_means` is the job's. `best`, if given, is among the leaders whatever its mean."""
     systems = as_asked(systems)
-    busiest = int(systems["n"].argmax())
+    rows, note = _rows(table, systems, leaders(systems, sign, best), batch_means)
     names = list(labels(table, range(len(table))).values()) if table.name_column and len(table) <= MOST_NAMED else None
     return {
-        **_rows(table, systems, leaders(systems, sign, best), batch_means),
+        "leaders": rows,
+        "intervals": note,
         "best": best,
         "survival": survival(systems),
-        "effort": effort(systems) | {"names": names, "busiest": labels(table, [busiest])[busiest]},
+        "effort": effort(table, systems, names),
         "heat_map": heat_map(table, systems, names),
     }
 
 
-def final_overview(field: Field) -> dict[str, Any]:
+def final_overview(field: Field) -> Overview:
     """Of a result, whose leaders are those of its table of runners-up."""
     question, table, systems = field.question, field.table, field.systems
     shown = [i for i in field.leading(2 * LEADERS) if np.isfinite(systems["mean"][i])][:LEADERS]
     found = overview(table, systems, question.sign, question.batch_means, None if question.objectives else field.best)
-    return found | _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)
+    found["leaders"], found["intervals"] = _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)
+    return found
 
 
 def interval(mean: float, std_error: float | None, values: int) -> tuple[float, float] | tuple[None, None]:
@@ -72,14 +75,14 @@ def leaders(systems: Arrays, sign: float, best: int | None) -> Ints:
     return np.asarray(shown)
 
 
-def _rows(table: SystemTable, systems: Arrays, shown: Any, batch_means: int) -> dict[str, object]:
+def _rows(table: SystemTable, systems: Arrays, shown: Ints, batch_means: int) -> tuple[list[Leader], str]:
     """The `leaders`, and the note on their `intervals`."""
     brief, key = brief_labels(table, shown.tolist())
     rows, names = listing.page(table, systems, shown), labels(table, shown)
     for row in rows:
         row["label"], row["brief"] = names[row["index"]], brief[row["index"]]
         row["low"], row["high"] = interval(row["mean"], row["std_error"], row["n"] // batch_means)
-    return {"leaders": rows, "intervals": f"{key} {INTERVALS}".lstrip()}
+    return cast(list[Leader], rows), f"{key} {INTERVALS}".lstrip()
 
 
 def survival(systems: Arrays) -> dict[str, list[int]]:
@@ -91,9 +94,8 @@ def survival(systems: Arrays) -> dict[str, list[int]]:
     return {"replications": marks.tolist(), "survivors": (len(systems["n"]) - dropped.cumsum()).tolist()}
 
 
-def effort(systems: Arrays) -> dict[str, Any]:
-    """For each run of `width` neighbouring systems: the most replications of any one, and its survivors."""
-    k = len(systems["n"])
+def effort(table: SystemTable, systems: Arrays, names: list[str] | None) -> Effort:
+    k, busiest = len(systems["n"]), int(systems["n"].argmax())
     width = -(-k // BARS)
     starts = np.arange(0, k, width)
     return {
@@ -101,4 +103,6 @@ def effort(systems: Arrays) -> dict[str, Any]:
         "width": width,
         "most": np.maximum.reduceat(systems["n"], starts).tolist(),
         "survivors": np.add.reduceat(systems["survivor"], starts, dtype=np.int64).tolist(),
+        "names": names,
+        "busiest": labels(table, [busiest])[busiest],
     }

@@ -115,7 +115,7 @@ def _numbered(found: dict[int, str]) -> dict[int, str]:
     return {index: label if uses[label] == 1 else f"{label} (no. {index})" for index, label in found.items()}
 
 
-def _without_shared(systems: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
+def _without_shared(systems: dict[int, dict[str, object]]) -> dict[int, dict[str, object]]:
     first, *others = systems.values()
     shared = {
         key

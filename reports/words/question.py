@@ -4,9 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 SELECTS_ONE = ("pcs", "pgs", "posterior_pgs", "constrained_pgs")
+
+
+class LimitJson(TypedDict):
+    output: str
+    margin: float
+    at_most: NotRequired[float]
+    at_least: NotRequired[float]
+
+
+class ObjectiveJson(TypedDict):
+    output: str
+    goal: str
 
 
 @dataclass
@@ -24,12 +36,12 @@ class Table:
 
 
 class Question:
-    def __init__(self, result: Mapping[str, Any], job: dict[str, Any] | None = None) -> None:
+    def __init__(self, result: Mapping[str, Any], job: Mapping[str, Any] | None = None) -> None:
         self.result, self.job, details = result, job or {}, result.get("details") or {}
         self.sign = 1.0 if result["goal"] == "max" else -1.0
         self.kind: str = result["guarantee"]["kind"]
-        self.limits: list[dict[str, Any]] = result.get("limits", [])
-        self.objectives: list[dict[str, Any]] = details.get("objectives", [])
+        self.limits: list[LimitJson] = result.get("limits", [])
+        self.objectives: list[ObjectiveJson] = details.get("objectives", [])
         self.statistic: str = result.get("statistic", "mean")
         self.known = bool(details.get("known_objective"))
         self.paired = bool(self.job.get("crn") or details.get("paired"))
@@ -49,9 +61,11 @@ class Question:
     @property
     def watched(self) -> list[str]:
         """The outputs that are traded off or limited."""
-        return list(dict.fromkeys(each["output"] for each in (*self.objectives, *self.limits)))
+        return list(
+            dict.fromkeys([each["output"] for each in self.objectives] + [each["output"] for each in self.limits])
+        )
 
 
-def limit_text(limit: dict[str, Any]) -> str:
-    side = "at_most" if "at_most" in limit else "at_least"
-    return f"{limit['output']} {side.replace('_', ' ')} {limit[side]:,.10g}"
+def limit_text(limit: LimitJson) -> str:
+    side, mark = ("at most", limit["at_most"]) if "at_most" in limit else ("at least", limit["at_least"])
+    return f"{limit['output']} {side} {mark:,.10g}"

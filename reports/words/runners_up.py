@@ -12,7 +12,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.models.watched import known_values
 from shortlist.reports.words.digits import UNKNOWN, span, with_error
 from shortlist.reports.words.labels import identifying_columns, labels
-from shortlist.reports.words.question import Question, Table
+from shortlist.reports.words.question import LimitJson, Question, Table
 
 
 def first_by(score: Any, among: Any, count: int) -> Any:
@@ -33,7 +33,7 @@ def as_asked(systems: Arrays) -> Arrays:
 class Field:
     """All the systems of a result."""
 
-    def __init__(self, question: Question, table: SystemTable, systems: dict[str, Any]) -> None:
+    def __init__(self, question: Question, table: SystemTable, systems: Arrays) -> None:
         systems = as_asked(systems)
         self.question, self.table, self.systems, result = question, table, systems, question.result
         self.best: int | None = (result["best"] or {}).get("index")
@@ -53,7 +53,7 @@ class Field:
     def baseline_fails(self) -> bool:
         return self.baseline is not None and bool(self.column("meets_limits")[self.baseline] == 0)
 
-    def beyond(self, limit: dict[str, Any]) -> Any:
+    def beyond(self, limit: LimitJson) -> Any:
         """How far each sample mean is on the wrong side of a limit, in margins."""
         mean = self.output(limit["output"])[0]
         return (mean - limit["at_most"] if "at_most" in limit else limit["at_least"] - mean) / limit["margin"]
@@ -141,9 +141,7 @@ class Field:
         which, shared = identifying_columns(self.table, shown)
         columns = [*which.items(), *figures, ("Status", list(map(self.status, shown)))]
         rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
-        numbers = [
-            j for j, name in enumerate(which) if name in self.table.data and self.table.data[name].dtype.kind in "iuf"
-        ]
+        numbers = [j for j, name in enumerate(which) if isinstance(self.table.row(shown[0]).get(name), int | float)]
         numeric = [*numbers, *range(len(which), len(columns) - 1)]
         spare = list(range(1, len(which))) if self.table.name_column else []
         words = " ".join(filter(None, [shared, *caption]))

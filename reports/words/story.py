@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from shortlist.base.wording import Message, messages_of
+from shortlist.base.wording.message import STANDING
 from shortlist.base.wording.phrases import counted, extreme
-from shortlist.base.wording.result_notes import STANDING
+from shortlist.engine.results import Arrays, Excluded, SystemRow
 from shortlist.models.systems import SystemTable, describe
 from shortlist.reports.words.digits import with_error
 from shortlist.reports.words.gain import confirmation_table, gain_facts
@@ -57,8 +58,8 @@ class Story:
 def tell(
     result: Mapping[str, Any],
     table: SystemTable | None,
-    systems: dict[str, Any] | None,
-    job: dict[str, Any] | None = None,
+    systems: Arrays | None,
+    job: Mapping[str, Any] | None = None,
     rows: int = USUAL_ROWS,
     plain: bool = False,
 ) -> Story:
@@ -197,7 +198,7 @@ def _estimates(question: Question, names: dict[int, str], heading: str) -> list[
     return facts
 
 
-def _output(row: dict[str, Any], name: str) -> str:
+def _output(row: SystemRow, name: str) -> str:
     mean, errors = row.get("outputs", {}).get(name), row.get("output_errors")
     return f"{mean:,.5g}" if errors is None and mean is not None else with_error(mean, (errors or {}).get(name))
 
@@ -251,7 +252,7 @@ def _work(result: Mapping[str, Any]) -> str:
     return f"{result['procedure']}: {', '.join(filter(None, parts))}"
 
 
-def _excluded(result: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _excluded(result: Mapping[str, Any]) -> list[Excluded]:
     return list(result.get("excluded", [])[:MOST_EXCLUDED])
 
 

@@ -7,8 +7,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.errors import InputError, unknown
+from shortlist.base.printable import for_terminal
 from shortlist.results.records import Record, record
-from shortlist.results.text import printable
 from shortlist.studies.plots import plot_study
 from shortlist.studies.scoring import FIGURES, Score
 
@@ -127,7 +127,7 @@ class Study:
         table = self._table()
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         rows = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
-        return printable("\n".join([self._heading(), "", *rows, "", *self._claims()]))
+        return for_terminal("\n".join([self._heading(), "", *rows, "", *self._claims()]))
 
     def _repr_html_(self) -> str:
         rows = (

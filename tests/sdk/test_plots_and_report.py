@@ -172,7 +172,7 @@ def test_a_report_lists_a_function_that_was_given_as_an_object(tmp_path):
 def test_a_spread_has_the_percentiles_of_each_system_s_own_replications():
     data = {"far": np.arange(11.0), "near": np.arange(50.0, 251), "best": np.arange(60.0, 261, 10)}
     data = {name: np.random.default_rng(1).permutation(values) for name, values in data.items()}
-    rows = Picture.of(shortlist.screen(data, goal="max")).view["spread"][0]["rows"]
+    rows = Picture.of(shortlist.screen(data, goal="max")).answer["spread"][0]["rows"]
     assert {row["label"]: row["box"] for row in rows} == {
         "best": [60, 80, 110, 160, 210, 240, 260],
         "near": [50, 70, 100, 150, 200, 230, 250],

@@ -200,7 +200,7 @@ def test_stop_continue_cancel_and_delete_by_keyboard_alone(page, visitor, servic
     until(lambda: figure(page, "Replications") > 300)
     expect(page.get_by_role("cell", name="x=2")).to_be_visible()  # the leaders, while it runs
     press(page, "Stop and answer")
-    expect(page.get_by_text("stopped by hand")).to_be_visible()
+    expect(page.get_by_text("stopped by you")).to_be_visible()
     expect(page.get_by_text("a rerun may end elsewhere")).to_be_visible()
     used = figure(page, "Replications")
 

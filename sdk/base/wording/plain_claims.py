@@ -7,7 +7,11 @@ from typing import Any
 
 from shortlist.base.wording.phrases import amount, percent
 
-SCOPES = {"all": "", "not_excluded": ", leaving aside the systems that failed", "finalists": ", among the finalists"}
+SCOPES = {
+    "all": "",
+    "not_excluded": ", leaving aside the systems that failed",
+    "finalists": " among the search's finalists (a design that was not raced may be better)",
+}
 CLEAR = "clearly within the limits"  # that is, by their margins
 
 

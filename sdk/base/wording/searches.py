@@ -42,3 +42,4 @@ TEMPLATES: Templates = {
     "searched_means": "Nothing is promised of a design that was not raced. It has only the search's few replications, "
     "on random numbers that differ from round to round, so its mean is a rough guide.",
 }
+STANDING = ("searched_means",)

@@ -10,6 +10,7 @@ import numpy as np
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 
+from shortlist.engine.results import ProgressJson
 from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.report import report_html
 from shortlist.reports.reproduction import with_systems
@@ -40,7 +41,7 @@ class StoredResult:
         self._data = dict(json.loads(service.store.result(job_id) or "{}"))
 
     @property
-    def history(self) -> list[dict[str, Any]]:
+    def history(self) -> list[ProgressJson]:
         events = (json.loads(text) for _, text in self._store.events(self._id, 0, ALL_EVENTS))
         return [event["progress"] for event in events if event["type"] == "progress"]
 
@@ -57,7 +58,7 @@ def _attachment(job_id: str, ending: str) -> dict[str, str]:
 
 
 @router.get("/story")
-def get_story(job_id: str, service: Service) -> dict[str, Any]:
+def get_story(job_id: str, service: Service) -> dict[str, object]:
     """The result in the words and tables that a terminal shows, and the figures behind its `pictures`."""
     result = StoredResult(service, job_id)
     data = result.to_dict()

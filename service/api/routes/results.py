@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
@@ -79,14 +80,17 @@ def get_systems(
     if format == "arrays":
         return Response(archive.encode({"table": table.save(), "systems": systems}), media_type=archive.MEDIA_TYPE)
     result = json.loads(service.store.result(job_id) or "{}")
-    systems = systems | {"mean": Field(Question(result, plan.spec.to_dict()), table, systems).mean}  # a known one, too
+    if (
+        question := Question(result, plan.spec.to_dict())
+    ).known:  # then the systems that were not simulated have it too
+        systems = systems | {"mean": Field(question, table, systems).mean}
     order = listing.order(table, systems, sort, survivors)
     rows = listing.page(table, systems, order[offset : offset + limit])
     return JSONResponse({"systems": rows, "total": len(order), "limit": limit, "offset": offset})
 
 
 @router.get("/view")
-def get_view(job_id: str, service: Service) -> dict[str, Any] | None:
+def get_view(job_id: str, service: Service) -> Mapping[str, object] | None:
     """A small picture of all the systems, live while the job runs. Null until there is one."""
     job = service.status(job_id)
     if job["status"] == "succeeded":

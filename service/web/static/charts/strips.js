@@ -27,7 +27,7 @@ function box([least, low, first, median, third, high, most], at, across) {
 
 function drawn({ rows, mark = null, band = null, columns: [heading, figure] = ["System", "Mean"] }, width) {
   const [figures, counts] = [numericHeader(figure), "n" in rows[0] && h("th.number.roomy", { scope: "col" }, "Runs")];
-  const figureWidth = Math.min(widthOf(rows.map((row) => row.text)), width / 3);
+  const figureWidth = Math.min(widthOf([figure, ...rows.map((row) => row.text)]), width / 3);
   figures.style.width = `${figureWidth}px`;
   if (counts) counts.style.width = `${widthOf(rows.map((row) => count(row.n)))}px`;
   const scale = linear(extent([mark, band ?? [], rows.map((row) => [row.mean, row.low, row.high, row.box ?? []])].flat(3)), { pad: 0.05 });

@@ -4,6 +4,7 @@
 // form is kept without knowing of this, and a step that no longer fits is passed over. Files cannot be kept.
 
 import { address } from "../session.js";
+import { revealFilled } from "./fields.js";
 
 const CONTROLS = "input:not([type=file]), select, textarea, button[type=button]";
 
@@ -31,7 +32,7 @@ export function keepDraft(form, name) {
     const control = alike(form, words)[nth];
     if (control) enter(control, value);
   }
-  form.remove();
+  revealFilled(form).remove();
 
   function note({ type, target }) {
     if (!controlsOf(form).includes(target) || (type === "click") !== (target.type === "button")) return;

@@ -3,7 +3,7 @@
 import { Problem } from "../api.js";
 import { h, prose, uniqueId } from "../dom.js";
 import { checkNumber, fieldText, fieldValue } from "./values.js";
-import { wordsFor } from "./words.js";
+import { hintFor, wordsFor } from "./words.js";
 
 export function field(place, label, control, hint = "", wide = false) {
   const id = (control.id = uniqueId());
@@ -20,7 +20,13 @@ export function field(place, label, control, hint = "", wide = false) {
 
 export const textInput = (attributes = {}) => h("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 
-export const disclosure = (title, ...children) => h("details", h("summary", title), h("div.stack", children));
+/** Opens every disclosure that holds a setting, so that none is sent unseen. */
+export function revealFilled(root) {
+  for (const control of root.querySelectorAll("details input[name]:not([type=radio], [type=file]), details select[name]")) if (control.value) control.closest("details").open = true;
+  return root;
+}
+
+export const disclosure = (title, ...children) => revealFilled(h("details", h("summary", title), h("div.stack", children)));
 
 /** Radio buttons from [value, title, hint]. `set(null)` clears them. */
 export function choices(place, title, options, onChange = () => {}) {
@@ -71,7 +77,7 @@ export function schemaFields(schema, prefix, { names = Object.keys(schema.proper
     input.value = typeof start === "string" ? start : fieldText(start.value, types);
     if (input.selectedIndex < 0) input.value = "";
     input.addEventListener("input", () => typed.set(place, input.value));
-    const hint = [property.description, named?.length && `Names: ${named.join(", ")}.`].filter(Boolean).join(" ");
+    const hint = [hintFor(name) ?? property.description, named?.length && `Names: ${named.join(", ")}.`].filter(Boolean).join(" ");
     return { name, place, types, input, element: field(place, wordsFor(name), input, hint) };
   });
 

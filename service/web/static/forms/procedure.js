@@ -1,11 +1,12 @@
 // From "what do you need?" to a procedure, its parameters, its limits and its budget.
 
 import { Problem } from "../api.js";
-import { card, fill, h, prose } from "../dom.js";
+import { card, fill, h } from "../dom.js";
 import { baselineFields } from "./baseline.js";
 import { enter } from "./draft.js";
 import { choices, disclosure, field, schemaFields } from "./fields.js";
 import { limitsEditor, objectivesEditor } from "./lists.js";
+import { settingsNamed } from "./words.js";
 
 // `required` must be filled in; `fixed` is sent unasked, and null leaves a parameter out.
 const ONE = { top: null, stop_at: null };
@@ -63,7 +64,7 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
     nameField.querySelector(".hint").textContent = summary;
     budgetTitle.textContent = budgeted || family === "fixed budget" ? "Budget" : "Budget (optional)";
     [limits.element.hidden, objectives.element.hidden] = [!takesLimits, !schema.properties.objectives];
-    const about = description.split("\n\n").slice(1).map((paragraph) => h("p.muted", prose(paragraph)));
+    const about = description.split("\n\n").slice(1).map((paragraph) => h("p.muted", settingsNamed(paragraph)));
     fill(parameters, fields[0].element);
     fill(more, disclosure(`More about ${name.value}`, about, fields[1].element));
     onChange(!objectives.element.hidden);

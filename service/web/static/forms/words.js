@@ -37,6 +37,8 @@ const WORDS = {
   cpu_seconds: "Limit on CPU seconds",
   label: "Label for the job",
   crn: "Common random numbers",
+  subject_to: "Limits",
+  objectives: "Objectives to trade off",
   baseline: "Today's design (baseline)",
   confirm: "Fresh runs to confirm with",
   function: "Function to call",
@@ -72,6 +74,14 @@ const WORDS = {
   max_s: "Highest reorder point",
   max_gap: "Widest gap to the order-up-to level",
 };
+
+// In place of a schema's description, where that speaks to a programmer.
+const HINTS = {
+  alpha: "The chance of a wrong answer that you accept. 0.05 makes the answer 95% sure.",
+  bounds: "The least and the most that one run can give, as in 0, 480. The guarantee then holds for any output. A value outside them fails the job.",
+};
+
+export const hintFor = (key) => (Object.hasOwn(HINTS, key) ? HINTS[key] : null);
 
 export const wordsFor = (key) => (Object.hasOwn(WORDS, key) ? WORDS[key] : key[0].toUpperCase() + key.slice(1).replaceAll("_", " "));
 

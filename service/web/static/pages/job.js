@@ -22,10 +22,10 @@ const PAUSES = { waiting: "Waiting", recovering: "Recovering", suspended: "Pause
 const STAGES = { search: "Searching", procedure: "Racing the finalists", neighbours: "Racing the neighbours", confirmation: "Confirming" };
 const LINKS = { lost: "The connection is lost. Reconnecting…", gone: "This job has been deleted." };
 
-function subtitle(job, result, parentListed) {
+function subtitle(job, result, parentListed, caller) {
   const direction = job.goal === "min" ? "lower is better" : "higher is better";
   const facts = [job.label && jobTitle({ model: job.model }), job.procedure, job.k ? plural(job.k, "system") : "a search", job.procedure !== "pareto" && direction, `seed ${job.seed}`];
-  const words = [...facts, ENDINGS[result?.stopped_by]].filter(Boolean).join(" · ") + byOwner(job);
+  const words = [...facts, result?.stopped_by === "user" && job.owner === caller.name ? "stopped by you" : ENDINGS[result?.stopped_by]].filter(Boolean).join(" · ") + byOwner(job);
   return [words, job.continues && [" · continues ", parentListed ? h("a", { href: `#/jobs/${job.continues}` }, "an earlier job") : "a job that is no longer listed"]];
 }
 
@@ -99,7 +99,7 @@ export async function jobPage(id, signal) {
     const now = result ?? job.progress;
     const awaited = job.status === "succeeded" && !story; // whether it is a success is for the story to say
     refill(status, [job.status, awaited], () => statusBadge(awaited ? "ended" : job.status, story?.shortfall));
-    refill(about, Boolean(result), () => subtitle(job, result, parents?.jobs.some((each) => each.id === job.continues)));
+    refill(about, Boolean(result), () => subtitle(job, result, parents?.jobs.some((each) => each.id === job.continues), caller));
     refill(buttons, [job.finished_at, Boolean(result)], () => controls(job, result, rights, complain));
     refill(files, [job.status === "succeeded", Boolean(result)], () => downloads(job, result, rights));
     refill(messages, [state.link, state.pause, state.problem, job.status, job.error, now?.warnings], () => notices(state));
@@ -164,7 +164,7 @@ export async function jobPage(id, signal) {
       if (result) {
         done.abort();
         fill(told, evidence(story, heat.element));
-        fill(all, systemsTable((query) => get(`${path}/systems?${new URLSearchParams(query)}`), job.goal, result.survivor_count > 1));
+        fill(all, systemsTable((query) => get(`${path}/systems?${new URLSearchParams(query)}`), job.goal, result.survivor_count > 1, result.statistic ? "estimate" : "mean"));
       }
       redraw();
     } catch (problem) {

@@ -37,8 +37,8 @@ function columnsOf(rows) {
 }
 
 /** `load({sort, survivors, limit, offset})` gives a page, as GET /v1/jobs/{id}/systems does. */
-export function systemsTable(load, goal, survivorsFirst) {
-  const query = { sort: goal === "min" ? "mean" : "-mean", survivors: survivorsFirst, limit: LIMIT, offset: 0 };
+export function systemsTable(load, goal, survivorsFirst, figure = "mean") {
+  const query = { sort: goal === "min" ? figure : `-${figure}`, survivors: survivorsFirst, limit: LIMIT, offset: 0 };
   const body = h("div.scroll", { tabindex: 0, role: "region", "aria-label": "Table of systems" });
   const pages = pager((offset) => show({ offset }));
   const filter = h(

@@ -1,0 +1,116 @@
+"""The JSON of each chart, which the page and Matplotlib both draw."""
+
+from __future__ import annotations
+
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict
+
+Colour = Literal["leader", "main", "faded"]
+
+
+class Row(TypedDict):
+    """A dot at `mean` on a line from `low` to `high`, with `text` beside it. `box` has a spread's percentiles."""
+
+    label: str
+    kind: Colour
+    text: str
+    mean: float | None
+    low: float | None
+    high: float | None
+    index: NotRequired[int]
+    box: NotRequired[list[float]]
+
+
+class Strip(TypedDict):
+    """Intervals, one to a row, on a shared axis.
+
+    `mark` is an upright line, with a `band` beside it. `columns` heads rows that are not systems.
+    """
+
+    title: str
+    axis: str
+    note: str
+    rows: list[Row]
+    mark: NotRequired[float]
+    band: NotRequired[list[float]]
+    columns: NotRequired[list[str]]
+
+
+class Point(TypedDict):
+    """Only a point with a `brief` label is named in the picture itself."""
+
+    label: str
+    brief: str | None
+    kind: Colour
+    x: float
+    y: float
+
+
+class Scatter(TypedDict):
+    axes: list[str]
+    points: list[Point]
+    note: str
+
+
+class Pictures(TypedDict):
+    """Those of an answer."""
+
+    region: list[Strip]
+    gain: list[Strip]
+    limits: list[Strip]
+    trade_off: Scatter | None
+    decisions: list[Strip]
+    spread: list[Strip]
+
+
+class Leader(TypedDict):
+    """A row of the table of systems, of which these are the keys that are drawn."""
+
+    index: int
+    label: str
+    brief: str
+    survivor: bool
+    mean: float
+    low: float | None
+    high: float | None
+
+
+class MapAxis(TypedDict):
+    name: str
+    labels: list[str]
+    binned: bool
+
+
+class HeatMap(TypedDict):
+    """The cells that hold systems, each numbered `column * rows + row`, with their average mean and survivors."""
+
+    x: MapAxis
+    y: MapAxis
+    pooled: bool
+    cells: list[int]
+    names: list[str] | None
+    means: list[float | None]
+    survivors: list[int]
+
+
+class Effort(TypedDict):
+    """For each run of `width` neighbouring systems: the most replications of any one, and its survivors."""
+
+    k: int
+    width: int
+    most: list[int]
+    survivors: list[int]
+    names: list[str] | None
+    busiest: str
+
+
+class Overview(TypedDict):
+    """Of all the systems. `intervals` is the note that goes under the `leaders`."""
+
+    leaders: list[Leader]
+    intervals: str
+    best: int | None
+    survival: dict[str, list[int]]
+    effort: Effort
+    heat_map: HeatMap | None
