@@ -19,6 +19,7 @@ NAMES = [
     "load",
     "small_jobs",
     "million",
+    "waiting_models",
 ]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

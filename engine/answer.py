@@ -11,7 +11,7 @@ import numpy as np
 
 from shortlist.base.errors import JobError
 from shortlist.base.wording import Message
-from shortlist.engine.claims import notes, ratios
+from shortlist.engine.claims import notes, ratios, run_checks
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.engine import Engine
 from shortlist.engine.job.job import DESIGNS, Job
@@ -40,7 +40,7 @@ def _answering(context: Context) -> Selecting:
     return summary_of(context) or selection_in(context)
 
 
-def standing(engine: Engine) -> Standing:
+def standing(engine: Engine, last: bool = False) -> Standing:
     """Before the procedure has been told anything, the values that have come in stand in for its moments."""
     context, stage, facts = engine.context, _answering(engine.context), engine.facts
     procedure, table = stage.procedure, context.job.table
@@ -49,6 +49,9 @@ def standing(engine: Engine) -> Standing:
     report, moments = facts.judged(procedure.report(), procedure, watched), procedure.moments
     guarantee = notes.with_survivors(report.guarantee, len(report.survivors), getattr(procedure.params, "top", 1))
     report.guarantee = context.exclusions.qualified(guarantee, table)
+    if not (context.job.spec.model.reproducible or context.job.spec.model.external):
+        runs = context.store.runs() if (last or engine.finished) and context.store.complete else None
+        report = run_checks.assuming_independence(report, runs, table)
     if not engine.opening.finished:
         report = replace(report, guarantee=no_claim(Message("model_not_recognised")))
     if untold := list(_untold(engine, stage)):
@@ -76,7 +79,7 @@ def _untold(engine: Engine, stage: Selecting) -> Iterator[tuple[Ints, Floats]]:
 def used(engine: Engine) -> dict[str, Spans]:
     """The replications behind the answer, by the name of their stage."""
     selecting, found = _answering(engine.context), dict[str, Spans]()
-    for stage in engine.context.stages[1:]:
+    for stage in (each for each in engine.context.stages if not each.repeats):
         untold = (Spans.of_keys(keys).unbatched(stage.batch) for keys, _ in _untold(engine, selecting))
         found[stage.name] = Spans.joined(
             found.get(stage.name, NO_SPANS), stage.used(), *(untold if stage is selecting else ())
@@ -86,7 +89,7 @@ def used(engine: Engine) -> dict[str, Spans]:
 
 def used_by(engine: Engine) -> UsedBy:
     """`used`, as a record has it."""
-    stages = engine.context.stages[1:]
+    stages = [each for each in engine.context.stages if not each.repeats]
     if len(stages) == 1 and isinstance(only := stages[0], Selecting) and only.told and not only.skips:
         return {only.name: None}
     found: UsedBy = {name: list(spans) for name, spans in used(engine).items()}
@@ -100,13 +103,15 @@ def inherited_and_used(engine: Engine) -> int:
 
 def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int) -> Answer:
     """`carried` are replications of an earlier job that are behind the stages' states, and not in the store."""
-    context, stage, now, job = engine.context, _answering(engine.context), standing(engine), engine.context.job
+    context, stage, now, job = engine.context, _answering(engine.context), standing(engine, True), engine.context.job
     count = engine.told - stage.told + (stage.told or int(now.moments.n.sum()) * stage.batch)
     reused = min(carried + inherited_and_used(engine), count)
     answer = now.answer(stopped_by, count, max(engine.store.simulated - (count - reused), 0), timing)
     result = answer.result
     result["reused"], result["runs_kept"] = reused, engine.store.complete
-    result["warnings"] += sorted(engine.facts.warnings)
+    result["warnings"] += sorted(engine.facts.warnings) + run_checks.failed_runs(stage, job)
+    if job.spec.model.retries:
+        result["retries"] = engine.facts.retries
     if stopped_by in ("time", "user"):
         result["warnings"].append(Message("cut_short"))
     if failures := context.exclusions.failures:
@@ -126,6 +131,8 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
     if isinstance(stage, Summary):
         stage.add_to(result, now.void)
         answer.systems[DESIGNS] = np.array(json.dumps(job.table.rows(range(len(job.table)))))
+    if result.get("retries"):
+        result["notes"].append(Message("retried", count=result["retries"]))
     if not engine.store.complete and engine.store.capacity:
         result["notes"].append(Message("runs_not_kept", most=engine.store.capacity))
     return answer

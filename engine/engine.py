@@ -90,7 +90,7 @@ class Engine:
     @property
     def told(self) -> int:
         """The replications that the stages have used."""
-        return sum(stage.told for stage in self.context.stages[1:])
+        return sum(stage.told for stage in self.context.stages if not stage.repeats)
 
     @property
     def received(self) -> int:
@@ -232,7 +232,9 @@ class Engine:
                     self.queue.popleft()
                 if not self.ordered:
                     break
-            if horizon and self.slots and self.ordered and self.context.job.spec.ahead and not (slow and pieces):
+            if slow and pieces:  # asked work waits for none that is not, but lanes that it leaves idle may be filled
+                size %= self.context.job.spec.model.concurrency
+            if horizon and self.slots and self.ordered and self.context.job.spec.ahead:
                 if not slow and self.slots[-1].size > self.stage.batch:  # one value at a time is worth any waste
                     size = min(size, int(CHEAP_WASTE * self.asked) - self.store.unclaimed)
                 most = slow * (FURTHEST * self.asked + horizon)
@@ -245,10 +247,11 @@ class Engine:
         floor = None if self.ordered or not last.slot else last.slot.request.floor
         halt = not self.drops and last.slot is not None
         floor = None if floor is None else floor[last.where]
-        job, check, designs = self.context.job, self.facts.check_due(), None
+        job, expected, designs = self.context.job, self.stage.expected(keys), None
+        check = self.facts.check_due() if expected is None else None
         if isinstance(job.table, Designs):
             designs = job.table.some({*unpack(keys)[0].tolist(), *(check or ())})
-        return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs))
+        return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs, expected))
 
     def give(self, chunk: Chunk, done: Done) -> None:
         keys, rows = chunk.task.keys, done.outcome.values

@@ -188,6 +188,7 @@ class ResultJson(TypedDict):
     warnings: list[str]
     timing: Timing
     statistic: NotRequired[str]
+    retries: NotRequired[int]
     notes: NotRequired[list[str]]
     warning_codes: NotRequired[list[Coded]]
     note_codes: NotRequired[list[Coded]]

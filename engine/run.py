@@ -33,6 +33,7 @@ from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.local import LocalExecutor
 from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
+from shortlist.models.adapters.waiting import patience
 from shortlist.models.interface import Interrupted
 from shortlist.models.spaces.designs import Designs
 
@@ -43,12 +44,12 @@ RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages shoul
 def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     """`saved` must be `resuming.fitted` to the job."""
     record, state, order = saved.get("store"), saved.get("state"), saved.get("recompute")
-    stages: sequence.Stages = sequence.of_a_selection
+    stages: sequence.Stages = sequence.with_closing(sequence.of_a_selection)
     most = None if keep else 0.0
     if isinstance(job.table, Designs):  # the job's own is only a sample, and this run's grows
         designs = order.get("designs") if order else record.get("designs") if record else None
         k = state["k"] if state else None if order else 0
-        job, stages = replace(job, table=job.table.restored(designs, k)), final_races.of_a_search
+        job, stages = replace(job, table=job.table.restored(designs, k)), sequence.with_closing(final_races.of_a_search)
     if order:
         stages, most = sequence.only(lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
     elif "estimate" in saved:
@@ -83,11 +84,12 @@ class Run:
         if "recompute" in saved:
             self.order["recompute"] = saved["recompute"]
         self.watchers: list[Callable[[Run], None]] = []
-        self.engine = engine_for(job, saved, keep)
-        self.dispatcher = Dispatcher(self.engine, executor, job.spec.model.timeout)
+        self.engine, model = engine_for(job, saved, keep), job.spec.model
+        self.dispatcher = Dispatcher(self.engine, executor, patience(model.timeout, model.retries))
+        self.dispatcher.duplicate_stragglers = model.reproducible and not model.retries  # a pause looks like one
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
-            self.dispatcher.duplicate_stragglers = executor.clock.duplicate_stragglers
+            self.dispatcher.duplicate_stragglers &= executor.clock.duplicate_stragglers
         self.forecaster = None if self.order else Forecaster(job, self.dispatcher)
         self.wall_s, self.worker_s, self.dispatcher.simulation_s = saved.get("times", (0.0, 0.0, 0.0))
         state = saved.get("state")

@@ -38,6 +38,10 @@ class ModelFault(BaseException):
     """A failure that an adapter found, worded as a `Failure.reason`. A model's `except Exception` lets it pass."""
 
 
+class WrongOutput(ModelFault):
+    """The model returned something that is no result. Trying again would not help."""
+
+
 def user_traceback(error: BaseException) -> str | None:
     """The traceback without the frames of the adapters."""
     report = traceback.TracebackException.from_exception(error)
@@ -65,6 +69,7 @@ class Outcome:
     boolean: bool = False
     objective: str | None = None
     boolean_outputs: tuple[str, ...] = ()
+    retries: int = 0
 
     def flag_non_finite(self, keys: Ints) -> Outcome:
         """Record the first non-finite objective of each system as a failure, unless an earlier one is on record."""
@@ -91,7 +96,8 @@ class Setting:
     """What a model is bound to for one job. `timeout` is in seconds a replication.
 
     In the `foreground` a replication runs exactly once, and what it raises is not caught. Where `table` holds Python
-    objects, `labelled` is the job's own table, with the labels by which a formula knows them.
+    objects, `labelled` is the job's own table, with the labels by which a formula knows them. `watched` are the
+    formulas that the job's limits and objectives name.
     """
 
     table: SystemTable
@@ -100,12 +106,16 @@ class Setting:
     objective: str | None = None
     foreground: bool = False
     labelled: SystemTable | None = None
+    watched: tuple[str, ...] = ()
+    concurrency: int = 1
+    retries: int = 0
 
 
 class Model:
     """Made once per worker. It holds no job state: a batch's values depend on its keys alone."""
 
     vectorized = False
+    concurrency = 1
     release: Callable[[], None] | None = None
 
     def run(self, keys: Ints, *, halt: bool) -> Outcome:
@@ -118,6 +128,10 @@ class Model:
 
     def forget(self) -> None:
         """Called when a system's index has come to stand for another design."""
+
+    def repeat_alone(self, keys: Ints, expected: Floats) -> list[Finding]:
+        """Whether these replications give the `expected` rows from the model's untouched state, each alone."""
+        return []
 
     def close(self) -> None:
         """Release whatever the model holds."""

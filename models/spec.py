@@ -68,6 +68,9 @@ class ModelSpec(CodeSpec):
         {}, description="What all systems share: a built-in model's parameters, or keywords for your own."
     )
     timeout: float | None = Field(None, gt=0, le=1e7, description="Seconds after which a replication fails.")
+    concurrency: int = Field(1, ge=1, le=1000, description="Calls in flight in each worker, for a model that waits.")
+    retries: int = Field(0, ge=0, le=100, description="Further tries of a replication that raises or times out.")
+    reproducible: bool = Field(True, description="False: the model has randomness of its own that cannot be seeded.")
     objective: str | None = Field(None, description="Which of several outputs to optimise, or a formula of them.")
 
     @field_validator("command", mode="before")
@@ -89,6 +92,8 @@ class ModelSpec(CodeSpec):
                 raise ValueError(f"{name!r:.80} must be a relative path that stays inside the replication's folder")
         if self.name is not None and self.objective is not None:
             raise ValueError("a built-in model has one output, so it takes no objective")
+        if self.name is not None and (self.concurrency > 1 or not self.reproducible):
+            raise ValueError("a built-in model never waits and always repeats: unset concurrency and reproducible")
         return self
 
     @property

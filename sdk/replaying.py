@@ -50,6 +50,8 @@ def replay_draft(
 ) -> dict[str, Any]:
     spec = validate(JobSpec, drafted.job if seed is None else drafted.job | {"seed": seed})
     table = systems_of(spec, drafted.table)
+    if not spec.model.reproducible:
+        raise InputError("model.reproducible", "is false, so a replication cannot be run again as it ran")
     if spec.searches != isinstance(design, Mapping):
         raise InputError("design", "gives the decisions of a search's system, and is needed for that alone")
     if isinstance(table, Designs) and isinstance(design, Mapping) and isinstance(index, int | np.integer):

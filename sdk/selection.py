@@ -31,6 +31,9 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
     crn: use common random numbers.
     batch_means: treat the mean of this many replications as one value.
     on_error, timeout: "drop" excludes a system that fails; the seconds after which a replication has failed.
+    concurrency: calls in flight in each worker, for a model that waits. It may be an `async def` function.
+    retries: further tries of a replication that raises or times out, on the same random numbers.
+    reproducible: False for a model with randomness of its own that cannot be seeded.
     workers: None for all cores, on an embedded Ray or the one in RAY_ADDRESS; a number; a dict of the job's
         `workers` settings; 0 for this process; or a `VirtualClock`.
     ahead: False keeps idle workers from simulating what may be asked for next, for a model that is paid by the call.

@@ -16,6 +16,7 @@ from scipy import special
 from shortlist.models.streams import Floats, Ints
 
 LEVEL = 0.003  # each of trend and serial correlation
+PLAIN = 1e-6  # a chance below this leaves no doubt
 REPEATS_LEVEL = 0.009  # of a bound that is far above the chance itself
 FEWEST, FEWEST_SERIAL = 5, 8  # values; fewer show nothing
 MOST_SYSTEMS, MOST_VALUES = 100, 30_000

@@ -16,7 +16,7 @@ from shortlist.base.wording import Message
 from shortlist.base.wording.table_warnings import dependence_found
 from shortlist.tables.cells import listed
 from shortlist.tables.grid import Grid, find_table
-from shortlist.tables.independence import dependence
+from shortlist.tables.independence import PLAIN, dependence
 from shortlist.tables.layouts.known import LAYOUTS, RECOGNISERS, UNPACKERS
 from shortlist.tables.layouts.tools import nested, printed
 from shortlist.tables.options import ReadOptions, SampleOptions
@@ -31,7 +31,6 @@ __all__ = ["Samples", "open_table", "read_samples", "read_sheet", "recognised"]
 
 MOST_CANDIDATES = 8
 MOST_TRIALS, FEWEST_TRIALS = 60, 6
-PLAIN_TREND = 1e-6  # the chance below which a trend is refused, and not only warned of
 TRIAL_CELLS = 60_000_000  # a large table gets fewer trials
 _TOTALS = {"total", "totals", "grand total", "grand_total", "sum", "average", "mean", "all", "overall"}
 _REPORT = (
@@ -121,7 +120,7 @@ def _check_independence(survey: Survey, samples: Samples, run: str | None) -> No
     if samples.values is None or (found := dependence(samples.values, samples.n)) is None:
         return
     kind, system = found.kind, samples.names[found.system][:60]
-    if steps := kind == "trend" and found.chance < PLAIN_TREND and run is not None and survey.options.run is None:
+    if steps := kind == "trend" and found.chance < PLAIN and run is not None and survey.options.run is None:
         advice = "Give one value for each run; or if that column does number separate runs, set `run` to it"
     if steps or survey.offered:
         reason = f"{dependence_found(kind, system, found.size, run)}, unlike independent replications"

@@ -16,7 +16,7 @@ from shortlist.base.errors import JobError
 from shortlist.engine.work import Slot
 from shortlist.engine.workers.simulator import Columns, Done, Task
 from shortlist.models.checks.examination import MOST_STREAMS
-from shortlist.models.checks.findings import Finding
+from shortlist.models.checks.findings import STATE_CHANGED, Finding, to_show
 from shortlist.procedures import Procedure, Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
@@ -42,6 +42,7 @@ class SavedFacts(TypedDict):
     booleans: bool
     checks: SavedChecks | None
     boolean_outputs: NotRequired[list[str]]
+    retries: NotRequired[int]
 
 
 class ModelFacts:
@@ -54,7 +55,9 @@ class ModelFacts:
         self.boolean_outputs = set(saved.get("boolean_outputs", ()) if saved else ())
         self.findings = {Finding(*each) for each in checks["findings"]} if checks else set[Finding]()
         self.checked = bool(checks and checks["done"])
-        self.unsteady = [each.output for each in self.findings if each.kind.startswith("unrepeatable")]
+        self.unsteady = [each.output for each in self.findings if each.is_unrepeatable]
+        self.retries = saved.get("retries", 0) if saved else 0
+        self.seconds = 0.0  # a replication, lately
         self.outputs = tuple(outputs)
         self.columns: Columns | None = None
         self.assumptions: list[str] = []
@@ -68,12 +71,22 @@ class ModelFacts:
             "booleans": self.booleans,
             "checks": checks,
             "boolean_outputs": sorted(self.boolean_outputs),
+            "retries": self.retries,
         }
 
     def doubt(self, warning: str, assumption: str) -> None:
         """Warn, and let the claim stand only on an assumption."""
         self.warnings[warning] = None
         self.assumptions.append(assumption)
+
+    @property
+    def one_at_a_time(self) -> bool:
+        """Whether the model has turned out unable to have several calls in flight."""
+        return bool(self.warnings) and any(wording.Message.of(each).code == "not_concurrent" for each in self.warnings)
+
+    @property
+    def state_changed(self) -> bool:
+        return any(finding.kind == STATE_CHANGED for finding in self.findings)
 
     def for_another_objective(self) -> None:
         self.booleans, self.checked, self.findings = False, False, set()
@@ -109,6 +122,7 @@ class ModelFacts:
         self.checked |= task.check is not None
         self.booleans |= outcome.boolean
         self.boolean_outputs.update(outcome.boolean_outputs)
+        self.retries, self.seconds = self.retries + outcome.retries, done.seconds / len(task.keys) or self.seconds
         self.columns = done.columns or self.columns
         if outcome.warnings:
             self.warnings.update(dict.fromkeys(outcome.warnings))
@@ -145,7 +159,7 @@ def weighed(
 ) -> list[Finding]:
     """The findings as they bear on one job, whose own values may settle what a few replications left open."""
     varied, outputs, standing = bool(moments.m2.any()), {"", *watched}, []
-    for finding in sorted(findings):
+    for finding in to_show(findings):
         if finding.output not in outputs or (finding.kind == "ignored_seed" and varied):
             continue
         if finding.kind == "same_systems" and _systems_differ(moments):

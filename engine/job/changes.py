@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from pydantic import Field, JsonValue, StrictInt
@@ -16,7 +16,7 @@ from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.job.objects import split_objects
 from shortlist.engine.job.schemas import BudgetSpec, JobSpec, SystemsSpec, WorkersSpec
 from shortlist.models.shipping.loading import WithObjects
-from shortlist.models.spec import CodeSpec, ModelSpec, Strict
+from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
 from shortlist.models.systems import SystemTable, check_size, column
 from shortlist.procedures import Parameters, catalogue
 from shortlist.procedures.protocol.limits import Limit
@@ -37,7 +37,7 @@ class Continuation(Strict):
         None, description="Parameters to change. With another `name`, the earlier ones that it takes are kept."
     )
     objective: str | None = None
-    goal: Literal["min", "max"] | None = None
+    goal: Goal | None = None
     subject_to: list[Limit] | Limit | None = Field(None, description="In place of the earlier limits.")
     baseline: StrictInt | str | dict[str, Any] | None = None
     start: list[dict[str, JsonValue]] | None = None

@@ -43,7 +43,9 @@ def model_digest(spec: ModelSpec, own_model: object) -> str | None:
     """
     digest = _Digest()
     try:
-        digest.write(spec.model_dump_json(exclude={"objective", "timeout"}).encode())
+        digest.write(
+            spec.model_dump_json(exclude={"objective", "timeout", "concurrency", "retries", "reproducible"}).encode()
+        )
         if own_model is not None:
             _CodePickler(digest).dump(own_model)
         elif spec.command:

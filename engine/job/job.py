@@ -34,7 +34,7 @@ from shortlist.procedures import Parameters, Problem, Procedure, catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
 # Pickles and paths differ from run to run, so two models are compared without them, and then by their values.
-LOOSE: Any = {"pickle", "state", "python", "modules", "timeout", "filename", "cwd"}
+LOOSE: Any = {"pickle", "state", "python", "modules", "timeout", "concurrency", "retries", "filename", "cwd"}
 DESIGNS = "designs"  # beside the arrays of a search's answer: its systems, as JSON
 MOST_IN_ROUNDS = 100_000  # systems
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BaseModel,
@@ -18,7 +18,7 @@ from pydantic import (
 
 from shortlist.models.expressions import statistic_of
 from shortlist.models.spaces.decisions import RangeSpec
-from shortlist.models.spec import CodeSpec, ModelSpec, Strict
+from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
 from shortlist.procedures import catalogue
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.statistic import Statistic
@@ -99,7 +99,7 @@ class WorkersSpec(Strict):
 class JobSpec(Strict):
     model: ModelSpec
     systems: SystemsSpec | None = Field(None, description="Unset: a built-in model's own.")
-    goal: Literal["min", "max"] | None = Field(None, description="Unset: a built-in model's own.")
+    goal: Goal | None = Field(None, description="Unset: a built-in model's own.")
     procedure: ProcedureSpec = ProcedureSpec()
     budget: BudgetSpec = BudgetSpec()
     seed: int | None = Field(None, ge=0, lt=2**63, description="Unset: drawn, and reported.")
@@ -139,6 +139,13 @@ class JobSpec(Strict):
     @classmethod
     def _one_limit(cls, value: Any) -> Any:
         return [] if value is None else [value] if isinstance(value, dict) else value
+
+    @field_validator("crn")
+    @classmethod
+    def _needs_seeds(cls, value: bool, info: Any) -> bool:
+        if value and (model := info.data.get("model")) and not model.reproducible:
+            raise ValueError("a model that is not reproducible cannot share its random numbers")
+        return value
 
     @field_validator("confirm")
     @classmethod

@@ -37,6 +37,8 @@ def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, 
     Without a record, a system's numbers are taken to run from 0, but for the gap that a race under CRN leaves between
     its pilot and the rest. Where that gap lies is found from the values.
     """
+    if not job.spec.model.reproducible:
+        raise InputError("model.reproducible", "is false, so replications that were not kept cannot be simulated again")
     n = systems["n"] if wanted is None else systems["n"] * np.isin(np.arange(len(systems["n"])), wanted)
     spans = used_spans(record["used"] if record else {"procedure": None}, n)
     used: UsedBy = {

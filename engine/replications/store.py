@@ -127,6 +127,12 @@ class Store:
         found = self._keys[places] == keys
         return found, self._rows[places[found]]
 
+    def look_up(self, keys: Ints) -> Block:
+        """Those of a few keys that it holds, in order, with the model's own outputs."""
+        found = [(held[wanted], rows[wanted]) for held, rows in self._blocks if (wanted := np.isin(held, keys)).any()]
+        runs = Runs.of(found, self.columns)
+        return runs.keys, runs.values
+
     def serve(self, slot: Slot) -> None:
         """Fill what is known of a new slot, and leave out of its work what is already on its way."""
         if len(self._keys):

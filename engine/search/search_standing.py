@@ -29,7 +29,7 @@ class Summary(Selecting):
     def __init__(self, context: Context) -> None:
         super().__init__(context, lambda *_: _Whole(self))
         stages = context.stages
-        self.systems, self.told = None, sum(stage.told for stage in stages[1:])
+        self.systems, self.told = None, sum(stage.told for stage in stages if not stage.repeats)
         self.searching = next(stage for stage in stages if isinstance(stage, Searching))
         races = [stage for stage in stages if isinstance(stage, FreshRace) and stage.told]
         self.final = races[0] if races else None
@@ -93,7 +93,7 @@ class Summary(Selecting):
         means = np.where(within, context.job.sign * rule.course[0], np.nan)
         neighbours = None if void else self.neighbours()
         return {
-            "stage": context.stages[-1].name,
+            "stage": next(each.name for each in reversed(context.stages) if not each.repeats),
             "tried": len(context.job.table),
             "replications": self.searching.told,
             "course": {"replications": [at * self.batch for at in rule.led_at], "means": list(map(number, means))},

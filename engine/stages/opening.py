@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shortlist.base.errors import InputError
+from shortlist.base.wording import Message
 from shortlist.engine.replications.record import NO_KEYS, Record, Runs
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.work import request_of
@@ -22,6 +23,7 @@ from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
 MOST_REPEATED = 300  # systems
+HASHING = " (its code is the same: has a data file changed, or does it use hash() or the order of a set of text?)"
 CHANGED = "the model has changed"
 
 
@@ -76,6 +78,10 @@ class Opening(Stage):
         self.columns: Columns | None = None
         if record is None or record["verified"]:
             return
+        if not context.job.spec.model.reproducible:  # so its values can show nothing, and are never simulated again
+            if digest != self.earlier_digest:
+                context.facts.warnings[Message("model_may_have_changed")] = None
+            return
         if told and not record["complete"]:
             self.witnesses = Witnesses(*told)
         elif runs := context.store.runs():
@@ -105,9 +111,10 @@ class Opening(Stage):
             row, column = np.argwhere(differs)[0]
             system, number = unpack(int(keys[row]))
             name = f" for {had.others[column - 1]}" if column else ""
+            same_code = self.digest is not None and self.digest == self.earlier_digest
             raise ModelChanged(
                 f"{'replication' if self.batch == 1 else 'batch'} {number:,} of system {system:,} gave "
-                f"{before[row, column]:.15g}{name} and now gives {now[row, column]:.15g}"
+                f"{before[row, column]:.15g}{name} and now gives {now[row, column]:.15g}{HASHING * same_code}"
             )
         self.witnesses = None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
+from shortlist.engine.stages.closing import Closing
 from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Factory, Selecting
 from shortlist.engine.stages.stage import Context, Stage
@@ -17,6 +18,17 @@ def of_a_selection(context: Context) -> Iterator[Stage]:
     yield selecting
     if context.job.confirmations and selecting.told and (best := selecting.procedure.report().best) is not None:
         yield Confirmation(context, selecting.procedure, selecting.index(best))
+
+
+def with_closing(stages: Stages) -> Stages:
+    """Those stages, and then the closing check of a model that can be repeated."""
+
+    def all_of_them(context: Context) -> Iterator[Stage]:
+        yield from stages(context)
+        if (model := context.job.spec.model).reproducible and not (model.name or model.external):
+            yield Closing(context)
+
+    return all_of_them
 
 
 def only(create: Factory) -> Stages:

@@ -88,6 +88,10 @@ class Stage:
         """The systems that it may yet ask for, and the number of each one's next value."""
         return None
 
+    def expected(self, keys: Ints) -> Floats | None:
+        """The rows that these replications gave before, if the worker is only to repeat them alone and compare."""
+        return None
+
     def sample(self, system: int) -> tuple[int, float, float]:
         """The count, the mean (maximised) and the sum of squared deviations of what it knows of a job's system."""
         return 0, 0.0, 0.0

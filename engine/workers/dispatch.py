@@ -20,6 +20,7 @@ TRUSTED_SECONDS = 2.0
 AHEAD_SECONDS = 0.04  # a chunk simulated ahead that is shorter costs a tenth of itself to send
 SLOW_SECONDS = 0.05  # a replication that takes this long is worth simulating on a guess
 UNQUEUED_SECONDS = 0.5  # one that takes this long is not queued behind another, since the round trip is nothing to it
+WAVES, WAIT_SECONDS = 10, 0.005  # with calls in flight: to a chunk, and how long a call must be to count as slow
 DRAIN_CHUNKS = 3  # the time that a stop may wait, in usual chunks
 KILLED = "killed its worker process each time it ran (a crash, an exit or too much memory)"
 HUNG = "ran past its time-out and could not be interrupted"
@@ -78,14 +79,25 @@ class Dispatcher:
         """Whether every idle worker should simulate ahead. Not if that would use up a budget of CPU time."""
         spec = self.engine.context.job.spec
         may = self.executor.looks_ahead and spec.ahead and not spec.budget.cpu_seconds
-        return may and min(self.cost, self.steady_cost) >= SLOW_SECONDS
+        return may and min(self.cost, self.steady_cost) >= (
+            SLOW_SECONDS if self.lanes == 1 else WAIT_SECONDS / self.lanes
+        )
+
+    @property
+    def lanes(self) -> int:
+        """The calls that a worker has in flight."""
+        return 1 if self.engine.facts.one_at_a_time else self.engine.context.job.spec.model.concurrency
 
     def _sizes(self) -> tuple[int, int]:
         """The next chunk's size, and how many replications may be simulated ahead."""
         if not self._proved:
-            return 1, 0
+            return self.lanes, 0
         engine, cost, workers = self.engine, self.cost, len(self.workers)
         places = workers * self.executor.depth
+        if (lanes := self.lanes) > 1:  # whole waves of calls, and several, since a chunk ends with its slowest call
+            most = max(self.target_seconds, min(WAVES * cost * lanes, LONGEST_CHUNK_SECONDS)) / cost / lanes
+            waves = min(most, math.ceil(engine.open / lanes / max(workers, 1)), LARGEST_CHUNK / lanes)
+            return lanes * max(int(waves), 1), lanes * workers * self.slow
         full = min(self.target_seconds / cost, 16 * self._proved, LARGEST_CHUNK)
         horizon = 0.0
         if self.executor.looks_ahead:
@@ -189,7 +201,8 @@ class Dispatcher:
             if not worker.chunks:
                 continue
             late = now - worker.since - STRAGGLER_FACTOR * cost * len(worker.chunks[0])
-            timeouts = 1 if worker.chunks[0].task.check is None else CHECK_TIMEOUTS
+            task = worker.chunks[0].task
+            timeouts = 1 if task.check is None and task.expected is None else CHECK_TIMEOUTS
             if self.timeout is not None and late > timeouts * self.timeout + TIMEOUT_GRACE:
                 self._remove(name, HUNG)
             elif late > STRAGGLER_SECONDS and cost and self.duplicate_stragglers:

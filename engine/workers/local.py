@@ -11,7 +11,9 @@ class LocalExecutor(Executor):
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator = simulator
-        self.looks_ahead = simulator.model.vectorized  # only then is a larger call any cheaper
+        self.looks_ahead = (
+            simulator.model.vectorized or simulator.model.concurrency > 1
+        )  # only then is a larger call any cheaper
         self.simulating = False
         """While true the engine is at rest, so a `KeyboardInterrupt` does it no harm."""
         self._task: Task | None = None

@@ -55,7 +55,8 @@ class Task(NamedTuple):
     """With a `floor`, each system's run ends once `sign` times its sum so far is at or below it.
 
     `check` lists the systems on which to make the job's opening check of the model. In a search, `designs` has the
-    rows of all the systems that the task names.
+    rows of all the systems that the task names. With `expected` rows, the keys are only repeated and compared, and the
+    findings are all that comes back.
     """
 
     keys: Ints
@@ -64,6 +65,7 @@ class Task(NamedTuple):
     sign: float = 1.0
     check: list[int] | None = None
     designs: dict[int, Design] | None = None
+    expected: Floats | None = None
 
 
 class Done(NamedTuple):
@@ -88,7 +90,9 @@ class Simulator:
         self.watched = Watched(recipe.watched, self.table)
         self.columns: Columns | None = None
         spec = recipe.model
-        setting = Setting(self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective)
+        setting = Setting(
+            self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective, watched=recipe.watched
+        )
         try:
             self.model = given if isinstance(given, Model) else load_model(spec, setting, given)
         except ShortlistError:
@@ -100,6 +104,9 @@ class Simulator:
     def run(self, task: Task) -> Done:
         if task.designs and isinstance(self.table, Designs) and self.table.put(task.designs):
             self.model.forget()
+        if task.expected is not None:
+            findings = tuple(self.model.repeat_alone(task.keys, task.expected))
+            return Done(Outcome(np.zeros(len(task.keys))), 0.0, None, findings)
         start = time.perf_counter()
         outcome, reached = (self._values(task.keys, task), None) if task.floor is None else self._to_floor(task)
         seconds = time.perf_counter() - start  # without the checks, which would spoil the estimate of a value's cost
@@ -139,6 +146,7 @@ class Simulator:
             outcome.failures += step.failures
             outcome.warnings += step.warnings
             outcome.boolean |= step.boolean
+            outcome.retries += step.retries
             sums += task.sign * step.values.reshape(len(places), -1)[:, 0]
             go_on = (sums > task.floor[places]) & (places + 1 < ends)
             places, ends, sums = places[go_on] + 1, ends[go_on], sums[go_on]

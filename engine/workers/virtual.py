@@ -51,7 +51,7 @@ class VirtualExecutor(Executor):
     def submit(self, worker: int, task: Task) -> None:
         clock, size = self.clock, len(task.keys)
         self._sent += 1
-        if task.floor is None and task.check is None:
+        if task.floor is None and task.check is None and task.expected is None:
             self._waiting[self._sent] = task
         else:
             done = self._done[self._sent] = self.simulator.run(task)
@@ -82,7 +82,8 @@ class VirtualExecutor(Executor):
         done = self.simulator.run(Task(np.concatenate([task.keys for task in tasks.values()]), designs=designs))
         whole, start = done.outcome, 0
         for number, task in tasks.items():
-            part = replace(whole, values=whole.values[start : start + len(task.keys)])
+            values = whole.values[start : start + len(task.keys)]
+            part = replace(whole, values=values, retries=0 if start else whole.retries)
             self._done[number] = self.simulator.run(task) if whole.failures else done._replace(outcome=part)
             start += len(task.keys)
 

@@ -2,42 +2,78 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable
-from functools import partial
+import time
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from shortlist.base.errors import JobError
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.outputs import Outputs
-from shortlist.models.adapters.signature import plan_call
-from shortlist.models.interface import Model, Outcome, Setting
-from shortlist.models.streams import Ints
+from shortlist.models.adapters.signature import innermost, plan_call
+from shortlist.models.adapters.waiting import patience, pause
+from shortlist.models.given import Given
+from shortlist.models.interface import Model, Outcome, Setting, WrongOutput
+from shortlist.models.streams import Ints, unpack
+
+Bind = Callable[[Mapping[str, Any]], Callable[..., Any]]
 
 
 class Adapter(Model):
-    """`shared` is None for a function that is known to leave the global generators alone."""
+    """`shared` is None for a function that is known to leave the global generators alone.
+
+    `bind` makes the function from the model's `params`, so that it can be made again from copies of them.
+    """
 
     is_program = False
+    keeps_time = False
+    """Whether the function keeps to the time-out itself."""
 
-    def __init__(self, function: Callable[..., Any], setting: Setting, shared: GlobalRandom | None = None) -> None:
-        self.function, self.setting, self.shared = function, setting, shared
-        self.timeout = setting.timeout
-        self.call = plan_call(function, setting.table)
+    def __init__(
+        self, bind: Bind, params: Mapping[str, object], setting: Setting, shared: GlobalRandom | None = None
+    ) -> None:
+        self.bind, self.params, self.setting, self.shared = bind, params, setting, shared
+        self.function = bind(params)
+        self.call = plan_call(self.function, setting.table)
         self.roles = self.call.roles
         self.outputs = Outputs(setting.objective, setting.labelled or setting.table)
+        self.given = Given(params, setting.table)
+        self.retries: list[int] = []  # the keys of the batch under way, once for each retry
+
+    @property
+    def timeout(self) -> float | None:
+        """The longest that a replication may take, with its retries."""
+        return patience(self.setting.timeout, self.setting.retries)
 
     def run(self, keys: Ints, *, halt: bool, streams: Ints | None = None) -> Outcome:
         """With `streams`, each replication gets the random numbers of that key in place of its own."""
+        self.retries, streams = [], keys if streams is None else streams
+        outcome = self._run(keys, halt, streams)
+        while not self.setting.foreground and self.given.were_edited():
+            self._copy_what_is_edited()
+            outcome = self._run(keys, halt, streams)
+        outcome.warnings, outcome.retries = list(self.call.warnings), len(self.retries)
+        return outcome.flag_non_finite(keys)
+
+    def _run(self, keys: Ints, halt: bool, streams: Ints) -> Outcome:
         raise NotImplementedError
 
-    def has_drawn(self) -> bool:
-        """Whether the latest replication used `rng` or `streams`."""
+    def _copy_what_is_edited(self) -> None:
+        if not self.given.edited.isdisjoint(self.params):
+            self.function = lambda *values, **named: self.bind(self.given.copied(self.params))(*values, **named)
+
+    def tries_again(self, key: int, error: BaseException, tries: int) -> bool:
+        """Whether a replication that has failed so many times gets another try, which it waits for."""
+        if tries > self.setting.retries or isinstance(error, WrongOutput | JobError):
+            return False
+        self.retries.append(key)
+        time.sleep(pause(tries - 1, key % 1000 + unpack(key)[0]))
+        return True
+
+    def has_drawn(self, place: int = 0) -> bool:
+        """Whether a replication of the latest batch used `rng` or `streams`. Only of one that ran alone in its lane."""
         raise NotImplementedError
 
     def namespaces(self) -> list[dict[str, Any]]:
         """The function's globals, if it has any."""
-        function = self.function
-        while isinstance(function, partial):
-            function = function.func
-        found = getattr(inspect.unwrap(function), "__globals__", None)
+        found = getattr(innermost(self.bind(self.params)), "__globals__", None)
         return [] if found is None else [found]

@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from shortlist.base.errors import JobError
+from shortlist.base.wording import Message
 from shortlist.models.adapters import substreams
-from shortlist.models.adapters.adapter import Adapter
+from shortlist.models.adapters.adapter import Adapter, Bind
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.outputs import NUMBER
 from shortlist.models.adapters.timeout import limited
+from shortlist.models.adapters.waiting import Threads, abandoned_after
 from shortlist.models.interface import Failure, Interrupted, ModelFault, Outcome, Setting
 from shortlist.models.names import Forgiving, needs_forgiving
-from shortlist.models.streams import Floats, Ints, MovableGenerator, unpack
+from shortlist.models.streams import Floats, Ints, MovableGenerator, Seeds, unpack
 
 CACHED_CELLS = 1 << 16  # a table up to this size is turned into dicts once
 
 
+PLACE: ContextVar[int] = ContextVar("place", default=0)  # in its batch, of a replication that runs beside others
+
+
+class _Lane:
+    """The generators of one call in flight."""
+
+    def __init__(self, seeds: Seeds) -> None:
+        self.generator, self.streams = MovableGenerator(), substreams.Substreams(seeds)
+
+    def has_drawn(self) -> bool:
+        return self.generator.has_drawn() or substreams.were_used(self.streams)
+
+
 class FunctionModel(Adapter):
-    def __init__(self, function: Callable[..., Any], setting: Setting, shared: GlobalRandom | None = None) -> None:
-        super().__init__(function, setting, shared)
-        self.generator = MovableGenerator()
-        self.streams = substreams.Substreams(setting.seeds)
+    def __init__(
+        self, bind: Bind, params: Mapping[str, object], setting: Setting, shared: GlobalRandom | None = None
+    ) -> None:
+        super().__init__(bind, params, setting, shared)
+        self.concurrency = setting.concurrency
+        self.lanes, self.threads = [_Lane(setting.seeds)], Threads()
+        self.lane_of: dict[int, _Lane] = {}  # by place in the latest batch, if that ran side by side
         forgiving = "system" in self.roles and needs_forgiving(setting.table.parameters)
         self.copy: Callable[[Any], Any] = Forgiving if forgiving else dict.copy
         cached = len(setting.table) * len(setting.table.parameters) <= CACHED_CELLS and not setting.table.grows
@@ -44,33 +64,48 @@ class FunctionModel(Adapter):
         new = np.diff(systems, prepend=-1) != 0
         return self._rows(systems[new])[new.cumsum() - 1].tolist()
 
-    def run(self, keys: Ints, *, halt: bool, streams: Ints | None = None) -> Outcome:
-        with limited(self.function, self.setting.timeout) as function:
-            while True:
-                batch = _Batch(self, function, keys, keys if streams is None else streams)
-                if self.shared:
-                    self.shared.watch()
-                try:
-                    batch.simulate(halt)
-                except KeyboardInterrupt:
-                    if not batch.returned or (self.shared and self.shared.missed()):
-                        raise
-                    raise Interrupted(done := keys[: len(batch.returned)], self._outcome(batch, done)) from None
-                if not (self.shared and self.shared.missed()) or self.setting.foreground:
-                    break
-                self.plain = self.plain and not self.shared.used
-        return self._outcome(batch, keys)
+    def _run(self, keys: Ints, halt: bool, streams: Ints) -> Outcome:
+        while True:
+            batch, timeout = _Batch(self, keys, streams), None if self.keeps_time else self.setting.timeout
+            if self.shared:
+                self.shared.watch()
+            try:
+                if self.concurrency > 1:
+                    batch.side_by_side(abandoned_after(self.function, timeout) if timeout else self.function, halt)
+                else:
+                    with limited(self.function, timeout) as function:
+                        batch.in_turn(function, halt)
+            except KeyboardInterrupt:
+                if not batch.returned or (self.shared and self.shared.missed()) or self.given.were_edited():
+                    raise
+                done = keys[: len(batch.returned)]
+                raise Interrupted(done, self._outcome(batch, done).flag_non_finite(done)) from None
+            missed = self.shared and self.shared.missed()
+            if self.shared and self.shared.used and self.concurrency > 1:
+                self.concurrency = 1
+                self.call.warnings.append(Message("not_concurrent", generators=sorted(self.shared.used)))
+            if not (self.shared and missed) or self.setting.foreground:
+                return self._outcome(batch, keys)
+            self.plain = self.plain and not self.shared.used
 
     def _outcome(self, batch: _Batch, keys: Ints) -> Outcome:
         returned = batch.returned
         outcome = self.outputs.outcome(self._numbers(returned, keys, batch), keys)
-        outcome.boolean = self.outputs.is_boolean(returned)
         outcome.boolean_outputs = self.outputs.booleans(returned)
-        outcome.failures, outcome.warnings = batch.failures, list(self.call.warnings)
-        return outcome.flag_non_finite(keys)
+        outcome.boolean, outcome.failures = self.outputs.is_boolean(returned), batch.failures
+        return outcome
 
-    def has_drawn(self) -> bool:
-        return self.generator.has_drawn() or substreams.were_used(self.streams)
+    def _copy_what_is_edited(self) -> None:
+        super()._copy_what_is_edited()
+        kind = Forgiving if isinstance(self.copy({}), Forgiving) else dict
+        self.copy = lambda row: kind(self.given.copied(row))
+
+    def has_drawn(self, place: int = 0) -> bool:
+        return self.lane_of.get(place, self.lanes[0]).has_drawn()
+
+    def close(self) -> None:
+        self.threads.close()
+        super().close()
 
     def _numbers(self, returned: list[Any], keys: Ints, batch: _Batch) -> Floats:
         if all(issubclass(kind, NUMBER) for kind in set(map(type, returned))):
@@ -94,8 +129,9 @@ class _Batch:
     A worker's first replication is observed closely, to learn which global generators it uses before time is spent.
     """
 
-    def __init__(self, model: FunctionModel, function: Callable[..., Any], keys: Ints, stream_keys: Ints) -> None:
-        self.model, self.function, self.keys, self.stream_keys = model, function, keys, stream_keys
+    def __init__(self, model: FunctionModel, keys: Ints, stream_keys: Ints) -> None:
+        self.model, self.function, self.keys, self.stream_keys = model, model.function, keys, stream_keys
+        model.lane_of = {}
         self.states = model.setting.seeds.states(stream_keys)
         self.seeds = model.setting.seeds.integers(stream_keys).tolist() if "seed" in model.roles else []
         self.words: dict[str, Any] = {}
@@ -103,10 +139,50 @@ class _Batch:
         self.checked: list[int] = []
         self.returned: list[Any] = []
 
-    def simulate(self, halt: bool) -> None:
-        model, keys, function, states = self.model, self.keys, self.function, self.states
-        rows, size = model.rows(unpack(keys)[0]), len(keys)
-        rng, memory, spawner = model.generator.rng, model.generator.memory, model.generator.spawner
+    def side_by_side(self, function: Callable[..., Any], halt: bool) -> None:
+        """Each lane takes the next replication, so all before one that fails have at least been started."""
+        model, size, self.function = self.model, len(self.keys), function
+        rows, seeds, count = model.rows(unpack(self.keys)[0]), model.setting.seeds, min(model.concurrency, size)
+        returned: list[Any] = [np.nan] * size
+        places, first_failed = iter(range(count, size)), dict[int, int]()  # by system, as its row
+        self.checked = list(range(size))
+        model.lanes += [_Lane(seeds) for _ in range(count - len(model.lanes))]
+
+        def replicate(lane: int, place: int) -> None:
+            key = self.keys.item(place)
+            for tries in itertools.count(1):
+                try:
+                    model.lane_of[place] = model.lanes[lane]
+                    returned[place] = self._replicate(model.copy(rows[place]), place, model.lanes[lane])
+                    return
+                except (Exception, ModelFault, SystemExit) as error:
+                    model.lanes[lane] = _Lane(seeds)  # a call that was abandoned may still draw
+                    if isinstance(error, JobError):
+                        raise
+                    if ended or not model.tries_again(key, error, tries):
+                        first_failed.setdefault(id(rows[place]), place)
+                        return self.failures.append(Failure.of(key, error))
+
+        def work(lane: int) -> None:
+            for place in itertools.chain([lane], places):
+                PLACE.set(place)
+                if first_failed.get(id(rows[place]), size) > place:
+                    replicate(lane, place)
+                if ended or (halt and first_failed):
+                    return
+
+        ended = False
+        try:
+            model.threads.side_by_side([partial(work, lane) for lane in range(count)])
+        finally:
+            ended, self.returned = True, returned.copy()  # after Ctrl-C, calls still in flight are lost
+        self.failures.sort(key=lambda failure: failure[:2])
+
+    def in_turn(self, function: Callable[..., Any], halt: bool) -> None:
+        model, keys, states, self.function = self.model, self.keys, self.states, function
+        rows, size, generator = model.rows(unpack(keys)[0]), len(keys), model.lanes[0].generator
+        rng, memory, spawner = generator.rng, generator.memory, generator.spawner
+        latest, tries = -1, 0
         observe = 0 if model.observed else 1
         returned = self.returned
         keep, copy = returned.append, model.copy
@@ -122,6 +198,10 @@ class _Batch:
             except (Exception, ModelFault, SystemExit) as error:
                 if model.setting.foreground or isinstance(error, JobError):
                     raise
+                latest, tries = len(returned), tries + 1 if latest == len(returned) else 1
+                if model.tries_again(keys.item(latest), error, tries):
+                    generator.move(states[latest])
+                    continue
                 failed = rows[len(returned)]
                 self.failures.append(Failure.of(keys[len(returned)], error))
                 while (place := len(returned)) < size and (halt or rows[place] is failed):
@@ -139,16 +219,16 @@ class _Batch:
             shared.seed(self.words, place)
         return self._replicate(system, place)
 
-    def _replicate(self, system: Any, place: int) -> Any:
-        model, roles = self.model, self.model.roles
-        given = {"system": system, "rng": model.generator.move(self.states[place])}
+    def _replicate(self, system: Any, place: int, lane: _Lane | None = None) -> Any:
+        model, roles, lane = self.model, self.model.roles, lane or self.model.lanes[0]
+        given = {"system": system, "rng": lane.generator.move(self.states[place])}
         if self.seeds:
             given["seed"] = self.seeds[place]
         if "replication" in roles:
             given["replication"] = unpack(self.keys.item(place))[1]
         if "streams" in roles:
-            substreams.move(model.streams, self.stream_keys, place)
-            given["streams"] = model.streams
+            substreams.move(lane.streams, self.stream_keys, place)
+            given["streams"] = lane.streams
         value = model.call.make(self.function, system, given)
         if type(value) is float and model.outputs.objective is None and not model.outputs.names:
             return value

@@ -113,6 +113,11 @@ class GlobalRandom:
                 found[name] = state["state"]["key"], state["state"]["pos"]
         return found
 
+    def seed_afresh(self) -> None:
+        """From the operating system, for a model that is not reproducible."""
+        for each in self._generators.values():
+            each.seed(np.random.SeedSequence().generate_state(4))
+
     def restore(self) -> None:
         """Put back the states that the process had before the model was loaded."""
         for name, state in self._saved.items():

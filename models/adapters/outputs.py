@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from shortlist.base.errors import InputError, JobError
 from shortlist.models.expressions import Expression
-from shortlist.models.interface import ModelFault, Outcome
-from shortlist.models.names import match
+from shortlist.models.interface import ModelFault, Outcome, WrongOutput
+from shortlist.models.names import match, names_status
 from shortlist.models.streams import Floats, Ints, unpack
 from shortlist.models.systems import SystemTable
 
 NUMBER = (float, int, Real, np.bool_)
 UNNAMED = "output"  # what a formula calls a model's one bare number
+_ERROR = re.compile(r"(?i)(error|exception)(_?(message|msg|text))?$")
+_NO_ERROR = ("", "none", "null", "ok", "no", "false", "0", "-", "no error")
+_FAILURE = re.compile(r"(?i)(?<!no )(?<![a-z])(error|fail|crash|abort|timed?.?out|diverg|not.?converged|exception)")
+_CODE = re.compile(r"(?i)(status|code|flag|rc)s?$")
+_BAD_IF_TRUE = re.compile(r"(?i)(error|exception|failed|crashed|aborted|out|not.*)$")
 
 
 def by_name(returned: Any) -> Mapping[Any, Any] | None:
@@ -32,9 +40,13 @@ def by_name(returned: Any) -> Mapping[Any, Any] | None:
 
 
 def as_number(value: Any) -> float | None:
-    """A float, or a bool as it is. An array or a column of one value counts as that value."""
+    """A float, or a bool as it is. An array or a column of one value counts as that value, and a masked one as NaN."""
+    if type(value) is float:
+        return value
     if getattr(value, "size", 1) != 1:
         return None
+    if np.ma.is_masked(value) or type(value).__name__ == "NAType":
+        return np.nan
     try:
         if getattr(value, "ndim", 0) or isinstance(value, np.ndarray):
             value = np.asarray(value).item()
@@ -57,6 +69,26 @@ def _all_booleans(rows: Iterable[Any], place: int) -> bool:
     return found
 
 
+def _check_no_failure(name: str, value: Any) -> None:
+    """Fail a replication whose `error` has any text, or whose `status` speaks of failure."""
+    if isinstance(value, str | Exception) and names_status(name):
+        text = value.strip() if isinstance(value, str) else repr(value)
+        if _ERROR.search(name) and text.casefold() not in _NO_ERROR:
+            raise ModelFault(f"reported the error {text!r:.500}")
+        if _FAILURE.search(text):
+            raise ModelFault(f"reported the {name} {text!r:.500}")
+
+
+def marks_failures(name: str, mean: Floats, variance: Floats, batch: int = 1) -> NDArray[np.bool_]:
+    """By system, whether an output says that some runs failed. `variance` is of means of `batch`, uncorrected."""
+    if names_status(name) and _CODE.search(name):  # only one value stands for success, and of an exit code it is 0
+        usual = np.median(mean) if name.casefold().endswith("status") and "exit" not in name.casefold() else 0
+        return (abs(mean - usual) > 1e-9) | (variance > 1e-9)
+    is_flag = np.allclose(variance, mean * (1 - mean), atol=1e-9) if batch == 1 else not _ERROR.search(name)
+    marked = mean > 1e-9 if _BAD_IF_TRUE.search(name) else mean < 1 - 1e-9
+    return marked & (names_status(name) and bool(is_flag))  # one that is not always 0 or 1 is a measurement
+
+
 class Outputs:
     """Puts named outputs in one order, and finds the objective among them. The first replication shows the names.
 
@@ -74,11 +106,18 @@ class Outputs:
         if (outputs := by_name(returned)) is None:
             if (number := as_number(returned)) is None:
                 hint = "; return several outputs as a dict" if isinstance(returned, tuple | list) else ""
-                raise ModelFault(f"returned {returned!r:.80}, which is not a number{hint}")
+                if inspect.iscoroutine(returned):
+                    returned.close()
+                    hint = "; declare the model itself with `async def`, and await that"
+                raise WrongOutput(f"returned {returned!r:.80}, which is not a number{hint}")
             return self.unnamed(number)
         if getattr(returned, "ndim", 1) == 2 and len(returned) != 1:
-            raise ModelFault(f"returned a table of {len(returned):,} rows; return one row, such as its `.mean()`")
+            raise WrongOutput(f"returned a table of {len(returned):,} rows; return one row, such as its `.mean()`")
         numbers = {str(name): np.nan if value is None else as_number(value) for name, value in outputs.items()}
+        if None in numbers.values():
+            for name in [name for name in outputs if numbers[str(name)] is None]:
+                _check_no_failure(str(name), outputs[name])
+                numbers[str(name)] = np.nan if name in self.names and names_status(name) else None
         return self.ordered({name: value for name, value in numbers.items() if value is not None})
 
     def unnamed(self, value: Any) -> Any:
@@ -89,7 +128,7 @@ class Outputs:
             self.names == [UNNAMED] or (not self.names and Expression.over(self.objective, [UNNAMED, *self.parameters]))
         ):
             return self.ordered({UNNAMED: value})
-        raise ModelFault(
+        raise WrongOutput(
             f"returned one number, and not outputs by name with {self.objective or self.names[0]!r} "
             f"(a formula may call the number `{UNNAMED}`)"
         )
@@ -105,10 +144,10 @@ class Outputs:
     def _choose(self, names: list[str]) -> str | Expression:
         shown = ", ".join(names) or "none that is a number"
         if not names:
-            raise ModelFault(f"returned outputs by name, but {shown}")
+            raise WrongOutput(f"returned outputs by name, but {shown}")
         if self.objective is None:
             if len(names) > 1:
-                raise ModelFault(f"returned several outputs ({shown}); choose one with `objective`")
+                raise WrongOutput(f"returned several outputs ({shown}); choose one with `objective`")
             return names[0]
         if (chosen := match(self.objective, names)) is not None:
             return chosen
@@ -117,7 +156,7 @@ class Outputs:
             formula = Expression(self.objective, known, "objective", "output or parameter")
             formula.numbers(self._with_parameters(formula, dict.fromkeys(names, np.ones(1)), np.zeros(1, np.int64)))
         except InputError as error:
-            raise ModelFault(f"returned outputs ({shown}) that do not give the {error}") from None
+            raise WrongOutput(f"returned outputs ({shown}) that do not give the {error}") from None
         return formula.name if formula.name in names else formula
 
     def _with_parameters(self, formula: Expression, columns: dict[str, Any], keys: Ints) -> dict[str, Any]:

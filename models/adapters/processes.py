@@ -19,21 +19,24 @@ from shortlist.models.interface import ModelFault
 STDERR_BYTES = 3000
 HAS_GROUPS = hasattr(os, "killpg")  # Windows has none, so there a program outlives a process that is killed
 
-# It reads the process group in use, or 0, line by line. Its stdin closes when this process ends, however that
-# happens. It forks so as not to be a child, which Ray would kill along with a worker.
+# It reads a process group on each line, with a minus once it has ended. Its stdin closes when this process ends,
+# however that happens. It forks so as not to be a child, which Ray would kill along with a worker.
 _GUARD = """
 import os, signal, sys
 if not os.fork():
-    group = 0
-    for line in sys.stdin:
-        group = int(line)
-    if group:
-        os.killpg(group, signal.SIGKILL)
+    groups = set()
+    for group in map(int, sys.stdin):
+        groups.add(group) if group > 0 else groups.discard(-group)
+    for group in groups:
+        try:
+            os.killpg(group, signal.SIGKILL)
+        except OSError:
+            pass
 """
 
 
 class Guard:
-    """Ends the program in use when this process dies."""
+    """Ends the programs in use when this process dies."""
 
     def __init__(self) -> None:
         self._pipe: Any = None
@@ -120,5 +123,5 @@ class Process:
         """Kill whatever is left of the group."""
         self._kill()
         self.popen.wait()
-        self._guard.watch(0)
+        self._guard.watch(-self.popen.pid)
         self._stderr.close()

@@ -10,10 +10,10 @@ import shutil
 import subprocess
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypedDict
 
 from shortlist.base.decoding import decode
 from shortlist.base.errors import InputError
@@ -27,13 +27,19 @@ OUTPUT_BYTES = 1 << 20
 GRACE_SECONDS = 1.0
 
 
+class Request(TypedDict):
+    system: dict[str, object]
+    seed: int
+    replication: int
+
+
 class Program:
     """Starts the command for each replication, and takes the last line that it prints or the file that it writes."""
 
     def __init__(self, spec: ModelSpec, setting: Setting) -> None:
         self.command, self.params, self.setting = spec.command or [], spec.params, setting
         self.cwd = spec.cwd if spec.cwd and os.path.isdir(spec.cwd) else None
-        self.env = os.environ | spec.env
+        self.env = {"PYTHONHASHSEED": "0", **os.environ, **spec.env}
         self.spec = spec
         for name, text in spec.inputs.items():
             check_placeholders([text], spec.mode, [*setting.table.parameters, *spec.params], f"model.inputs.{name}")
@@ -42,14 +48,14 @@ class Program:
                 raise InputError("model.files", f"there is no {name!r} in {self.cwd or os.getcwd()} on this worker")
         self.guard = Guard()
 
-    def __call__(self, system: dict[str, Any], seed: int, replication: int) -> Any:
+    def __call__(self, system: dict[str, object], seed: int, replication: int) -> Any:
         return self._run({"system": self.params | system, "seed": seed, "replication": replication})
 
     def _start(self, arguments: list[str], variables: dict[str, str], folder: str | None, **pipes: Any) -> Process:
         env = self.env | variables
         return Process(arguments, self.guard, show_stderr=self.setting.foreground, cwd=folder, env=env, **pipes)
 
-    def _run(self, request: dict[str, Any]) -> Any:
+    def _run(self, request: Request) -> Any:
         values = request["system"] | {"seed": request["seed"], "replication": request["replication"]}
         for text in (*self.command, *self.spec.inputs.values()) if self.setting.table.absent else ():
             if (name := unfilled(text, values, self.setting.table.absent)) is not None:
@@ -75,7 +81,7 @@ class Program:
                 process.end()
 
     @contextmanager
-    def _folder(self, values: dict[str, Any]) -> Iterator[str | None]:
+    def _folder(self, values: Mapping[str, object]) -> Iterator[str | None]:
         """Where a replication runs: the job's folder, or a scratch one that holds its input files."""
         if not self.spec.has_folder:
             yield self.cwd
@@ -105,27 +111,34 @@ class Program:
 
 
 class LinesProgram(Program):
-    """Writes one line to a running program for each replication, and reads one back. A failure restarts it."""
+    """Writes one line to a running program for each replication, and reads one back. A failure restarts it.
 
-    process: Process | None = None
+    Each call in flight has a program of its own.
+    """
 
-    def _run(self, request: dict[str, Any]) -> Any:
-        if self.process is None:
-            arguments = [fill(argument, {}) for argument in self.command]
-            self.process = self._start(arguments, {}, self.cwd, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            self.lines: queue.Queue[bytes] = queue.Queue(64)
-            threading.Thread(target=_relay, args=(self.process.popen.stdout, self.lines), daemon=True).start()
-        else:
-            self.process.forget_stderr()
+    def __init__(self, spec: ModelSpec, setting: Setting) -> None:
+        super().__init__(spec, setting)
+        self.idle: list[tuple[Process, queue.Queue[bytes]]] = []
+
+    def _run(self, request: Request) -> Any:
         try:
-            return self._exchange(self.process, request)
+            process, lines = self.idle.pop()
+            process.forget_stderr()
+        except IndexError:
+            arguments, lines = [fill(argument, {}) for argument in self.command], queue.Queue(64)
+            process = self._start(arguments, {}, self.cwd, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+            threading.Thread(target=_relay, args=(process.popen.stdout, lines), daemon=True).start()
+        try:
+            value = self._exchange(process, lines, request)
         except BaseException:
-            self._stop(0)
+            _stop(process, 0)
             raise
+        self.idle.append((process, lines))
+        return value
 
-    def _exchange(self, process: Process, request: dict[str, Any]) -> Any:
+    def _exchange(self, process: Process, lines: queue.Queue[bytes], request: Request) -> Any:
         with suppress(queue.Empty):
-            if extra := self.lines.get_nowait():
+            if extra := lines.get_nowait():
                 raise process.fault(f"printed {extra.strip()!r:.200} unasked; it must print one line for each request")
         stdin: Any = process.popen.stdin
         with process.within(self.setting.timeout):
@@ -136,23 +149,23 @@ class LinesProgram(Program):
             while line is None and running:
                 running = process.popen.poll() is None
                 with suppress(queue.Empty):
-                    line = self.lines.get(timeout=0.2)
+                    line = lines.get(timeout=0.2)
         if not line:
             raise process.fault(f"{process.ending()} without an answer")
         return _output(line.decode(errors="replace"), process)
 
-    def _stop(self, grace: float) -> None:
-        process, self.process = self.process, None
-        if process is not None:
-            with suppress(OSError):
-                process.popen.stdin.close()  # type: ignore[union-attr]
-            with suppress(subprocess.TimeoutExpired):
-                process.popen.wait(grace)
-            process.end()
-
     def close(self) -> None:
-        self._stop(GRACE_SECONDS)
+        while self.idle:
+            _stop(self.idle.pop()[0], GRACE_SECONDS)
         super().close()
+
+
+def _stop(process: Process, grace: float) -> None:
+    with suppress(OSError):
+        process.popen.stdin.close()  # type: ignore[union-attr]
+    with suppress(subprocess.TimeoutExpired):
+        process.popen.wait(grace)
+    process.end()
 
 
 def _relay(stdout: IO[bytes], lines: queue.Queue[bytes]) -> None:
@@ -162,7 +175,7 @@ def _relay(stdout: IO[bytes], lines: queue.Queue[bytes]) -> None:
                 lines.put_nowait(line)
 
 
-def _line(request: dict[str, Any]) -> bytes:
+def _line(request: Request) -> bytes:
     return json.dumps(request).encode() + b"\n"
 
 

@@ -71,7 +71,8 @@ def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
     named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     if len(named) < 2 and any(each.kind == each.VAR_POSITIONAL for each in parameters):
         return Call(_PLAIN)
-    bound = function.keywords if isinstance(function, partial) else {}
+    inner = inspect.unwrap(function, stop=lambda each: isinstance(each, partial))
+    bound = inner.keywords if isinstance(inner, partial) else {}
     named = [each for each in named if each.name not in bound or each.name in table.data]
     found = {each.name: Argument(ROLES[each.name]) for each in named if each.name in ROLES}
     for name in found.keys() & table.data.keys():
@@ -141,11 +142,16 @@ def _is_used_as_dict(function: Any, name: str) -> bool:
     return False
 
 
+def innermost(function: Any) -> Any:
+    """Without its decorators and bound arguments."""
+    while isinstance(function := inspect.unwrap(function), partial):
+        function = function.func
+    return function
+
+
 def codes_of(function: Any) -> Iterator[CodeType]:
     """The compiled code of a function and of those defined within it."""
-    while isinstance(function, partial):
-        function = function.func
-    function = inspect.unwrap(function)
+    function = innermost(function)
     code = getattr(function, "__code__", None) or getattr(type(function).__call__, "__code__", None)
     waiting = [code] if code else []
     while waiting:

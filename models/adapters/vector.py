@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from typing import Any, TypeVar
 
 import numpy as np
 
 from shortlist.base.errors import InputError, JobError
-from shortlist.models.adapters.adapter import Adapter
+from shortlist.models.adapters.adapter import Adapter, Bind
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.outputs import by_name
 from shortlist.models.adapters.timeout import limited
-from shortlist.models.interface import Failure, ModelFault, Outcome, Setting
+from shortlist.models.interface import Failure, ModelFault, Outcome, Setting, WrongOutput
 from shortlist.models.names import Forgiving
 from shortlist.models.streams import Floats, Ints, Streams, unpack
+from shortlist.models.systems import column
 
 BLOCK = 8192  # replications a call: temporaries stay in the cache
 
@@ -35,28 +38,29 @@ class VectorModel(Adapter):
 
     vectorized = True
 
-    def __init__(self, function: Callable[..., Any], setting: Setting, shared: GlobalRandom | None = None) -> None:
-        super().__init__(function, setting, shared)
+    def __init__(
+        self, bind: Bind, params: Mapping[str, object], setting: Setting, shared: GlobalRandom | None = None
+    ) -> None:
+        super().__init__(bind, params, setting, shared)
         if setting.table.absent:
             name = next(iter(setting.table.absent))
             raise InputError(f"systems.{name}", "some systems lack it, and a vectorised model needs whole columns")
         self._streams: Streams | None = None
         self._first_rows: list[Any] = []  # of each call in a batch, with the types that the model gave
 
-    def run(self, keys: Ints, *, halt: bool, streams: Ints | None = None) -> Outcome:
+    def _run(self, keys: Ints, halt: bool, streams: Ints) -> Outcome:
         while True:
             if self.shared:
                 self.shared.watch()
-            values, failures = self._simulate(keys, keys if streams is None else streams, halt)
+            values, failures = self._simulate(keys, streams, halt)
             if not (self.shared and self.shared.missed()):
                 break
         outcome = self.outputs.outcome(values, keys)
-        outcome.boolean = self.outputs.is_boolean(self._first_rows)
         outcome.boolean_outputs = self.outputs.booleans(self._first_rows)
-        outcome.failures, outcome.warnings = failures, list(self.call.warnings)
-        return outcome.flag_non_finite(keys)
+        outcome.boolean, outcome.failures = self.outputs.is_boolean(self._first_rows), failures
+        return outcome
 
-    def has_drawn(self) -> bool:
+    def has_drawn(self, place: int = 0) -> bool:
         return self._streams is not None and self._streams.was_used
 
     def _simulate(self, keys: Ints, stream_keys: Ints, halt: bool) -> tuple[Floats, list[Failure]]:
@@ -66,6 +70,7 @@ class VectorModel(Adapter):
         words = self.shared.words(stream_keys, self.shared.used) if self.shared else {}
         size = 1 if words else BLOCK
         blocks = [(start, min(start + size, len(keys))) for start in range(0, len(keys), size)][::-1]
+        tries: Counter[tuple[int, int]] = Counter()
         while blocks and not (halt and failures):
             start, end = blocks.pop()
             if failures and set(unpack(keys[start:end])[0].tolist()) <= failures.keys():
@@ -77,7 +82,11 @@ class VectorModel(Adapter):
             except (Exception, ModelFault, SystemExit) as error:
                 if self.setting.foreground or isinstance(error, JobError):
                     raise
-                if end - start > 1:  # bisect to find the replication at fault
+                tries[start, end] += 1
+                once = end - start > 1 and tries[start, end] > 1  # a block that fails again is split first
+                if not once and self.tries_again(keys.item(start), error, tries[start, end]):
+                    blocks.append((start, end))
+                elif end - start > 1:  # bisect to find the replication at fault
                     blocks += [((start + end) // 2, end), (start, (start + end) // 2)]
                 else:
                     failure = Failure.of(keys[start], error)
@@ -92,10 +101,12 @@ class VectorModel(Adapter):
         setting, (system, replication) = self.setting, unpack(keys)
         columns, streams = Forgiving(setting.table.columns(system)), Streams(setting.seeds, stream_keys)
         self._streams = streams
+        for name in self.given.edited & columns.keys():
+            columns[name] = column([deepcopy(cell) for cell in columns[name]])
         given = {"system": columns, "rng": streams, "streams": streams, "replication": replication}
         if "seed" in self.roles:
             given["seed"] = setting.seeds.integers(stream_keys)
-        with limited(self.function, setting.timeout and setting.timeout * len(keys)) as function:
+        with limited(self.function, setting.timeout * len(keys) if setting.timeout else None) as function:
             returned = self.call.make(function, columns, given)
         if hasattr(returned, "dtype") or (outputs := by_name(returned)) is None:
             row = self.outputs.unnamed(_one_a_row(returned, len(keys)))
@@ -108,7 +119,7 @@ class VectorModel(Adapter):
 
 def _one_a_row(returned: Any, rows: int) -> Any:
     """Booleans or floats."""
-    values = np.asarray(returned)
+    values = returned.astype(float).filled(np.nan) if np.ma.is_masked(returned) else np.asarray(returned)
     if values.shape != (rows,):
-        raise ModelFault(f"returned shape {values.shape} for {rows} rows, where one value a row is needed")
+        raise WrongOutput(f"returned shape {values.shape} for {rows} rows, where one value a row is needed")
     return values if values.dtype == bool else np.asarray(values, float)

@@ -11,7 +11,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,8 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.checks.findings import Finding
 from shortlist.models.checks.generators import Source, Wrapper, in_common, twister_source
 from shortlist.models.interface import Outcome
-from shortlist.models.streams import Floats, pack
+from shortlist.models.snapshot import Place, State
+from shortlist.models.streams import Floats, pack, unpack
 
 MOST_STREAMS = 12
 CONSTANT_STREAMS = 3  # an output that has not varied by then can show nothing by agreeing
@@ -30,6 +31,8 @@ CHANCE = 1e-3  # agreement that luck gives less often than this is a finding
 COARSE_RANGE = 10  # whole numbers this close together often repeat by luck
 CLOCK_SECONDS = 1.0  # a program seeded by the clock keeps its seed for this long
 CHECK_TIMEOUTS = 8  # the check ends within this many time-outs, so that its worker is not taken for hung
+CAUSE_TRIALS = 3
+_SETS = {"BUILD_SET", "set", "frozenset"}
 ROUNDING = 1e-12  # relative, and always allowed
 SOLVER_TOLERANCE, SHARE_OF_NOISE = 1e-5, 1e-3  # a change below both, of the value and of its noise, is allowed too
 
@@ -42,6 +45,7 @@ class Trial(NamedTuple):
     drew: bool
 
 
+Which = tuple[int, int, int]  # a system, a stream and a replication number
 Pair = Callable[[int], tuple[Trial, Trial]]  # two trials for each stream
 View = Callable[[Floats], Floats]  # the outputs to compare
 
@@ -66,6 +70,11 @@ def unrepeatable(model: Adapter, differs: Any, outputs: tuple[str, ...]) -> list
     return [Finding(kind, output=name) for name, differ in zip(outputs, differs[1:], strict=True) if differ]
 
 
+def names_of(places: list[Place]) -> str:
+    names = list(dict.fromkeys(place.name for place in places))
+    return ", ".join(names[:4]) + ", ..." * (len(names) > 4)
+
+
 def _same(one: Floats, other: Floats) -> bool:
     return not changed(one, other, np.zeros(1)).any()
 
@@ -75,14 +84,15 @@ def _at(sources: list[Source]) -> str:
 
 
 class Examination:
-    """`known` has values that this worker has already simulated, by key."""
+    """`known` has values that this worker has already simulated, by key. `state` is the model's, untouched."""
 
-    def __init__(self, model: Adapter, systems: list[int], known: dict[int, Floats]) -> None:
+    def __init__(self, model: Adapter, systems: list[int], known: dict[int, Floats], state: State) -> None:
+        self.state, self.hashed = state, dict[Which, str]()
         self.model, self.systems, self.known = model, list(systems), known
         self.wrapper = None if model.shared is None else Wrapper(model.namespaces())
         self.started = time.monotonic()
         self.outcome = Outcome(np.empty(0))  # the latest, for the names of its columns
-        self.trials: dict[tuple[int, int, int], Trial] = {}
+        self.trials: dict[Which, Trial] = {}
         self.failed: int | None = None  # the system of the trial under way
         self.unsteady: list[str] = []
 
@@ -98,32 +108,74 @@ class Examination:
 
     def _examine(self) -> list[Finding]:
         pair = self.systems[:2]
+        if self.model.concurrency > 1 and not self.trials:
+            self._side_by_side([(system, stream, stream) for system in pair for stream in (0, 1)])
         found = self._repeats(pair)
         if any(not finding.output for finding in found):
-            return found  # its values can show nothing more
+            return [self.cause(pack(pair[0], 0))]  # its values can show nothing more
         self.unsteady = [finding.output for finding in found]
         fixed = self._fixed_seeds(pair)
-        return found + fixed + self._replication_as_seed() + self._same_systems() + self._unseeded(pair)
+        return (
+            found + fixed + self._replication_as_seed() + self._same_systems() + self._unseeded(pair) + self._hashes()
+        )
 
     def _run(self, system: int, stream: int, replication: int | None = None) -> Trial:
         """A system on the random numbers of one of the first system's replications."""
+        return self._batch([(system, stream, stream if replication is None else replication)])[0]
+
+    def _side_by_side(self, wanted: list[Which]) -> None:
+        """Trials in one wait, if the model can make them so."""
+        wanted = wanted[: self.model.concurrency]
+        with suppress(_Unanswered):
+            trials = self._batch(wanted)
+            self.trials |= dict(zip(wanted, trials, strict=True)) if self.model.concurrency > 1 else {}
+
+    def _batch(self, wanted: list[Which], other_hashes: bool = False) -> list[Trial]:
         model, timeout = self.model, self.model.timeout
         self.failed = None
         if timeout and time.monotonic() - self.started > (CHECK_TIMEOUTS - 2) * timeout:
             raise _Unanswered
-        self.failed = system
-        keys = np.array([pack(system, stream if replication is None else replication)])
+        self.failed, (systems, streams, replications) = wanted[0][0], np.array(wanted).T
         try:
-            with self.wrapper.noting() if self.wrapper else nullcontext() as made:
-                outcome = model.run(keys, halt=True, streams=np.array([pack(self.systems[0], stream)]))
+            with self.wrapper.noting(other_hashes) if self.wrapper else nullcontext() as made:
+                outcome = model.run(pack(systems, replications), halt=True, streams=pack(self.systems[0], streams))
         except JobError:
             raise _Unanswered from None
         if outcome.failures:
             raise _Unanswered
-        self.outcome, sources = outcome, made.sources() if made else []
-        for name, (words, position) in model.shared.twisters().items() if model.shared else ():
-            sources += filter(None, [twister_source(name, words, position, is_global=True)])
-        return Trial(outcome.values.reshape(-1), sources, model.has_drawn())
+        if made and made.hashed is not None:
+            self.hashed |= dict.fromkeys(wanted, made.hashed)
+        twisters = model.shared.twisters().items() if model.shared else ()
+        shared = [found for name, each in twisters if (found := twister_source(name, *each, is_global=True))]
+        self.outcome, rows = outcome, outcome.values.reshape(len(wanted), -1)
+        return [
+            Trial(row, (made.sources(j) if made else []) + shared, model.has_drawn(j)) for j, row in enumerate(rows)
+        ]
+
+    def cause(self, key: int) -> Finding:
+        """Why a replication gave two values. If it repeats from the untouched state, the cause is what has changed."""
+        if self.model.is_program:
+            return Finding("unrepeatable_program")
+        (self.systems[0], number), places, trials = unpack(key), self.state.changed(), []
+        with suppress(_Unanswered):
+            for _ in range(CAUSE_TRIALS):
+                with self.state.untouched():
+                    trials.append(self._run(self.systems[0], number))
+        repeats = len(trials) > 1 and all(_same(trial.row[:1], trials[0].row[:1]) for trial in trials)
+        if not repeats and (unseeded := [source for trial in trials for source in trial.sources if source.unseeded]):
+            return Finding("unrepeatable_unseeded", _at(unseeded))
+        if generators := [place for place in places if place.generator]:
+            return Finding("unrepeatable_generator", names_of(generators))
+        if repeats and places:
+            return Finding("unrepeatable_state", names_of(places))
+        return Finding("unrepeatable_set" if self.state.operations & _SETS else "unrepeatable")
+
+    def _hashes(self) -> list[Finding]:
+        """Python hashes text differently in each process, so a model that seeds with it repeats only within one."""
+        for which in sorted(self.hashed.keys() & self.trials.keys())[:2]:
+            if not _same(*(self._steady(each.row) for each in (self.trials[which], self._batch([which], True)[0]))):
+                return [Finding("string_hash", self.hashed[which])]
+        return []
 
     def _trial(self, system: int, stream: int, replication: int | None = None) -> Trial:
         which = (system, stream, stream if replication is None else replication)
@@ -184,15 +236,18 @@ class Examination:
         return []
 
     def _same_systems(self) -> list[Finding]:
-        """By the objective, or where that is a formula, which may add a cost of its own, by all that it is made of."""
-        first, *others = self.systems
+        """By the objective and the outputs under limits; or where the objective is a formula, which may add a cost of
+        its own, by all that it is made of.
+        """
+        (first, *others), formulas = self.systems, self.model.setting.watched
         if not others:
             return []
 
         def pair(stream: int) -> tuple[Trial, Trial]:
             return self._trial(first, stream), self._trial(others[stream % len(others)], stream)
 
-        if self._always_alike(pair, lambda row: row[:1]):
+        watched = [j for j, name in enumerate(self.outcome.outputs, 1) if any(name in each for each in formulas)]
+        if self._always_alike(pair, lambda row: row[[0, *watched]]):
             return [Finding("same_systems")]
         is_formula = bool(self.outcome.outputs) and self.outcome.objective is None
         if is_formula and self._always_alike(pair, lambda row: row[1:]):

@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from shortlist.base.wording import Message
 
+STATE_CHANGED = "state_changed"  # no fault in itself, and never shown. It is the likely cause of two values.
+
 # By kind of finding: the code of the reason that it voids the guarantee, or of the assumption that it leaves it on.
 REASONS = {
     "unrepeatable": "model_gave_two_values",
+    "unrepeatable_state": "model_gave_two_values",
+    "unrepeatable_generator": "model_gave_two_values",
+    "unrepeatable_unseeded": "model_gave_two_values",
+    "unrepeatable_leak": "model_gave_two_values",
+    "unrepeatable_set": "model_gave_two_values",
+    "unrepeatable_edit": "model_edits_parameters",
     "unrepeatable_program": "program_gave_two_values",
     "fixed_global_seed": "model_fixes_seed",
     "fixed_seed": "model_fixes_seed",
@@ -32,6 +41,10 @@ class Finding(NamedTuple):
     output: str = ""
 
     @property
+    def is_unrepeatable(self) -> bool:
+        return self.kind.startswith("unrepeatable")
+
+    @property
     def text(self) -> Message:
         return Message(self.kind, detail=self.detail, output=self.output)
 
@@ -42,3 +55,13 @@ class Finding(NamedTuple):
     @property
     def condition(self) -> Message | None:
         return Message(CONDITIONS[self.kind]) if self.kind in CONDITIONS else None
+
+
+def to_show(findings: Iterable[Finding]) -> list[Finding]:
+    """In order, with one cause for each output that does not repeat: the most definite that any worker found."""
+    found = sorted(findings)
+    states = [each._replace(kind="unrepeatable_leak") for each in found if each.kind == STATE_CHANGED]
+    causes = [each for each in found if each.is_unrepeatable and not each.output]
+    vague = not any(each.detail for each in causes) and all(each.kind == "unrepeatable" for each in causes)
+    cause = states[-1:] if causes and vague and states else sorted(causes, key=lambda each: bool(each.detail))[-1:]
+    return cause + [each for each in found if each.kind != STATE_CHANGED and each not in causes]

@@ -7,6 +7,7 @@ set a default seed and then the real one.
 
 from __future__ import annotations
 
+import builtins
 import os
 import pickle
 import random
@@ -20,6 +21,7 @@ from typing import Any
 import numpy as np
 from numpy.random import MT19937, PCG64, PCG64DXSM, SFC64, Philox
 
+from shortlist.models.adapters.function import PLACE
 from shortlist.models.shipping.own_code import is_library_file, own_modules
 
 MOST_GENERATORS = 1000  # noted in one replication; some models make one for each agent
@@ -80,16 +82,19 @@ def _leads_to(earlier: Any, later: Any) -> bool:
 class Made:
     """The generators that a replication made or seeded."""
 
-    seen: dict[int, tuple[Any, str, bytes, bool]] = field(default_factory=dict)
+    seen: dict[int, tuple[Any, str, bytes, bool, int]] = field(default_factory=dict)
+    hashed: str | None = None
+    """Where the model first took the hash of some text, which differs from process to process."""
 
     def note(self, generator: Any, unseeded: bool) -> None:
         if len(self.seen) < MOST_GENERATORS:
             start = b"" if isinstance(generator, random.Random | MT19937) else pickle.dumps(generator.state)
-            self.seen[id(generator)] = generator, _caller(), start, unseeded
+            self.seen[id(generator)] = generator, _caller(), start, unseeded, PLACE.get()
 
-    def sources(self) -> list[Source]:
+    def sources(self, replication: int = 0) -> list[Source]:
+        """Those of the replication at that place in its batch."""
         found: list[Source | None] = []
-        for generator, place, start, unseeded in self.seen.values():
+        for generator, place, start, unseeded, _ in [each for each in self.seen.values() if each[-1] == replication]:
             if isinstance(generator, random.Random):
                 *words, position = random.Random.getstate(generator)[1]
                 found.append(twister_source(place, words, position, unseeded=unseeded))
@@ -99,6 +104,10 @@ class Made:
             elif pickle.dumps(generator.state) != start or getattr(generator.seed_seq, "n_children_spawned", False):
                 found.append(Source(place, start, unseeded=unseeded))
         return [source for source in found if source]
+
+
+def _has_text(value: Any) -> bool:
+    return isinstance(value, str | bytes) or (isinstance(value, tuple | frozenset) and any(map(_has_text, value)))
 
 
 def _caller() -> str:
@@ -143,7 +152,8 @@ class Wrapper:
         ]
 
     @contextmanager
-    def noting(self) -> Iterator[Made]:
+    def noting(self, other_hashes: bool = False) -> Iterator[Made]:
+        """With `other_hashes`, `hash` treats the model's text as another process would."""
         made = Made()
         with _wrapping, ExitStack() as undo:
             real_seed = random.Random.seed
@@ -152,6 +162,15 @@ class Wrapper:
                 real_seed(generator, a, *arguments, **keywords)
                 made.note(generator, unseeded=a is None)
 
+            def hash_of(value: Any, /) -> int:
+                code = sys._getframe(1).f_code
+                if code.co_name == "__hash__" or is_library_file(code.co_filename) or not _has_text(value):
+                    return real_hash(value)
+                made.hashed = made.hashed or _caller()
+                return real_hash((value, 1) if other_hashes else value)
+
+            undo.callback(setattr, builtins, "hash", real_hash := builtins.hash)
+            builtins.hash = hash_of
             undo.callback(setattr, random.Random, "seed", real_seed)
             random.Random.seed = seed  # type: ignore[method-assign, assignment]
             for space, name, real in self._names:

@@ -26,7 +26,7 @@ def from_pyprs(function: Callable[..., Any]) -> Callable[..., Any]:
     sum is below 2^32, so they also suit a function that seeds NumPy with them.
     """
 
-    def simulate(system: dict[str, Any], seed: int, rng: np.random.Generator) -> Any:
+    def simulate(system: dict[str, object], seed: int, rng: np.random.Generator) -> Any:
         arguments = [value for value in system.values() if value is not None]
         return function(arguments, [seed, *rng.integers(1, 2**30, 2).tolist()])
 

@@ -31,7 +31,7 @@ def find_simopt(name: str) -> Any:
 class SimOptModel:
     """`model` is the class, or an instance whose factors are the defaults."""
 
-    def __init__(self, model: Any, params: dict[str, Any], table: SystemTable) -> None:
+    def __init__(self, model: Any, params: dict[str, object], table: SystemTable) -> None:
         from mrg32k3a.mrg32k3a import MRG32k3a
 
         self.generator = MRG32k3a
@@ -48,7 +48,7 @@ class SimOptModel:
         self.fixed |= {factor(name, "model.params"): value for name, value in params.items()}
         self.factors = {name: factor(name, "systems") for name in table.parameters if name != table.name_column}
 
-    def __call__(self, system: dict[str, Any], rng: np.random.Generator) -> Any:
+    def __call__(self, system: dict[str, object], rng: np.random.Generator) -> Any:
         """Each of the model's generators starts at a point of MRG32k3a's cycle that is this replication's own."""
         model = self.kind(
             self.fixed | {factor: system[name] for name, factor in self.factors.items() if name in system}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -15,12 +15,14 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.adapters.function import FunctionModel
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.vector import VectorModel
+from shortlist.models.adapters.waiting import Loop, is_async
 from shortlist.models.checks.watch import Checked
 from shortlist.models.frameworks.agents import agent_model, is_agent_model
 from shortlist.models.frameworks.pyprs import from_pyprs, is_pyprs
 from shortlist.models.frameworks.simopt import SimOptModel, find_simopt, is_simopt
 from shortlist.models.interface import Model, Setting
 from shortlist.models.shipping.unpacking import load_object
+from shortlist.models.snapshot import State
 from shortlist.models.spec import CodeSpec, ModelSpec
 from shortlist.models.streams import REPLICATION_BITS
 
@@ -50,11 +52,32 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     if spec.name is not None:
         known = builtin.create(spec.name, spec.params)
         known.warm_up()
-        return VectorModel(lambda system, rng: known.simulate(system, rng), setting)
+        return VectorModel(lambda _: lambda system, rng: known.simulate(system, rng), {}, setting)
+    if not setting.foreground:
+        setting = replace(setting, concurrency=spec.concurrency, retries=spec.retries)
     with ExitStack() as held:
-        model = _program(spec, setting, held) if spec.command else _python(spec, setting, given, held)
+        model, subject = (_program(spec, setting, held), None) if spec.command else _python(spec, setting, given, held)
+        if setting.foreground or spec.reproducible:
+            loaded = model if setting.foreground else Checked(model, State({"the model": subject}))
+        else:
+            loaded = _unseeded(model, State({"the model": subject if given is None else None}))
         model.release = held.pop_all().close
-    return model if setting.foreground else Checked(model)
+    return loaded
+
+
+def _unseeded(model: Adapter, state: State) -> Adapter:
+    """A model that is not reproducible. Workers got copies of its generators, which must not give the same numbers."""
+    if model.shared:
+        model.shared.seed_afresh()
+    model.shared = None
+    if isinstance(model, FunctionModel):
+        model.observed = True
+    for generator in filter(None, (place.generator for place in state.places)):
+        if hasattr(generator, "seed"):
+            generator.seed()
+        else:
+            generator.bit_generator.state = type(generator.bit_generator)().state
+    return model
 
 
 def _program(spec: ModelSpec, setting: Setting, held: ExitStack) -> Adapter:
@@ -62,12 +85,13 @@ def _program(spec: ModelSpec, setting: Setting, held: ExitStack) -> Adapter:
 
     program = (LinesProgram if spec.mode == "lines" else Program)(spec, setting)
     held.callback(program.close)
-    model = FunctionModel(program, replace(setting, timeout=None))  # the program keeps to the time-out itself
-    model.is_program, model.timeout = True, setting.timeout
+    model = FunctionModel(lambda _: program, {}, setting)
+    model.is_program = model.keeps_time = True
     return model
 
 
-def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> Adapter:
+def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> tuple[Adapter, object]:
+    """The adapter, and the user's own object."""
     shared = GlobalRandom(setting.seeds)
     held.callback(shared.restore)
     shared.seed_all(SET_UP_KEY)  # whatever the set-up draws is the same on every worker
@@ -84,27 +108,42 @@ def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> A
         if isinstance(found, CodeSpec):
             found = load_object(found, "model")
     shared.seed_all(SET_UP_KEY)  # an import may have drawn, and in the user's process it did so long ago
-    if is_simopt(found):
-        return FunctionModel(SimOptModel(found, params, setting.table), setting, shared)
-    if is_agent_model(found):
-        return FunctionModel(agent_model(found, params, setting.table), setting, shared)
+    if is_simopt(found) or is_agent_model(found):
+        make: Any = SimOptModel if is_simopt(found) else agent_model
+        _check_one_at_a_time(setting, "a SimOpt, Mesa or AgentPy model")
+        return FunctionModel(lambda each: make(found, each, setting.table), params, setting, shared), found
+    loop = Loop()
+    held.callback(loop.close)
     if isinstance(found, type):
         found, params = _with_params(found, params)(), {}
         if callable(close := getattr(found, "close", None)):
-            held.callback(close)
+            held.callback(lambda: loop.finish(close()))
     if not inspect.isroutine(found) and callable(setup := getattr(found, "setup", None)):
-        setup()
+        loop.finish(setup())
     function = getattr(found, "simulate", found)
     if not callable(function):
         raise InputError("model", f"a {type(found).__name__} cannot be called, and has no method `simulate`")
-    if any(getattr(each, "vectorized", False) for each in (found, function, type(function).__call__)):
-        return VectorModel(_with_params(function, params), setting, shared)
-    if is_pyprs(function):
-        return FunctionModel(from_pyprs(_with_params(function, params)), setting, shared)
-    return FunctionModel(_with_params(function, params), setting, shared)
+    vectorized = any(getattr(each, "vectorized", False) for each in (found, function, type(function).__call__))
+    waits, pyprs = is_async(function), is_pyprs(function)
+
+    def bind(each: Mapping[str, Any]) -> Callable[..., Any]:
+        bound = _with_params(function, each)
+        bound = loop.blocking(bound, None if vectorized else setting.timeout) if waits else bound
+        return from_pyprs(bound) if pyprs and not vectorized else bound
+
+    if vectorized:
+        _check_one_at_a_time(setting, "a vectorised model")
+    model = (VectorModel if vectorized else FunctionModel)(bind, params, setting, shared)
+    model.keeps_time = waits
+    return model, (found, function)
 
 
-def _with_params(function: Callable[..., Any], params: dict[str, Any]) -> Callable[..., Any]:
+def _check_one_at_a_time(setting: Setting, what: str) -> None:
+    if setting.concurrency > 1:
+        raise InputError("model.concurrency", f"is for a model that waits; give {what} more workers instead")
+
+
+def _with_params(function: Callable[..., Any], params: Mapping[str, Any]) -> Callable[..., Any]:
     if not params:
         return function
     signature = None

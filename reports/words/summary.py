@@ -9,11 +9,14 @@ from shortlist.reports.words.question import Question
 from shortlist.reports.words.region import Extent
 
 MOST_NAMED = 4
+MANY_EXCLUDED = 0.2  # the share of the systems from which the opening says so
 
 
 def summary(question: Question, names: dict[int, str], survivors: list[str], region: list[Extent]) -> str:
     """`survivors` are the labels of the first few. A claim that has no plain form follows in its own words."""
     guarantee, choice = question.result["guarantee"], _choice(question, names, survivors, region)
+    if (dropped := len(question.result.get("excluded", ()))) >= MANY_EXCLUDED * (k := question.result["k"]):
+        choice = f"{dropped:,} of the {counted(k, 'system')} failed. Among the rest: {choice}"
     if question.kind == "none" and (reason := _reason(question)):
         return f"{choice}, {'and' if question.result['best'] is None else 'but'} nothing is promised: {reason}."
     sure = None if question.kind == "none" else plain_claims.sure(guarantee)

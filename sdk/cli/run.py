@@ -64,6 +64,9 @@ def run(
     details: Details = False,
     workers: Annotated[int | None, typer.Option(min=0, help="The most simulators; 0 runs in this process.")] = None,
     seed: Annotated[int | None, typer.Option(help="In place of the job's seed.")] = None,
+    concurrency: Annotated[int | None, typer.Option(help="Calls in flight in each worker.")] = None,
+    retries: Annotated[int | None, typer.Option(help="Further tries of a replication that fails.")] = None,
+    reproducible: Annotated[bool | None, typer.Option(help="Whether a seed fixes the model's value.")] = None,
     server: Server = None,
     checkpoint: Annotated[Path | None, typer.Option(help="A file to save to, and to resume or extend from.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
@@ -89,6 +92,8 @@ def run(
     if seed is not None:
         drafted.job["seed"] = seed
     set_workers(drafted.job, workers)
+    how = {"concurrency": concurrency, "retries": retries, "reproducible": reproducible}
+    drafted.job["model"] |= {name: value for name, value in how.items() if value is not None}
     if server is None:
         from shortlist.local_jobs import run_draft
 

@@ -8,7 +8,7 @@ from typing import Any
 from shortlist.base.errors import InputError
 from shortlist.drafting import system_forms
 from shortlist.drafting.draft import job_keys, plain
-from shortlist.drafting.keywords import sort_keywords
+from shortlist.drafting.keywords import HOW_IT_RUNS, sort_keywords
 from shortlist.engine.job.changes import Changes
 
 
@@ -19,8 +19,8 @@ def read_changes(systems: Any, keywords: Mapping[str, Any], budget: Mapping[str,
     given, procedure, new_own = sort_keywords(keywords, changing=True, earlier=own)
     if "start" in procedure and own is None and new_own is None:  # a search's, since no built-in procedure has one
         given["start"] = procedure.pop("start")
-    if "timeout" in given:
-        raise InputError("timeout", "cannot change in an extension: start a new job")
+    for name in given.keys() & HOW_IT_RUNS:
+        raise InputError(name, "cannot change in an extension: start a new job")
     table, where = None if systems is None else system_forms.as_table(systems), given.pop("where", None)
     if where is not None:
         if table is None:

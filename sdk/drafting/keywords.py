@@ -36,6 +36,9 @@ def arguments(
     batch_means: int | None = None,
     on_error: Literal["fail", "drop"] | None = None,
     timeout: float | None = None,
+    concurrency: int | None = None,
+    retries: int | None = None,
+    reproducible: bool | None = None,
     workers: int | Mapping[str, Any] | VirtualClock | None = None,
     ahead: bool = True,
     model_params: Mapping[str, Any] | None = None,
@@ -83,7 +86,10 @@ def search_arguments(
 
 KEYWORDS = [name for name, each in inspect.signature(arguments).parameters.items() if each.kind is each.KEYWORD_ONLY]
 OF_THE_PROCEDURE = ("delta", "alpha", "batch_means", "on_error")
-MODEL_KEYS = {"model_params": "params", "timeout": "timeout", "objective": "objective"}  # each with its key in JSON
+HOW_IT_RUNS = ("timeout", "concurrency", "retries", "reproducible")
+MODEL_KEYS = {"model_params": "params"} | {
+    name: name for name in ("objective", *HOW_IT_RUNS)
+}  # with their keys in JSON
 OF_THE_CALL = ("progress", "checkpoint")
 ALWAYS_THE_JOBS = ("goal", "budget", "time_limit", "seed", "crn", "workers", "model_params")
 

@@ -79,6 +79,7 @@ class ResultData:
     outputs = _Key[dict[str, list[float | None]]]()
     limits = _Key[list[Mapping[str, Any]]]()
     nearest_misses = _Key[list[SystemRow]]()
+    retries = _Key[int]()
     excluded = _Key[list[Excluded]]()
     confirmation = _Key[ConfirmationJson | None]()
     search = _Key[SearchJson]()

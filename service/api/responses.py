@@ -130,6 +130,7 @@ class Result(Open):
     replications: int
     discarded: int = Field(description="Replications simulated but not used. It varies with the workers.")
     reused: int = Field(0, description="Those of `replications` that an earlier job had simulated.")
+    retries: int = Field(0, description="Replications that failed and were tried again, if the model has `retries`.")
     runs_kept: bool = Field(False, description="If not, asking for the replications simulates them again.")
     guarantee: GuaranteeJson
     warnings: list[str]

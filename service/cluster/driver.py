@@ -34,7 +34,8 @@ def start_ray(address: str | None, cpus: int | None, home: str, serving: bool = 
         raise ValueError("give the head's GCS address (host:6379) or 'auto'; Ray Client is not supported")
     if port.isdigit():  # Ray itself would retry for many minutes
         socket.create_connection((host.strip("[]"), int(port)), timeout=5).close()
-    ray.init(address, runtime_env=runtime_env, **common)
+    variables = {"PYTHONHASHSEED": os.environ.get("PYTHONHASHSEED", "0"), **(runtime_env or {}).get("env_vars", {})}
+    ray.init(address, runtime_env={**(runtime_env or {}), "env_vars": variables}, **common)
 
 
 class Assignment(NamedTuple):

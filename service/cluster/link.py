@@ -87,6 +87,7 @@ class Link:
         env.setdefault(
             "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO", "0"
         )  # as in later versions; earlier ones warn until it is set
+        env.setdefault("PYTHONHASHSEED", "0")  # so that all workers order a set of text alike
         self.home: str | None = None
         self._last_words = ""
         if address is None:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from shortlist.base.wording.phrases import Advised, Remedy, Templates
+from shortlist.base.wording.phrases import Advised, Remedy, Templates, counted, some_systems
+from shortlist.base.wording.table_warnings import dependence_found
 
 _USE_SEED = "Draw from `rng`, or take a `seed` argument and seed the generator with that."
 _FROM_REPLICATION = (
@@ -21,14 +22,35 @@ def _finding(text: str) -> Callable[[str, str], str]:
     return lambda detail, output: text.format(f" of {output!r}" if output else detail)
 
 
+_TWO_VALUES = "The model gave two values for one replication, so the guarantee does not hold. "
+_IF_SOUND = " If its runs are independent all the same, set `reproducible` to false."
 _FINDINGS = {
     "unrepeatable": "The model gave two values{} for one replication, so the guarantee does not hold. Either it keeps "
     "state between calls (a list, total or setting outside the function: reset it at the start of each), or it draws "
     "from a generator that Shortlist cannot seed (one made at import, or seeded by the clock or by nothing: draw from "
-    "`rng`, or take a `seed` argument and use that).",
+    f"`rng`, or take a `seed` argument and use that).{_IF_SOUND}",
+    "unrepeatable_state": _TWO_VALUES + "It keeps state between calls, and its value depends on that. What changed: "
+    "{}. Reset it at the start of each replication, and cache nothing that is random.",
+    "unrepeatable_leak": _TWO_VALUES + "It keeps state between calls, which is the likely cause. What changed: {}. "
+    "Reset it at the start of each replication. Otherwise the model draws from a generator that Shortlist cannot seed."
+    + _IF_SOUND,
+    "unrepeatable_generator": _TWO_VALUES + "It draws from {}, a generator made outside the replication, which "
+    f"Shortlist cannot seed. {_USE_SEED}{_IF_SOUND}",
+    "unrepeatable_unseeded": _TWO_VALUES
+    + "It makes a generator with no seed{}, which Shortlist cannot seed. "
+    + _USE_SEED
+    + _IF_SOUND,
+    "unrepeatable_set": _TWO_VALUES + "The likely cause is the order of a set, which for objects and text changes "
+    "from run to run: loop over a list, a dict or sorted(...) instead. Otherwise it keeps state between calls, or "
+    f"draws from a generator that Shortlist cannot seed.{_IF_SOUND}",
+    "unrepeatable_edit": "The model edits {!r} in place, and some replications saw it so, so the guarantee does not "
+    "hold. Work on a copy of it.",
+    "string_hash": "The model's value depends on hash() of some text ({}), which differs from one Python process to "
+    "the next. The guarantee holds, but the same seed may give another answer. Use zlib.crc32(text.encode()), or "
+    "named `streams`.",
     "unrepeatable_program": "The program gave two values{} for one system and seed, so the guarantee does not hold. "
     "Seed every generator in it with the seed that it is given ({{seed}}, SHORTLIST_SEED or stdin), and let it keep "
-    "no state between replications, in memory or in files.",
+    f"no state between replications, in memory or in files.{_IF_SOUND}",
     "unseeded": f"The model draws from a generator that it makes with no seed{{}}, so a rerun may differ. {_USE_SEED}",
     "fixed_global_seed": "The model fixes its own seed (that of {}), so every replication gets the same random "
     "numbers from it and the guarantee does not hold. Remove the fixed seed, or take a `seed` argument and use that "
@@ -57,9 +79,29 @@ _OTHERS: Templates = {
         (Remedy("run them in the foreground with `shortlist check`", "look for the cause in what the model printed"),),
     ),
     "unused_parameter": lambda names: f"The model takes no argument named {', '.join(names)}, so that had no effect.",
+    "not_concurrent": lambda generators: (
+        f"The model draws from {' and '.join(generators)}, which calls in flight would share, so it ran one call at a "
+        "time. Draw from `rng` instead, or set `reproducible` to false."
+    ),
+    "runs_marked_failed": lambda output, count, names: (
+        f"The output {output!r} marks runs of {some_systems(count, names)} as failed, and their values were used like "
+        "any other. Raise an error for a run that fails, or put a limit on that output with `subject_to`."
+    ),
+    "dependent_runs": lambda kind, system, size: (
+        f"The runs do not look independent: {dependence_found(kind, system, size)}. The model may keep state between "
+        "runs, drift over time or return stored answers, and then the confidence is overstated."
+    ),
+    "retried": lambda count: (
+        f"Failed replications were tried again, {counted(count, 'time')} in all. If whether a run fails depends on its "
+        "outcome, as when long runs time out, that biases the means."
+    ),
+    "model_may_have_changed": "The model's code or data may have changed since its earlier replications, which were "
+    "used all the same: a model that is not reproducible cannot be compared with itself.",
     # Each follows "No guarantee: ".
     "model_gave_two_values": "the model gave two values for one replication",
     "program_gave_two_values": "the program gave two values for one seed",
+    "model_edits_parameters": "the model edits its parameters in place",
+    "runs_not_independent": "the runs are not independent",
     "model_fixes_seed": "the model fixes its own seed",
     "systems_not_independent": "the model seeds itself from the replication number, and this procedure needs "
     "independent systems",
@@ -67,6 +109,7 @@ _OTHERS: Templates = {
     "unseeded_is_harmless": "the generator that has no seed does not affect the output",
     "fixed_seed_is_meant": "the model's constant seed only fixes something that is meant to be the same in every "
     "replication",
+    "independent_runs": "the runs are independent",
     "seed_is_used": "the model does not ignore its seed",
     "systems_move_together": "systems that share random numbers tend to rise and fall together",
     "systems_are_alike": "the systems really behave alike, and their parameters are not being lost on the way to the "

@@ -30,7 +30,9 @@ class MoveToRay(Exception):
 
 
 def suits(job: Job) -> bool:
-    """Only where the user has said nothing of workers or of Ray."""
+    """Only where the user has said nothing of workers or of Ray, and a failed replication may be run again there."""
+    if not job.spec.model.reproducible:
+        return False
     return forked.AVAILABLE and not job.spec.workers.model_dump(exclude_defaults=True) and not runtime.is_chosen()
 
 

@@ -10,12 +10,12 @@ const EXAMPLE = `def simulate(system, rng):
 
 /** `noCode` is why code is refused, if it is. `earlier` is a job to start from. `onChange` is given the chosen built-in model, or null for any other. */
 export function modelSection(models, schemas, noCode, earlier, typed, onChange) {
-  const { objective, params, timeout, ...was } = earlier.model ?? { name: models[0].name };
+  const { objective, params, timeout, concurrency, retries, reproducible, ...was } = earlier.model ?? { name: models[0].name };
   const name = h("select", { name: "model.name", onchange: choose }, models.map((model) => h("option", { selected: model.name === was.name }, model.name)));
   const nameField = field("model.name", "Built-in model", name);
   const parameters = h("div");
   const source = h("textarea", { name: "model.source", rows: 12, spellcheck: "false", autocapitalize: "off", wrap: "off" }, was.source ?? EXAMPLE);
-  const [called, options, aim] = [["function"], ["params", "timeout"], ["objective"]].map((names) => schemaFields(schemas.ModelSpec, "model", { names, typed }));
+  const [called, options, aim] = [["function"], ["params", "timeout", "concurrency", "retries", "reproducible"], ["objective"]].map((names) => schemaFields(schemas.ModelSpec, "model", { names, typed }));
   const builtIn = h("div.stack", nameField, parameters);
   const code = field("model.source", "Python source", source, "It runs on the service's workers, with the packages installed there.");
   const more = disclosure("More about the code", called.element, options.element);
