@@ -16,6 +16,7 @@ NAMES = [
     "scale",
     "files",
     "simulated",
+    "waiting",
     "load",
     "small_jobs",
     "million",

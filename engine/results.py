@@ -79,6 +79,7 @@ class Timing(TypedDict):
     utilization: float
     cpu_s: float
     checkpoint_s: NotRequired[float]
+    waited_s: NotRequired[float]
 
 
 class Cost(TypedDict):
@@ -93,9 +94,19 @@ class DeltaCost(Cost):
     delta: float | None
 
 
+class PoolCost(TypedDict):
+    """The job on so many workers. The others are 80% ranges."""
+
+    workers: int
+    seconds: list[float]
+    cpu_seconds: list[float]
+
+
 class EstimateJson(DeltaCost):
     level: float
     table: list[DeltaCost]
+    by_workers: list[PoolCost]
+    workers_for_deadline: int | None
     first_stage: int
     seconds_per_replication: float
     workers: int

@@ -13,6 +13,7 @@ from shortlist.engine.claims.exclusions import Exclusions
 from shortlist.engine.claims.model_checks import ModelFacts
 from shortlist.engine.engine import Engine
 from shortlist.engine.forecast import estimation, first_stage
+from shortlist.engine.forecast.deadline import Deadline
 from shortlist.engine.forecast.remaining import NOTHING, Forecaster
 from shortlist.engine.job.digests import model_digest
 from shortlist.engine.job.job import Identity, Job
@@ -90,7 +91,11 @@ class Run:
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
             self.dispatcher.duplicate_stragglers &= executor.clock.duplicate_stragglers
-        self.forecaster = None if self.order else Forecaster(job, self.dispatcher)
+        deadline = job.spec.deadline
+        in_step = deadline is not None and isinstance(executor, VirtualExecutor)
+        self.forecaster = None if self.order else Forecaster(job, self.dispatcher, in_step)
+        self.deadline = Deadline(deadline, self.forecaster) if deadline and self.forecaster else None
+        self.waited_s = 0.0  # for the first worker
         self.wall_s, self.worker_s, self.dispatcher.simulation_s = saved.get("times", (0.0, 0.0, 0.0))
         state = saved.get("state")
         self.carried, self.diverged = (state["carried"], state["diverged"]) if state else (0, False)
@@ -141,6 +146,7 @@ class Run:
         at_hand = len(store.inherited) + store.simulated if len(store.inherited) and not last else 0
         spare = max(at_hand - engine.received, 0)
         remaining = self.forecaster.now(self.wall_s, self.cpu_s, spare) if self.forecaster and not last else None
+        late = self.deadline.warnings if self.deadline and not last else []
         found: ProgressJson = {
             "replications": engine.received + spare,
             "reused": self.carried + answer.inherited_and_used(engine),
@@ -150,7 +156,7 @@ class Run:
             "standard": now.standard(),
             "best": now.best(),
             "guarantee": now.report.guarantee.as_json(),
-            "warnings": [*now.report.warnings, *engine.facts.warnings],
+            "warnings": [*now.report.warnings, *engine.facts.warnings, *late],
             "workers": len(self.dispatcher.workers),
             "utilization": round(self.utilization, 4),
             "elapsed_s": round(self.wall_s, 4),
@@ -175,6 +181,9 @@ class Run:
         found = answer.conclude(engine, stopped_by, timing, self.carried)
         result = found.result
         result["warnings"] += [Message("continued_from_state")] * self.diverged
+        if self.deadline:
+            result["timing"]["waited_s"] = self.waited_s
+            result["warnings"] += self.deadline.at_the_end(self.waited_s + self.wall_s)
         add_codes(result)
         if engine.store.capacity:
             found.record = record = self._record() | {"used": answer.used_by(engine)}
@@ -204,6 +213,8 @@ class Run:
                 executor.alarm = last + (budget.seconds or math.inf) - self.wall_s + 1e-9
             dispatcher.supply()
             if last >= review_at:
+                if self.deadline:
+                    dispatcher.planned = self.deadline.revise(self.waited_s + self.wall_s)
                 dispatcher.review()
                 review_at = last + max(REVIEW_SECONDS, len(dispatcher.workers) / 500, min(dispatcher.cost, 1.0))
             for watcher in self.watchers:
@@ -221,6 +232,8 @@ class Run:
             if started:  # the clock starts when the first worker is ready
                 self.wall_s += now - last
                 self.worker_s += (now - last) * workers
+            else:
+                self.waited_s += now - last
             last, started = now, started or bool(dispatcher.workers)
         return self.stopped_by
 

@@ -50,8 +50,12 @@ def forecasts(run: Run) -> None:
         run.forecaster.work(run.wall_s)
 
 
-def reports(show: Callable[[ProgressJson], None]) -> Periodic:
-    """Progress five times a second at first, and more rarely as the job grows old, down to once in five seconds."""
+def reports(show: Callable[[ProgressJson], None]) -> Callable[[Run], None]:
+    """Progress five times a second at first, and more rarely as the job grows old, down to once in five seconds.
+
+    That a deadline is out of reach is reported at once.
+    """
+    was_late = False
 
     def report(run: Run) -> None:
         periodic.seconds = 0.0
@@ -59,5 +63,11 @@ def reports(show: Callable[[ProgressJson], None]) -> Periodic:
             periodic.seconds = min(max(0.2, min(run.wall_s / 10, 0.5), run.wall_s / 200), 5.0)
             show(run.progress())
 
+    def watch(run: Run) -> None:
+        nonlocal was_late
+        if not was_late and run.deadline and run.deadline.warnings:
+            was_late, periodic.due = True, 0.0
+        periodic(run)
+
     periodic = Periodic(report, 0.2, 0.02)
-    return periodic
+    return watch

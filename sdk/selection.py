@@ -36,6 +36,8 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
     reproducible: False for a model with randomness of its own that cannot be seeded.
     workers: None for all cores, on an embedded Ray or the one in RAY_ADDRESS; a number; a dict of the job's
         `workers` settings; 0 for this process; or a `VirtualClock`.
+    deadline: seconds by which the job should end. On a cluster it takes the fewest workers that should do that. It is
+        never cut short, and warns as soon as the deadline is out of reach.
     ahead: False keeps idle workers from simulating what may be asked for next, for a model that is paid by the call.
     model_params: a built-in model's parameters, or keywords for your function.
     progress: True or False for the live bar (None shows it on a terminal), or a function given each report.

@@ -6,7 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,18 @@ from shortlist.base.wording import Message
 from shortlist.engine.forecast.belief import Belief
 from shortlist.engine.forecast.first_stage import FirstStage
 from shortlist.engine.forecast.rehearsal import LEVEL, ImaginedField, Range, afresh, range_of, rehearse, within_limits
+from shortlist.engine.forecast.waits import MOST_WORKERS, Pace, RoundCounter
 from shortlist.engine.job.job import Job
-from shortlist.engine.results import Cost, DeltaCost, EstimateJson
+from shortlist.engine.results import Cost, DeltaCost, EstimateJson, PoolCost
 from shortlist.engine.stages.selecting import selection_in
-from shortlist.engine.workers.dispatch import Dispatcher
+from shortlist.engine.workers.dispatch import SLOW_SECONDS, Dispatcher
 
 MULTIPLES = (4, 2, 1, 0.5, 0.25)  # of delta, in the table
 REHEARSALS, FOR_THE_TABLE, FEWEST = 19, 7, 4
 STEPS, VALUES_A_STEP = 6000, 2000  # the work after which one delta has had rehearsals enough
 STAND_IN_DELTA = 0.1
+STALL_NOISE = 1.3  # the factor to which the stalls between rounds are known
+SAVING = 0.75  # twice the workers save much if they leave less than this of the wait
 CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this factor, and a pool is at least this busy
 
 
@@ -50,7 +53,11 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
     workers = job.spec.workers.max or dispatcher.executor.places or len(dispatcher.workers) or 1
     costing = _Costing(job, dispatcher, workers)
     delta = job.delta if has_delta else None
-    own: Cost = costing.of(job, REHEARSALS) if has_delta else {"replications": None, "seconds": None}
+    work = costing.rehearsed(job, REHEARSALS) if has_delta else None
+    own: Cost = costing.cost(job, work, workers) if work else {"replications": None, "seconds": None}
+    deadline = job.spec.deadline
+    for_deadline, unlikely = costing.for_deadline(job, work, deadline) if work and deadline else (None, [])
+    warnings = warnings + unlikely
     table: list[DeltaCost] = []
     if "delta" in job.resolve()[0].Parameters.model_fields:
         middle = delta or _round_delta(costing.field)
@@ -67,6 +74,8 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
         **own,
         "level": LEVEL,
         "table": table,
+        "by_workers": costing.pools(job, work) if work else [],
+        "workers_for_deadline": for_deadline,
         "first_stage": engine.told,
         "seconds_per_replication": dispatcher.steady_cost,
         "workers": workers,
@@ -78,6 +87,15 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
     }
 
 
+class _Work(NamedTuple):
+    """`high` is the upper end of `replications`, within the budget. The procedure takes `own_seconds` over each."""
+
+    replications: Range
+    high: float
+    rounds: float
+    own_seconds: float
+
+
 class _Costing:
     def __init__(self, job: Job, dispatcher: Dispatcher, workers: int) -> None:
         stage = selection_in(dispatcher.engine.context)
@@ -85,15 +103,52 @@ class _Costing:
         self.field = ImaginedField(stage, np.random.default_rng(job.seed), stage.procedure.sample)
         self.real = stage.procedure.values
         self.m, self.workers, self.cpus = job.common.batch_means, workers, job.spec.workers.cpus
-        self.seconds = dispatcher.steady_cost
+        self.pace = Pace.of(dispatcher)
 
     def of(self, job: Job, count: int) -> Cost:
-        replications, own_seconds = self._rehearsed(job, count)
-        budget, each = job.spec.budget, self.seconds / self.workers
-        busy = BUSY_SHARE if self.workers > 1 else 1.0
-        by_cpu = (budget.cpu_seconds or math.inf) / (self.seconds * self.cpus)
-        quick, slow = each / CLOCK_NOISE, (each / busy + own_seconds) * CLOCK_NOISE
+        return self.cost(job, self.rehearsed(job, count), self.workers)
+
+    def pools(self, job: Job, work: _Work) -> list[PoolCost]:
+        """Each pool twice the last, for as long as that saves much, and the job's own."""
+        sizes = [1]
+        while sizes[-1] < MOST_WORKERS / 2 and self._wait(work, 2 * sizes[-1]) < SAVING * self._wait(work, sizes[-1]):
+            sizes.append(2 * sizes[-1])
+        found: list[PoolCost] = []
+        for workers in sorted({*sizes, 2 * sizes[-1], self.workers}):
+            cost = self.cost(job, work, workers)
+            if cost["replications"] and cost["seconds"]:
+                low, high = (
+                    self.cpus * (each * self.pace.seconds + noise * self.pace.wasted(each, work.rounds, workers))
+                    for each, noise in zip(cost["replications"], (1 / STALL_NOISE, STALL_NOISE), strict=True)
+                )
+                most = job.spec.budget.cpu_seconds or math.inf
+                cpu_seconds = [float(f"{min(each, most):.3g}") for each in (low / CLOCK_NOISE, high * CLOCK_NOISE)]
+                found.append({"workers": workers, "seconds": cost["seconds"], "cpu_seconds": cpu_seconds})
+        return found
+
+    def for_deadline(self, job: Job, work: _Work, deadline: float) -> tuple[int | None, list[Message]]:
+        """The fewest workers that should do, once they are there; or else a warning."""
+        most, workers, earliest = job.spec.workers.max or MOST_WORKERS, 0, math.inf
+        while workers < most and work.high < math.inf:
+            workers = min(math.ceil(1.1 * workers) or 1, most)
+            if (wait := self._wait(work, workers)) <= deadline:
+                return workers, []
+            earliest = min(earliest, wait)
+        return None, [Message("deadline_unlikely", deadline=deadline, earliest=earliest)] if earliest < math.inf else []
+
+    def _wait(self, work: _Work, workers: int) -> float:
+        return self.pace.wait(work.high, work.rounds, workers) + work.high * work.own_seconds
+
+    def cost(self, job: Job, work: _Work, workers: int) -> Cost:
+        budget, replications, pace = job.spec.budget, work.replications, self.pace
+        busy = BUSY_SHARE if workers > 1 and pace.seconds < SLOW_SECONDS else 1.0
+        each = pace.seconds / workers
+        by_cpu = (budget.cpu_seconds or math.inf) / (pace.seconds * self.cpus)
         most, seconds = min(budget.replications or math.inf, by_cpu), budget.seconds or math.inf
+        ends = (max(min(end, most, seconds / each, 1e18), 1) for end in replications)
+        brief, long = (pace.stalled(end, work.rounds, workers) / end for end in ends)
+        quick = (each + brief / STALL_NOISE) / CLOCK_NOISE
+        slow = (each / busy + long * STALL_NOISE + work.own_seconds) * CLOCK_NOISE
         cost = within_limits(replications, (quick, slow), most, seconds)
         if job.delta is not None and min(most, seconds) < math.inf:
             low, high = replications
@@ -101,26 +156,28 @@ class _Costing:
             cost["within_budget"] = "yes" if surely else "no" if hardly else "maybe"
         return cost
 
-    def _rehearsed(self, job: Job, count: int) -> tuple[Range, float]:
-        """The replications, and the seconds that the procedure itself takes over each."""
-        field, costs = self.field, list[float]()
+    def rehearsed(self, job: Job, count: int) -> _Work:
+        field, costs, counted = self.field, list[float](), list[float]()
         start, work, values = time.thread_time(), 0.0, 1
         while len(costs) < count and (work < STEPS or len(costs) < FEWEST):
             procedure = afresh(job.procedure(field.indices), field)
             outputs = field.draw(np.random.default_rng([job.seed, len(costs)]))
-            steps = rehearse(
-                procedure, [replace(each, real=real) for each, real in zip(outputs, self.real, strict=True)]
-            )
+            outputs = [replace(each, real=real) for each, real in zip(outputs, self.real, strict=True)]
+            steps = (rounds := RoundCounter(procedure)).counting(rehearse(procedure, outputs))
             try:
                 while True:
                     next(steps)
                     work += 1
             except StopIteration as end:
                 costs.append(float(end.value @ field.weights))
+                counted.append(rounds.up_to(end.value.sum()))
             work, values = work + procedure.told / VALUES_A_STEP, values + procedure.told
         least = min(procedure.first_stage(procedure.params, procedure.problem) * field.weights[0], *costs)
         low, high = (self.m * (end + job.reserved) for end in range_of(costs, least))
-        return (low, high), (time.thread_time() - start) / values / self.m
+        own_seconds = (time.thread_time() - start) / values / self.m
+        return _Work(
+            (low, high), min(high, job.spec.budget.replications or high), float(np.median(counted)), own_seconds
+        )
 
 
 def _round_delta(field: ImaginedField) -> float:

@@ -10,10 +10,10 @@ from collections.abc import Generator
 
 import numpy as np
 
-from shortlist.engine.forecast.rehearsal import ImaginedField, afresh, range_of, rehearse, within_limits
+from shortlist.engine.forecast.rehearsal import ImaginedField, Range, afresh, range_of, rehearse, within_limits
+from shortlist.engine.forecast.waits import RoundCounter
 from shortlist.engine.job.job import Job
 from shortlist.engine.results import Cost
-from shortlist.engine.search.searching import Searching
 from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Selecting, selection_in
 from shortlist.engine.workers.dispatch import Dispatcher
@@ -23,14 +23,19 @@ log = logging.getLogger(__name__)
 KEPT = 12  # the latest rehearsals, which make the range
 FIRST_SHARE, FIRST_FEW, LATER_SHARE = 0.05, 3, 0.015  # of the real time, until there are a few and from then on
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.1  # seconds
+IN_STEP_GROWTH, IN_STEP_FEW = 1.15, 3  # in step: so many rehearsals each time that the job has grown by this factor
 PACE_NOISE = 1.25
 NOTHING: Cost = {"replications": [0, 0], "seconds": [0.0, 0.0]}
 
 
 class Forecaster:
-    """A user's own procedure is not rehearsed, since its code may count on being run once: only a budget bounds it."""
+    """A user's own procedure is not rehearsed, since its code may count on being run once: only a budget bounds it.
 
-    def __init__(self, job: Job, dispatcher: Dispatcher) -> None:
+    One that is `in_step` rehearses by the job's progress and not by the real clock, which a virtual one outruns.
+    """
+
+    def __init__(self, job: Job, dispatcher: Dispatcher, in_step: bool = False) -> None:
+        self.in_step, self.rounds = in_step, 0.0  # the rounds that are left, by the latest rehearsals
         self.job, self.dispatcher, self.engine = job, dispatcher, dispatcher.engine
         self.totals: deque[tuple[int, float]] = deque(
             maxlen=KEPT
@@ -44,6 +49,8 @@ class Forecaster:
     @np.errstate(all="ignore")
     def work(self, wall_s: float) -> None:
         """Rehearse for the CPU time that has been earned since the last call."""
+        if self.in_step:
+            return self._catch_up(wall_s)
         now = time.perf_counter()
         share = FIRST_SHARE if len(self.totals) < FIRST_FEW else LATER_SHARE
         self._credit, self._last = min(self._credit + share * (now - self._last), LONGEST_TURN), now
@@ -68,6 +75,17 @@ class Forecaster:
             list(self._rehearsal())
         return [total for _, total in self.totals]
 
+    def _catch_up(self, wall_s: float) -> None:
+        self._mark(wall_s)
+        if (self.totals and self.engine.told < IN_STEP_GROWTH * self.totals[-1][0]) or not self._is_due():
+            return
+        try:
+            for _ in range(IN_STEP_FEW if self.totals else 2 * IN_STEP_FEW):
+                deque(self._rehearsal(), maxlen=0)
+        except Exception:
+            log.debug("the forecast was given up", exc_info=True)
+            self._able = False
+
     def _is_due(self) -> bool:
         stage = self.engine.stage
         if not (self._able and isinstance(stage, Selecting)):
@@ -87,9 +105,11 @@ class Forecaster:
         outputs = field.draw(self._rng)
         if field.whole:
             procedure = stage.create(stage.systems, stage.spent, stage.procedure.save())
-            counts = yield from rehearse(procedure, outputs, stage.pending)
         else:
-            counts = yield from rehearse(afresh(stage.create(field.indices, 0, None), field), outputs)
+            procedure = afresh(stage.create(field.indices, 0, None), field)
+        rounds = RoundCounter(procedure)
+        counts = yield from rounds.counting(rehearse(procedure, outputs, stage.pending if field.whole else ()))
+        self.rounds = (rounds.up_to(counts.sum()) + (self.rounds or rounds.up_to(counts.sum()))) / 2
         counted = field.weights > 0
         more = float(np.maximum(counts - field.n, 0)[counted] @ field.weights[counted])
         self.totals.append((told, told + more * stage.batch))
@@ -108,22 +128,23 @@ class Forecaster:
             return (wall_s - then) / count
         return self.dispatcher.steady_cost / max(len(self.dispatcher.workers), 1)
 
-    def now(self, wall_s: float, cpu_s: float, spare: int) -> Cost | None:
-        """`spare` are an earlier job's replications, which may save as many."""
-        engine, budget, later = self.engine, self.job.spec.budget, self.engine.stage.leaves
-        if not (pace := self._pace(wall_s)):
-            return None
+    def replications_left(self) -> Range:
+        """Whatever the budget. The upper end is infinite while nothing is known."""
+        engine, later = self.engine, self.engine.stage.leaves
         totals = [total - engine.received for _, total in self.totals if total >= engine.received]
         if isinstance(engine.stage, Confirmation):
-            low = high = float(engine.open)
-        elif isinstance(engine.stage, Searching):
-            low, high = engine.stage.shares.search * engine.stage.batch - engine.received, math.inf
-        elif totals:
-            low, high = (end + later for end in range_of(totals, engine.open))
-        elif self.totals:  # the job has outrun them all
-            low, high = engine.open, engine.open + engine.received + later
-        else:
-            low, high = engine.open, math.inf
+            return engine.open, engine.open
+        if totals:
+            low, high = range_of(totals, engine.open)
+            return low + later, high + later
+        return engine.open, engine.open + engine.received + later if self.totals else math.inf  # it outran them all
+
+    def now(self, wall_s: float, cpu_s: float, spare: int) -> Cost | None:
+        """`spare` are an earlier job's replications, which may save as many."""
+        engine, budget = self.engine, self.job.spec.budget
+        if not (pace := self._pace(wall_s)):
+            return None
+        low, high = self.replications_left()
         seconds = (budget.seconds or math.inf) - wall_s
         if budget.cpu_seconds and cpu_s:
             seconds = min(seconds, (budget.cpu_seconds - cpu_s) * wall_s / cpu_s)

@@ -23,7 +23,7 @@ from shortlist.procedures.protocol.limits import Limit
 
 FIXED = ("seed", "crn", "model_params")
 NO_MORE_SYSTEMS = "a search keeps its space: for another, start a new search with the best design so far as its `start`"
-OF_THE_RUN = {"budget", "workers", "ahead", "label"}  # changes that leave the question as it was
+OF_THE_RUN = {"budget", "workers", "deadline", "ahead", "label"}  # changes that leave the question as it was
 
 
 class Continuation(Strict):
@@ -43,6 +43,7 @@ class Continuation(Strict):
     start: list[dict[str, JsonValue]] | None = None
     confirm: int | None = None
     workers: WorkersSpec | int | None = None
+    deadline: float | None = None
     ahead: bool | None = None
     label: str | None = None
     model: ModelSpec | None = Field(

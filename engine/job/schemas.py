@@ -122,7 +122,16 @@ class JobSpec(Strict):
         "from 10 to 100.",
     )
     workers: WorkersSpec = WorkersSpec()
-    ahead: bool = Field(True, description="Let idle workers simulate what is likely to be asked for next.")
+    deadline: float | None = Field(
+        None,
+        gt=0,
+        le=1e9,
+        description="Seconds by which the job should end. It asks for the fewest workers that should do that, and is "
+        "never cut short.",
+    )
+    ahead: bool = Field(
+        True, description="Let idle workers simulate what may be asked for next: quicker, for more calls."
+    )
     label: str | None = Field(None, max_length=200, description="Your own name for the job.")
 
     @field_validator("model", "procedure", "budget", "workers", mode="before")

@@ -6,6 +6,8 @@ import math
 from collections import deque
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from shortlist.engine.engine import Engine
 from shortlist.engine.work import Chunk
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
@@ -21,6 +23,7 @@ AHEAD_SECONDS = 0.04  # a chunk simulated ahead that is shorter costs a tenth of
 SLOW_SECONDS = 0.05  # a replication that takes this long is worth simulating on a guess
 UNQUEUED_SECONDS = 0.5  # one that takes this long is not queued behind another, since the round trip is nothing to it
 WAVES, WAIT_SECONDS = 10, 0.005  # with calls in flight: to a chunk, and how long a call must be to count as slow
+USUAL_CV = 0.5
 DRAIN_CHUNKS = 3  # the time that a stop may wait, in usual chunks
 KILLED = "killed its worker process each time it ran (a crash, an exit or too much memory)"
 HUNG = "ran past its time-out and could not be interrupted"
@@ -54,6 +57,8 @@ class Dispatcher:
         self._recent_seconds = self._recent_values = 0.0
         self._warm_seconds = self._warm_values = 0.0
         self._proved = 0  # the largest chunk timed so far
+        self._singles: deque[float] = deque(maxlen=256)  # the seconds of the latest chunks of one replication
+        self.planned: int | None = None  # the workers that a deadline calls for
 
     @property
     def cost(self) -> float:
@@ -64,6 +69,16 @@ class Dispatcher:
     def steady_cost(self) -> float:
         """Seconds a replication, over the whole job but for its start-up."""
         return max(self._warm_seconds / self._warm_values, 1e-9) if self._warm_values else self.cost
+
+    @property
+    def cost_cv(self) -> float:
+        """How much the time of a replication varies, where that can be seen."""
+        times = np.array(self._singles)
+        return min(float(times.std() / times.mean()), 2.0) if len(times) > 4 and times.any() else USUAL_CV
+
+    def longest_running(self) -> float:
+        """The seconds since the oldest chunk under way began."""
+        return max((self.executor.now() - each.since for each in self.workers.values() if each.chunks), default=0.0)
 
     @property
     def target_seconds(self) -> float:
@@ -77,8 +92,12 @@ class Dispatcher:
     @property
     def slow(self) -> bool:
         """Whether every idle worker should simulate ahead. Not if that would use up a budget of CPU time."""
+        return self.executor.looks_ahead and self.worth_guessing
+
+    @property
+    def worth_guessing(self) -> bool:
         spec = self.engine.context.job.spec
-        may = self.executor.looks_ahead and spec.ahead and not spec.budget.cpu_seconds
+        may = spec.ahead and not spec.budget.cpu_seconds
         return may and min(self.cost, self.steady_cost) >= (
             SLOW_SECONDS if self.lanes == 1 else WAIT_SECONDS / self.lanes
         )
@@ -181,6 +200,8 @@ class Dispatcher:
         if worker.warm:
             self._warm_seconds, self._warm_values = self._warm_seconds + done.seconds, self._warm_values + len(chunk)
         worker.warm = True
+        if len(chunk) == 1:
+            self._singles.append(done.seconds)
         self._proved = max(self._proved, len(chunk))
         self.engine.give(chunk, done)
 
@@ -209,7 +230,7 @@ class Dispatcher:
                 for chunk in worker.chunks:
                     if self.free[0] and chunk.copies == 1 and not chunk.settled:
                         self._send(next(iter(self.free[0])), chunk)
-        self._shed(self.executor.scale(self.demand()))
+        self._shed(self.executor.scale(self.demand()._replace(planned=self.planned)))
 
     def _shed(self, count: int) -> None:
         """Let the idlest `count` workers go once they have finished what they hold."""
@@ -230,7 +251,7 @@ class Dispatcher:
         """
         engine, cost = self.engine, self.cost
         if not cost:
-            waited = max((self.executor.now() - w.since for w in self.workers.values() if w.chunks), default=0.0)
+            waited = self.longest_running()
             return Demand(engine.open, waited * engine.open if waited > TRUSTED_SECONDS else 0.0)
         parallel, slow = engine.open, self.slow
         if engine.store.runs_ahead and not slow:

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 if TYPE_CHECKING:  # a coordinator starts its simulators before it imports the models
     from shortlist.engine.workers.simulator import Done, Task
 
+FIRST_WORKERS = 8  # started before anything is known of the cost
+NODE_SECONDS = 10.0  # a node is asked for only if each worker would have this much work
+
 
 class Joined(NamedTuple):
     worker: int
@@ -35,12 +38,21 @@ class Demand(NamedTuple):
     """`useful` workers could be kept busy now, and about `seconds` of simulation are still to come.
 
     Up to `ahead` workers could be kept busy with work that may never be asked for. That is worth CPUs that are free,
-    but not a new node, nor a worker that another job wants.
+    but not a new node, nor a worker that another job wants. A job with a deadline has `planned` its own number.
     """
 
     useful: int
     seconds: float
     ahead: int = 0
+    planned: int | None = None
+
+
+class Supply(NamedTuple):
+    """The nodes at hand hold `free` more workers. Others take `arrival` seconds, if known, up to `most` in all."""
+
+    free: int
+    arrival: float | None
+    most: float
 
 
 class Executor:
@@ -65,6 +77,9 @@ class Executor:
     def scale(self, demand: Demand) -> int:
         """Start workers as the demand warrants. Returns how many of the present ones should go."""
         return 0
+
+    def supply(self) -> Supply:
+        return Supply(0, 0.0, self.places)
 
     def release(self, worker: int) -> None:
         """End a worker. No event follows."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import heapq
+import math
+from collections import deque
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from shortlist.engine.workers.executor import Event, Executor, Joined, Returned
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Returned, Supply
 from shortlist.engine.workers.simulator import Done, Simulator, Task
 
 
@@ -19,6 +21,9 @@ class VirtualClock:
     exponential). The one coordinator spends `overhead` on each chunk and `overhead_per_value` on each value in
     it. A message takes `latency` each way. `depth` = 1 with a tiny `chunk_seconds` gives each worker one run at
     a time. `seed` drives the times alone.
+
+    A worker comes `node_seconds` after it is asked for. A job asks for all the `workers` at its start, unless it has a
+    deadline: then it asks for as many of them as it needs, when it needs them.
     """
 
     workers: int = 100
@@ -31,6 +36,7 @@ class VirtualClock:
     chunk_seconds: float | None = None
     duplicate_stragglers: bool = True
     seed: int = 0
+    node_seconds: float = 0.0
 
 
 class VirtualExecutor(Executor):
@@ -38,12 +44,14 @@ class VirtualExecutor(Executor):
         self.simulator, self.clock, self.depth = simulator, clock, clock.depth
         self.time = 0.0
         self._rng = np.random.default_rng(clock.seed)
-        self._free_at = [0.0] * clock.workers
+        self.places = clock.workers
+        self._free_at: dict[int, float] = {}  # of each worker
+        self._coming: deque[float] = deque()  # when those that are asked for will join
+        self._named = 0
         self._events: list[tuple[float, int, int, float]] = []  # arrival, number, worker, seconds
         self._waiting: dict[int, Task] = {}  # not yet simulated
         self._done: dict[int, Done] = {}
         self._sent = 0
-        self._joined = False
 
     def now(self) -> float:
         return self.time
@@ -63,17 +71,35 @@ class VirtualExecutor(Executor):
         heapq.heappush(self._events, (arrival, self._sent, worker, seconds))
 
     def wait(self, timeout: float) -> list[Event]:
-        if not self._joined:
-            self._joined = True
-            return [Joined(worker) for worker in range(self.clock.workers)]
-        if self.time < self.alarm < self._events[0][0]:
+        joins, returns = self._coming[0] if self._coming else math.inf, self._events[0][0] if self._events else math.inf
+        if self._free_at and self.time < self.alarm < min(joins, returns):
             self.time = self.alarm
             return []
+        if joins <= returns:
+            self.time, first = max(self.time, joins), self._named
+            while self._coming and self._coming[0] <= self.time:
+                self._free_at[self._named] = self._coming.popleft()
+                self._named += 1
+            assert self._named > first, "nothing is under way"
+            return [Joined(worker) for worker in range(first, self._named)]
         arrival, number, worker, seconds = heapq.heappop(self._events)
         self.time = max(self.time, arrival)
         if number in self._waiting:
             self._simulate()
         return [Returned(worker, self._done.pop(number)._replace(seconds=seconds))]
+
+    def scale(self, demand: Demand) -> int:
+        lacking = min(demand.planned or self.clock.workers, self.clock.workers) - len(self._free_at)
+        self._coming.extend([self.time + self.clock.node_seconds] * (lacking - len(self._coming)))
+        while len(self._coming) > max(lacking, 0):
+            self._coming.pop()
+        return max(-lacking, 0)
+
+    def supply(self) -> Supply:
+        return Supply(0, self.clock.node_seconds, self.clock.workers)
+
+    def release(self, worker: int) -> None:
+        del self._free_at[worker]
 
     def _simulate(self) -> None:
         """All waiting tasks in one call, which is far cheaper in real time. A failure makes each run alone."""

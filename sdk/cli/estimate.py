@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from shortlist.cli._shared import AsJson, JobFile, Server, print_result, set_workers
+from shortlist.cli._shared import Ahead, AsJson, Deadline, JobFile, Server, given, print_result, set_workers
 
 
 def estimate(
@@ -14,13 +14,14 @@ def estimate(
     seed: Annotated[int | None, typer.Option(help="In place of the job's seed.")] = None,
     server: Server = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    deadline: Deadline = None,
+    ahead: Ahead = None,
 ) -> None:
     """Run a job's first stage, and say what the job would cost with its delta and with others."""
     from shortlist.drafting.draft import read_job
 
     drafted = read_job(job)
-    if seed is not None:
-        drafted.job["seed"] = seed
+    drafted.job |= given(seed=seed, deadline=deadline, ahead=ahead)
     set_workers(drafted.job, workers)
     if server is None:
         from shortlist.estimating import estimate_draft

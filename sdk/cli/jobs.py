@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shortlist.base.errors import InputError
-from shortlist.cli._shared import AsJson, Details, JobFile, Server, print_json, print_result, print_table
+from shortlist.cli._shared import (
+    Ahead,
+    AsJson,
+    Deadline,
+    Details,
+    JobFile,
+    Server,
+    given,
+    print_json,
+    print_result,
+    print_table,
+)
 
 if TYPE_CHECKING:
     from shortlist.client.blocking import Client
@@ -46,11 +57,15 @@ def list_jobs(
 
 
 @jobs.command()
-def submit(context: typer.Context, job: JobFile, server: Server = None) -> None:
+def submit(
+    context: typer.Context, job: JobFile, server: Server = None, deadline: Deadline = None, ahead: Ahead = None
+) -> None:
     """Queue a job and print its id."""
     from shortlist.drafting.draft import read_job
 
-    print(_client(context, server).submit_draft(read_job(job)).id)
+    drafted = read_job(job)
+    drafted.job |= given(deadline=deadline, ahead=ahead)
+    print(_client(context, server).submit_draft(drafted).id)
 
 
 @jobs.command()
@@ -107,13 +122,12 @@ def resume(
 ) -> None:
     """Go on from where a job was cut short, or extend it, and print the new job's id."""
     job = _client(context, server).job(job_id)
-    given: dict[str, Any] = {"delta": delta, "alpha": alpha, "procedure": procedure, "objective": objective}
-    changes = {name: value for name, value in given.items() if value is not None}
+    changes = given(delta=delta, alpha=alpha, procedure=procedure, objective=objective)
     changes |= dict(map(setting, settings or ()))
     if systems is None and not changes:
         print(job.resume(budget, time_limit).id)
         return
-    changes |= {name: value for name, value in (("budget", budget), ("time_limit", time_limit)) if value is not None}
+    changes |= given(budget=budget, time_limit=time_limit)
     print(job.extend(systems, **changes).id)
 
 

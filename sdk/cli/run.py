@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from shortlist.cli._shared import AsJson, Details, JobFile, Server, print_result, set_workers
+from shortlist.cli._shared import Ahead, AsJson, Deadline, Details, JobFile, Server, given, print_result, set_workers
 
 if TYPE_CHECKING:
     from shortlist.results.result import Result
@@ -74,6 +74,8 @@ def run(
     runs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write every replication to .csv, .xlsx or .parquet.")
     ] = None,
+    deadline: Deadline = None,
+    ahead: Ahead = None,
 ) -> None:
     """Run a job, here or on a server. Ctrl-C gives the answer so far; with a checkpoint, SIGTERM suspends."""
     from shortlist.base.errors import InputError
@@ -89,8 +91,7 @@ def run(
     check_output(output, job)
     check_output(runs, job, runs=True)
     drafted = read_job(job, document)
-    if seed is not None:
-        drafted.job["seed"] = seed
+    drafted.job |= given(seed=seed, deadline=deadline, ahead=ahead)
     set_workers(drafted.job, workers)
     how = {"concurrency": concurrency, "retries": retries, "reproducible": reproducible}
     drafted.job["model"] |= {name: value for name, value in how.items() if value is not None}

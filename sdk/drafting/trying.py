@@ -11,7 +11,7 @@ from shortlist.base.errors import InputError
 from shortlist.drafting.draft import Draft, draft, job_keys, plain, read_job
 from shortlist.drafting.job_files import SUFFIXES
 
-OF_THE_RUN = ("workers", "progress")
+OF_THE_RUN = ("workers", "deadline", "ahead", "progress")
 
 
 def draft_or_read(model: Any, systems: Any, options: Mapping[str, Any]) -> Draft:

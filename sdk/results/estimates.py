@@ -9,26 +9,17 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.printable import for_terminal
+from shortlist.base.wording.phrases import counted, duration
 from shortlist.engine.results import EstimateJson
 from shortlist.results.records import Record
 
 if TYPE_CHECKING:
     import pandas as pd
 
-UNITS = (("days", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1), ("us", 1e-6, 0))
+RANGES = ("replications", "seconds", "cpu_seconds")
+LONG_SECONDS = 600  # the choice of workers is shown for a job that may take this long on one
 NO_END = "no end in sight"
 REACH = {"no": "the budget ends first", "maybe": "the budget may end first"}
-
-
-def _rough(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,.12g}"
-
-
-def duration(*seconds: float) -> str:
-    """One time or a range of them, to two digits, each end in the unit that suits it."""
-    suited = (next((_rough(end / size), unit) for unit, size, least in UNITS if end >= least * size) for end in seconds)
-    *low, (figure, unit) = dict.fromkeys(suited)
-    return " to ".join([*(each if own == unit else f"{each} {own}" for each, own in low), f"{figure} {unit}"])
 
 
 def _counts(ends: Sequence[int]) -> str:
@@ -40,13 +31,16 @@ def _counts(ends: Sequence[int]) -> str:
 
 
 def _with_ranges(data: Mapping[str, Any]) -> Record:
-    return Record({**data} | {name: data[name] and tuple(data[name]) for name in ("replications", "seconds")})
+    return Record({**data} | {name: data[name] and tuple(data[name]) for name in RANGES if name in data})
 
 
 class Estimate:
     """`replications` and `seconds` are 80% ranges, `(low, high)`, of the whole job. `table` has a row of the same for
     each of several deltas. A range is None without a `delta` that the procedure needs, or with no end in sight.
     Under a budget, `within_budget` says whether a delta will be reached: "yes", "maybe" or "no".
+
+    `by_workers` has a row for each of several numbers of `workers`, with the ranges of `seconds` and `cpu_seconds`.
+    `workers_for_deadline` is the fewest that should meet the job's `deadline`, once they are there.
 
     The other keys of `to_dict()` are attributes too: `delta`, `first_stage`, `seconds_per_replication`, `workers`,
     `outputs`, `warnings` and `seed`.
@@ -56,6 +50,8 @@ class Estimate:
         self._data = data
         vars(self).update(_with_ranges(data))
         self.table = list(map(_with_ranges, data["table"]))
+        self.by_workers = list(map(_with_ranges, data.get("by_workers", [])))  # an older service sends neither
+        self.workers_for_deadline = data.get("workers_for_deadline")
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"an estimate has no {name!r}")
@@ -82,6 +78,8 @@ class Estimate:
         basis = f"{self.first_stage:,} replications of {duration(self.seconds_per_replication)} each"
         short = REACH.get(self._data.get("within_budget", ""))
         cost += f" on {workers}" + (f", but {short}, so it would promise less." if short else ".")
+        if needed := self.workers_for_deadline:
+            cost += f" Its deadline needs about {counted(needed, 'worker')}."
         return [cost, f"The ranges are {self.level:.0%} ones, from {basis} (seed {self.seed})."]
 
     def _rows(self) -> list[tuple[str, ...]]:
@@ -95,19 +93,30 @@ class Estimate:
         marked = zip([("delta", "replications", "time"), *rows], ["", *marks], strict=True)
         return [(*row, mark)[: 3 + any(marks)] for row, mark in marked] if rows else []
 
+    def _tables(self) -> list[list[tuple[str, ...]]]:
+        pools: list[tuple[str, ...]] = [
+            (f"{row.workers:,}", duration(*row.seconds), duration(*row.cpu_seconds)) for row in self.by_workers
+        ]
+        long = bool(pools) and self.by_workers[0].seconds[1] >= LONG_SECONDS
+        return [rows for rows in (self._rows(), [("workers", "time", "CPU time"), *pools] * long) if rows]
+
     def __repr__(self) -> str:
-        rows = self._rows()
-        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        table = ["   ".join(map(str.rjust, row, widths)).rstrip() for row in rows]
-        warnings = [for_terminal(f"Warning: {text}") for text in self.warnings]
-        return "\n".join([*self._sentences(), *([""] if table else []), *table, *warnings])
+        lines = self._sentences()
+        for rows in self._tables():
+            widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+            lines += ["", *("   ".join(map(str.rjust, row, widths)).rstrip() for row in rows)]
+        return "\n".join([*lines, *(for_terminal(f"Warning: {text}") for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f"<{tag}>{cell}</{tag}>" for cell in row)
-            for place, row in enumerate(self._rows())
-            for tag in ["td" if place else "th"]
-        )
-        table = f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+        tables = "".join(map(_html_table, self._tables()))
         warnings = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.warnings)
-        return f"<p>{escape(' '.join(self._sentences()))}</p>{table}{warnings}"
+        return f"<p>{escape(' '.join(self._sentences()))}</p>{tables}{warnings}"
+
+
+def _html_table(rows: list[tuple[str, ...]]) -> str:
+    cells = (
+        "".join(f"<{tag}>{cell}</{tag}>" for cell in row)
+        for place, row in enumerate(rows)
+        for tag in ["td" if place else "th"]
+    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import signal
 import sys
@@ -11,10 +12,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from shortlist.base.wording import messages_of
+from shortlist.base.wording.phrases import duration
 from shortlist.models.systems import describe
 from shortlist.procedures.protocol.guarantees import amount
-from shortlist.results.estimates import duration
 from shortlist.results.text import printable
+
+log = logging.getLogger(__name__)
 
 Show = Callable[[Any], None]
 Progress = bool | Show | None
@@ -34,7 +38,24 @@ def summary(progress: Mapping[str, Any]) -> str:
 
 @contextmanager
 def showing(progress: Progress, budget: int | None = None) -> Iterator[Show]:
-    """A function to call with each progress report. Off a terminal, the bar becomes a line a second."""
+    """A function to call with each progress report. A deadline that is out of reach is logged, bar or no bar."""
+    warned = False
+
+    def report(now: Mapping[str, Any]) -> None:
+        nonlocal warned
+        for warning in messages_of(now, "warnings") if not warned else ():
+            if warning.code == "deadline_out_of_reach":
+                warned = True
+                log.warning("%s", warning)
+        show(now)
+
+    with _display(progress, budget) as show:
+        yield report
+
+
+@contextmanager
+def _display(progress: Progress, budget: int | None) -> Iterator[Show]:
+    """Off a terminal, the bar becomes a line a second."""
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     if callable(progress):
         yield progress

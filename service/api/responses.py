@@ -73,9 +73,17 @@ class DeltaCost(Cost):
     delta: float | None
 
 
+class PoolCost(Open):
+    workers: int
+    seconds: list[float]
+    cpu_seconds: list[float]
+
+
 class Estimate(DeltaCost):
     level: float
     table: list[DeltaCost]
+    by_workers: list[PoolCost] = Field([], description="The job's own delta on several numbers of workers.")
+    workers_for_deadline: int | None = Field(None, description="The fewest that should meet the job's deadline.")
     first_stage: int = Field(description="The replications that the estimate took.")
     seconds_per_replication: float
     workers: int

@@ -118,6 +118,14 @@ def test_a_job_grows_the_cluster_survives_a_lost_node_and_gives_the_nodes_back(s
     small = service.client.submit("inventory", delta=0.5, workers={"max": 4}).result()
     assert max(now["workers"] for now in small.history) == 1  # it does not ask for a node to save a second
 
+    # With no workers.max, only a deadline asks for nodes: this one needs more than one, and a lax one does not.
+    for deadline, grows in ((86_400, False), (120, True)):
+        job = service.client.submit(**slow_job(20_000, pause=0.02, hurry=tmp_path / str(grows)), deadline=deadline)
+        until(lambda: progress(job, "workers") >= 2 if grows else progress(job) > 800, 300)  # noqa: B023
+        assert (progress(job, "workers") >= 2) == grows
+        (tmp_path / str(grows)).touch()
+        assert job.result().survivors == undisturbed(20_000)["survivors"]
+
 
 CPU, HALF, GPU, LARGE = {"CPU": 1}, {"CPU": 0.5}, {"CPU": 1, "GPU": 1}, {"CPU": 1, "memory": 2**30}
 

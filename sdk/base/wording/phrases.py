@@ -36,6 +36,7 @@ class Advised(NamedTuple):
 
 
 Templates = dict[str, Template | Advised]
+UNITS = (("days", 86_400, 2), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1), ("us", 1e-6, 0))
 
 
 def percent(level: float) -> str:
@@ -46,6 +47,17 @@ def percent(level: float) -> str:
 def amount(delta: float) -> str:
     """A tolerance to four digits, never rounded down."""
     return f"{float(Context(4, ROUND_CEILING).create_decimal(f'{delta:.12g}')):g}"
+
+
+def _rough(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,.12g}"
+
+
+def duration(*seconds: float) -> str:
+    """One time or a range of them, to two digits, each end in the unit that suits it."""
+    suited = (next((_rough(end / size), unit) for unit, size, least in UNITS if end >= least * size) for end in seconds)
+    *low, (figure, unit) = dict.fromkeys(suited)
+    return " to ".join([*(each if own == unit else f"{each} {own}" for each, own in low), f"{figure} {unit}"])
 
 
 def extreme(goal: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from shortlist.base.wording.claims import output_names, shape_assumed, variance_assumed
-from shortlist.base.wording.phrases import SCREEN, Advised, Remedy, Templates, some_systems
+from shortlist.base.wording.phrases import SCREEN, Advised, Remedy, Templates, duration, some_systems
 
 RACES = (SCREEN, "race", "pareto")  # the calls that cannot be told to use race
 _BATCHES = Remedy("set batch_means={batch_means}", "average {batch_means} runs into one value")
@@ -80,6 +80,18 @@ TEMPLATES: Templates = {
     "arrival_order": Advised(
         "Results were taken in order of arrival, so the same job and seed may give another answer.",
         (Remedy("set order='fixed' to repeat it exactly", "take them in fixed order to repeat it exactly"),),
+    ),
+    "deadline_out_of_reach": lambda deadline, earliest: (
+        f"The deadline of {duration(deadline)} cannot be met: on the workers that it can get, the job needs more than "
+        f"{duration(earliest)}. It goes on all the same. A larger delta is quicker, and a time limit would end it "
+        "on time."
+    ),
+    "deadline_unlikely": lambda deadline, earliest: (
+        f"No number of workers is likely to meet the deadline of {duration(deadline)}: allow {duration(earliest)}, or "
+        "choose a larger delta."
+    ),
+    "deadline_missed": lambda deadline, took: (
+        f"The job missed its deadline of {duration(deadline)} by {duration(took - deadline)}. The answer is unaffected."
     ),
     "cut_short": "The job was cut short by the clock or by hand, so a rerun may end elsewhere.",
     "systems_excluded": Advised(

@@ -4,6 +4,8 @@ It takes CPUs that are already free for any job of more than a second or so. It 
 what makes Ray's autoscaler add nodes, only while every worker would have `NODE_SECONDS` of work. It lets actors go
 once the demand has been lower for `IDLE_SECONDS`, since a live actor pins its node. On a node that is draining, an
 actor finishes the chunk that it is on and then goes.
+
+On a cluster, a job with a deadline has the workers that it has planned, no more and no fewer.
 """
 
 from __future__ import annotations
@@ -24,7 +26,17 @@ import ray
 from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError, RuntimeEnvSetupError
 
 from shortlist.base.errors import JobError
-from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
+from shortlist.engine.workers.executor import (
+    FIRST_WORKERS,
+    NODE_SECONDS,
+    Demand,
+    Event,
+    Executor,
+    Joined,
+    Left,
+    Returned,
+    Supply,
+)
 from shortlist.service.cluster import capacity
 from shortlist.service.cluster.actors import SimulatorActor, other_version
 from shortlist.service.cluster.simulators.node_health import NodeHealth
@@ -33,9 +45,8 @@ from shortlist.service.cluster.simulators.worker_command import WorkerCommand
 if TYPE_CHECKING:
     from shortlist.engine.workers.simulator import Task
 
-NODE_SECONDS = 10.0
 IDLE_SECONDS = 5.0
-FIRST_WORKERS = 8  # started before anything is known of the cost
+MOST_PENDING = 1000  # actors that a deadline leaves waiting for nodes
 UNMET_SECONDS = 20.0  # for the nodes of a cluster that is still forming
 DRAIN_MARGIN_SECONDS = 5.0  # a chunk that is unfinished this long before its node's end is given up
 BRIEFING = (
@@ -54,6 +65,7 @@ class Member:
     actor: Any
     calls: deque[Future[Any]] = field(default_factory=deque)
     live: bool = False
+    awaits_node: tuple[float, int] | None = None  # since when, and how many places the cluster had then
     node: str = ""  # looked up only once some node drains
 
 
@@ -79,6 +91,7 @@ class RayPool(Executor):
         self._expected = -math.inf  # when a node that might hold one was last on its way
         self._has_run = job["resumed"]  # then its nodes exist, and may come back
         self._posted: Any = None
+        self._arrival: float | None = None  # the seconds that the latest new node took
         self._drain_checked = -math.inf
         self._leaving: dict[int, float] = {}  # members on draining nodes, with the Unix time by which each must go
         if not orders.get("stop"):
@@ -147,6 +160,8 @@ class RayPool(Executor):
         if reply is None:
             member.live = self._has_run = True
             self.health.loaded()
+            if member.awaits_node and self.places > member.awaits_node[1]:
+                self._arrival = self.now() - member.awaits_node[0]
             return [Joined(name)]
         if "version" in reply:
             self.health.has_other_version(member.actor, other_version(reply["version"], self.briefing["version"]))
@@ -174,8 +189,10 @@ class RayPool(Executor):
         wanted = min(max(min(self._useful[0][1], worthwhile), least), most)
         limit = self.orders.get("limit")
         usable = max(wanted, min(demand.ahead, most, max(len(self.members) + self._room, live)))
-        allowed = usable if limit is None else min(usable, limit)
         worth_nodes = 0 if self.embedded else min(int(demand.seconds / NODE_SECONDS), wanted)
+        if demand.planned and not self.embedded:
+            wanted = usable = worth_nodes = min(max(demand.planned, least), spec["max"] or self.places + MOST_PENDING)
+        allowed = usable if limit is None else min(usable, limit)
         target = min(allowed, max(least, len(self.members) + self._room, worth_nodes))
         for _ in range(target - len(self.members) if self.command.works() else 0):
             self._start()
@@ -203,6 +220,20 @@ class RayPool(Executor):
             raise JobError(f"Ray refused the job's worker settings: {error}", {"field": "workers"}) from None
         self._room -= 1
         self.admit(name, actor)
+        if len(self.members) > self.places:
+            self.members[name].awaits_node = self.now(), self.places
+
+    def supply(self) -> Supply:
+        most = self.spec["max"] or math.inf
+        waiting = [each.awaits_node[0] for each in self.members.values() if each.awaits_node and not each.live]
+        if self.embedded:
+            return Supply(0, 0.0, min(most, self.places or most))
+        if waiting and self.now() - min(waiting) > UNMET_SECONDS / 2 and self._prospect() == "refused":
+            most = min(most, self.places)  # the cluster has stopped growing
+        return Supply(max(self.places - sum(each.live for each in self.members.values()), 0), self._arrival, most)
+
+    def _prospect(self) -> str:
+        return capacity.prospect(self.need, capacity.autoscaler_status())
 
     def admit(self, name: int, actor: Any) -> None:
         self.members[name] = Member(actor)
@@ -225,7 +256,7 @@ class RayPool(Executor):
         """Only once no node has been on its way for a while: the autoscaler's report lags behind the requests."""
         if now - self._served < UNMET_SECONDS / 2:
             return False
-        prospect = capacity.prospect(self.need, capacity.autoscaler_status())
+        prospect = self._prospect()
         if prospect == "launching":
             self._expected = now
         return prospect == "refused" and now - max(self._served, self._expected) > UNMET_SECONDS

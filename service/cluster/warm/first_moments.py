@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned, Supply
 from shortlist.service.cluster.simulators.pool import RayPool
 
 if TYPE_CHECKING:
@@ -94,6 +94,9 @@ class InTheCoordinator(Executor):
 
     def scale(self, demand: Demand) -> int:
         return self.pool.scale(demand) if self.pool else 0
+
+    def supply(self) -> Supply:
+        return self.pool.supply() if self.pool else Supply(0, None, math.inf)
 
     def release(self, worker: int) -> None:
         if self.pool:

@@ -1,6 +1,7 @@
-// Tries the model on a first stage, and shows what each delta would cost.
+// Tries the model on a first stage, and shows what each delta and each number of workers would cost.
 
 import { get, pause, post } from "../api.js";
+import { poolsChart } from "../charts/pools.js";
 import { fill, h, numericHeader, table } from "../dom.js";
 import { countRange, durationRange, parameter, plural, roughly } from "../format.js";
 import { failure, warnings } from "../parts/answer.js";
@@ -22,6 +23,10 @@ function costs({ delta, replications, seconds, table: rows }, choose) {
   return h("div.scroll.told", table(["Delta", numericHeader("Replications"), numericHeader("Time"), h("td")], rows.map(line)));
 }
 
+function pools({ by_workers: rows = [], workers_for_deadline: needed }) {
+  return [needed ? h("p", `The deadline needs about ${plural(needed, "worker")}.`) : null, rows.length > 1 ? poolsChart(rows) : null];
+}
+
 /** `run(job)` throws what the service refuses. `onChoose` hears a delta that was picked from the table. */
 export function forecastPanel(onChoose) {
   const body = h("div.stack.tight", { role: "status" });
@@ -29,13 +34,14 @@ export function forecastPanel(onChoose) {
   const element = h("section.card.stack", { "aria-label": "Forecast", hidden: true, "data-not-kept": true }, h("h2", "Forecast"), stale, body);
   let trying = null;
 
-  function show(found) {
+  /** `tried` is the delta that the workers' figures are for. */
+  function show(found, tried = found.delta) {
     const { first_stage: runs, seconds_per_replication: each, outputs, workers, level } = found;
     const choose = (delta) => {
       const wasCurrent = stale.hidden;
       onChoose(delta);
       stale.hidden = wasCurrent;
-      show({ ...found, delta });
+      show({ ...found, delta }, tried);
     };
     fill(
       body,
@@ -43,6 +49,7 @@ export function forecastPanel(onChoose) {
       warnings(found),
       costs(found, choose),
       found.replications || found.table.length ? h("p.hint", `Each is an ${Math.round(100 * level)}% range, with times for ${plural(workers, "worker")}.`) : null,
+      found.delta === tried ? pools(found) : h("p.hint", "Try it again to see what more workers would save with this delta."),
     );
   }
 

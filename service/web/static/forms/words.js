@@ -35,6 +35,8 @@ const WORDS = {
   group: "Size of a group",
   seconds: "Time limit, in seconds",
   cpu_seconds: "Limit on CPU seconds",
+  deadline: "Deadline, in seconds",
+  ahead: "Simulate ahead",
   label: "Label for the job",
   crn: "Common random numbers",
   subject_to: "Limits",

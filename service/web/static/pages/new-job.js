@@ -28,7 +28,7 @@ export async function jobForm(earlierId = null) {
   const systems = systemsSection(api, earlier, typed, (searching) => (form.elements.crn.value = searching ? "true" : ""));
   const model = modelSection(models, schemas, (await account()).noCode, earlier, typed, systems.setModel);
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
-  const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn"], typed });
+  const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn", "deadline", "ahead"], typed });
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
