@@ -10,11 +10,13 @@ import numpy as np
 
 from shortlist.procedures.search.domain import distinct
 from shortlist.procedures.search.landscape import Fitted
-from shortlist.procedures.statistics.arrays import Floats
+from shortlist.procedures.statistics.arrays import Floats, Mask
 
 DRAWS = 200
 CAUTION = 0.6  # draws are narrowed by this, since a short race cannot always tell a gamble that failed
-SAFE = (1.5, 3.0, 6.0)  # standard errors of the race by which the fallbacks should meet every limit
+APART = 0.1  # of some decision's range, from which a design is on another hill
+MOST_DOUBT = 3.0  # a finalist's standard deviation over the incumbent's
+SAFE = (0.7, 1.3, 2.0, 4.0)  # standard errors of the race by which the fallbacks should meet every limit
 
 
 def choose(
@@ -24,31 +26,32 @@ def choose(
     where others have failed. The race can give a finalist about `each` replications.
     """
     means, errors = near.draws(nearby, DRAWS, rng)
-    close = nearby[_adding_most(near.merit(means[:, :, None] + CAUTION * errors), most)]
-    safe = [nearby[:0]]
-    if near.slacks:
-        noises = np.array([[slack.noise] for slack in near.slacks])
-        doubt = np.vstack([np.zeros(len(nearby)), np.sqrt(errors[1:].var(axis=2) + noises**2 / each)])
-        safe = [nearby[[near.merit(means - far * doubt).argmax()]] for far in SAFE]
-    means, errors = wide.draws(elsewhere, DRAWS, rng)
-    apart = np.abs(elsewhere - elsewhere[0]).max(axis=1) > 0.1
-    merit = wide.merit(means[:, :, None] + errors)
-    apart &= (merit > merit[0]).mean(axis=1) > 0.1
-    apart[0] = True
-    rivals = elsewhere[apart][_adding_most(merit[apart], 1 + most // 2)][1:]
-    points = np.concatenate(
-        [
-            close[:1],
-            nearby[1 : 2 if len(near.lost) else 1],
-            *safe[1:2],
-            rivals[:1],
-            close[1:2],
-            *safe,
-            rivals[1:],
-            close[2:],
-        ]
-    )
+    known = _known(errors) | (np.arange(len(nearby)) < 2)
+    nearby, means, errors = nearby[known], means[:, known], errors[:, known]
+    noises = np.array([[0.0], *([slack.noise / each**0.5] for slack in near.slacks)])
+    doubt = np.sqrt(errors.var(axis=2) + noises**2) * (noises > 0)
+    close = nearby[_adding_most(near.merit((means - noises / 2)[:, :, None] + CAUTION * errors), most)]
+    safe = [nearby[[near.merit(means - far * doubt).argmax()] if near.slacks else []] for far in SAFE]
+    tried = nearby[1 : 2 if len(near.lost) else 1]
+    rivals = _rivals(wide, elsewhere, most // 2, rng)
+    points = np.concatenate([close[:1], tried, safe[-1], rivals[:1], close[1:2], *safe, rivals[1:], close[2:]])
     return points[distinct(points)[:most]]
+
+
+def _known(errors: Floats) -> Mask:
+    """The candidates of which not much less is known than of the incumbent."""
+    doubt = errors.std(axis=2)
+    return np.asarray((doubt <= MOST_DOUBT * doubt[:, :1]).all(axis=0))
+
+
+def _rivals(wide: Fitted, points: Floats, most: int, rng: np.random.Generator) -> Floats:
+    """Designs on other hills that may well beat the incumbent, and not just because little is known of them."""
+    means, errors = wide.draws(points, DRAWS, rng)
+    merit = wide.merit(means[:, :, None] + errors)
+    chosen = (np.abs(points - points[0]).max(axis=1) > APART) & ((merit > merit[0]).mean(axis=1) > 0.1)
+    chosen &= (means[1:] >= 0).all(axis=0) & _known(errors)
+    chosen[0] = True
+    return points[chosen][_adding_most(merit[chosen], 1 + most)][1:]
 
 
 def _adding_most(merit: Floats, most: int) -> list[int]:

@@ -42,6 +42,7 @@ FIRST_EFFORT, EFFORT = 30, 5  # steps up the likelihood
 CANDIDATES, HILLTOPS = 300, 6
 ELITE = 0.2  # the share of the near designs whose shape the steps take
 BOLDNESS = 1.3  # Thompson draws are widened by this, since only the last pick counts
+LIMIT_BOLDNESS = 0.7  # those of limits are narrowed, or every unknown corner with a good objective would be tried
 PRUDENCE = 0.3  # standard deviations taken off a fitted mean before it makes an incumbent
 WIDE, NEAR = 0, 1
 
@@ -271,7 +272,9 @@ class Search(Stateful):
         if not len(candidates):
             return candidates
         means, errors = fitted.draws(candidates, min(count, len(candidates)), self.rng)
-        merit, taken = fitted.merit(means[:, :, None] + BOLDNESS * errors), []
+        errors[0] *= BOLDNESS
+        errors[1:] *= LIMIT_BOLDNESS
+        merit, taken = fitted.merit(means[:, :, None] + errors), []
         for draw in merit.T:
             taken.append(int(draw.argmax()))
             merit[taken[-1]] = -np.inf
