@@ -1,10 +1,9 @@
 """`search` beside Optuna: the mean true gap of the pick, with every replication counted.
 
-Optuna is at the best for each problem of six settings. SEARCH_SEEDS sets the runs of each figure.
+Optuna is at the best for each problem of six settings.
 """
 
 import json
-import os
 import subprocess
 import time
 
@@ -15,8 +14,9 @@ from benchmarks import search_problems
 from benchmarks.search_problems import CHEAPEST_ROOMY, LONGEST_STAY, PROBLEMS, STAFFING, STAY_MARGIN, WAGES
 from benchmarks.versus import HERE, PEERS
 
-SEEDS = range(int(os.environ.get("SEARCH_SEEDS", 10)))
 BUDGETS = (500, 2000, 20_000)
+SEEDS, OPTUNA_SEEDS = range(10), range(5)
+SEEDS_AT = dict(zip(BUDGETS, (SEEDS, range(5), range(3)), strict=True))
 TARGETED = ("line", "stock", "plant", "peaks")
 # The sampler, the replications of a trial, and whether all trials share their random numbers.
 OPTUNA = [
@@ -37,7 +37,7 @@ def search(problem, budget, seed, **options):
 def ours(problem, budget):
     """The mean gap, and the mean CPU time that did not go to the model."""
     start, results = time.process_time(), []
-    for seed in SEEDS:
+    for seed in SEEDS_AT[budget]:
         results.append(search(problem, budget, seed))
     own = time.process_time() - start - sum(result.timing["simulation_s"] for result in results)
     return np.mean([problem.gap(result.best["system"]) for result in results]), own / len(results)
@@ -70,7 +70,7 @@ def optuna_gap(peer, problem, seed, sampler, each, common):
 def optuna(problem):
     command = [PEERS, "-W", "ignore", HERE / "peers/drive_optuna.py"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as peer:
-        return min(np.mean([optuna_gap(peer, problem, seed, *each) for seed in SEEDS]) for each in OPTUNA)
+        return min(np.mean([optuna_gap(peer, problem, seed, *each) for seed in OPTUNA_SEEDS]) for each in OPTUNA)
 
 
 def gaps():
@@ -108,7 +108,7 @@ def within_a_limit():
     hits = []
     for seed in SEEDS:
         found = shortlist.search(
-            search_problems.staffing, STAFFING, goal="min", budget=3000, seed=seed, workers=0, **job
+            search_problems.staffing, STAFFING, goal="min", budget=3000, seed=seed, workers=0, progress=False, **job
         )
         staff = found.best and search_problems.vector(found.best["system"], len(WAGES))
         hits.append(

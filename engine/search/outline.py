@@ -57,7 +57,8 @@ class Outline:
                 self.noisy_limits.append(limit)
         if statistics := spec.statistics:
             formula, statistic = next(iter(statistics.items()))
-            why = f"a search is steered by means, not by a {statistic.name}; list the systems to compare them by that"
+            why = f"a search is steered by means, not by a {statistic.name}. Use a condition such as wait > 60, which "
+            why += "stands for its probability, or list the systems and use select"
             raise InputError(spec.measured.get(formula, "model.objective"), why)
         if not isinstance(spec.baseline, Mapping | None):
             raise InputError("baseline", "in a search it is given by its decisions, such as {'nurses': 4}")

@@ -109,9 +109,12 @@ class Summary(Selecting):
             result["warnings"].append(Message("none_within_limits"))
         unsettled = self.final and self.final.procedure.finished and result["guarantee"]["kind"] != "none"
         unsettled = unsettled and result["best"] and races_neighbours(self.searching) and not found["neighbours"]
+        target = self.context.job.delta
         result["notes"][:0] = [
             *[Message("on_an_edge", edges=found["edges"])] * bool(found["edges"]),
             *[Message("moved_to_neighbour", moves=found["moves"])] * bool(found["moves"]),
+            *[Message("finalists_unsettled", target=target)]
+            * bool(target and (result["guarantee"]["delta"] or 0) > target),
             *[Message("neighbours_unsettled")] * bool(unsettled and len(self._around_winner())),
         ]
 
@@ -153,7 +156,6 @@ class _Whole(Procedure):
             guarantee=summary.claim(own.guarantee),
             columns=columns,
             nearest=systems[own.nearest].tolist(),
-            estimates={formula: self._spread(values, final) for formula, values in own.estimates.items()},
         )
 
     def gaps(self, report: Report) -> tuple[Floats, Floats] | None:

@@ -22,7 +22,7 @@ from shortlist.procedures.race.separate import FRONT_SHARE
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 OPTIMISTIC_SHARE = 0.7  # of alpha
-FALLBACKS = 8  # tried at a time once a third of a budget has passed none, so that one on the limit cannot use it all
+FALLBACKS = 8  # kept level with each other after a quarter of a budget, so that one on the limit cannot use it all
 WINDOW = 16  # with a known objective, one more system is tried at a time for each this many that have missed
 
 
@@ -80,10 +80,12 @@ class RaceByBounds(Ranking):
     def _next_in_order(self) -> Mask:
         open_ = self._order[(self.alive & ~(self.limits.met & (self.moments.n > 0)))[self._order]]
         count = max(self.params.top - len(self.leaders), 1, np.count_nonzero(self.limits.missed) // WINDOW)
-        if self.problem.budget and self.spent > self.problem.budget / 3 and not len(self.leaders):
-            count = max(count, FALLBACKS)
+        tried = open_[:count]
+        if self.problem.budget and self.spent > self.problem.budget / 4:
+            tried = open_[: max(count, FALLBACKS)]
+            tried = tried[self.moments.n[tried] <= (1 + self._growth) * self.moments.n[tried].min()]
         wanted = np.zeros(self.problem.k, dtype=bool)
-        wanted[open_[:count]] = True
+        wanted[tried] = True
         return wanted
 
     def _plan_round(self) -> None:

@@ -134,10 +134,11 @@ class Field:
             figures.append(("More needed", [f"{systems['more_replications'][i]:,}" for i in shown]))
         if question.result.get("confirmation"):
             caption.append("The fresh replications are not in this table.")
-        if "finalist" in systems:
-            caption.append(f"These are {len(shown)} of {systems['finalist'].sum():,} finalists.")
-        elif len(shown) < len(self.table):
-            caption.append(f"These are {len(shown)} of {len(self.table):,} systems.")
+        count, noun = (
+            (systems["finalist"].sum(), "finalists") if "finalist" in systems else (len(self.table), "systems")
+        )
+        if len(shown) < count:
+            caption.append(f"These are {len(shown)} of {count:,} {noun}.")
         which, shared = identifying_columns(self.table, shown)
         columns = [*which.items(), *figures, ("Status", list(map(self.status, shown)))]
         rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]

@@ -50,6 +50,8 @@ _OF_THIS_RESULT: Templates = {
 # These are as true of most results as of this one, and so wait among the details.
 STANDING: Templates = {
     "unseen_events": _unseen,
+    "searched_means": "Nothing is promised of a design that was not raced. It has only the search's few replications, "
+    "on random numbers that differ from round to round, so its mean is a rough guide.",
     "optimistic_mean": Advised(
         _optimism,
         (

@@ -33,13 +33,15 @@ TEMPLATES: Templates = {
         f"The selected design is {counted(moves, 'step')} from the winner of the finalists. At each step a neighbour "
         "was shown, on fresh replications, to be at least as good."
     ),
+    "finalists_unsettled": lambda target: (
+        f"The job ended before the finalists were told apart to within {amount(target)}. Extending it with a larger "
+        "budget searches further and races for longer."
+    ),
     "neighbours_unsettled": "The job ended before the selected design's neighbours were settled, so one of them may "
     "be better. A larger budget races them.",
     "none_within_limits": "No finalist was shown to meet the limits. That does not show that no design does: try a "
     "larger budget, wider ranges or wider margins.",
     "tuple_of_floats": "{name}={values} was taken as just those two values. For every number between them, use "
     "shortlist.search; to say that you mean two, put them in a list.",
-    "searched_means": "Nothing is promised of a design that was not raced. It has only the search's few replications, "
-    "on random numbers that differ from round to round, so its mean is a rough guide.",
 }
 STANDING = ("searched_means",)
