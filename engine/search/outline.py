@@ -20,7 +20,8 @@ from shortlist.procedures.statistics.arrays import Floats
 
 RACE_SHARE, RACE_SHARE_UNDER_LIMITS = 0.22, 0.4  # of the budget. Showing that a limit is met takes the most.
 FEWEST_TO_SEARCH, FEWEST_TO_RACE = 40, 30  # values
-FEWEST_FINALISTS, MOST_FINALISTS, EACH_FINALIST = 3, 8, 20  # the last is the values that make room for one more
+FEWEST_FINALISTS, MOST_FINALISTS, MOST_UNDER_LIMITS = 3, 8, 5
+EACH_FINALIST = 20  # values of the race's budget that make room for one more
 SAMPLE = 8  # designs that stand for the space until the search has run
 
 
@@ -130,5 +131,6 @@ class Outline:
             )
         races = round(total * (RACE_SHARE_UNDER_LIMITS if self.noisy_limits else RACE_SHARE))
         races = min(max(races, least_to_race), total - least_to_search)
-        finalists = max(min(races // EACH_FINALIST, MOST_FINALISTS), FEWEST_FINALISTS, 2 * wanted)
+        most = MOST_UNDER_LIMITS if self.noisy_limits else MOST_FINALISTS
+        finalists = max(min(races // EACH_FINALIST, most), FEWEST_FINALISTS, 2 * wanted)
         return Shares(total - races, races, finalists)

@@ -113,7 +113,7 @@ class Summary(Selecting):
         result["notes"][:0] = [
             *[Message("on_an_edge", edges=found["edges"])] * bool(found["edges"]),
             *[Message("moved_to_neighbour", moves=found["moves"])] * bool(found["moves"]),
-            *[Message("finalists_unsettled", target=target)]
+            *[Message("finalists_unsettled", target=target or 0.0)]
             * bool(target and (result["guarantee"]["delta"] or 0) > target),
             *[Message("neighbours_unsettled")] * bool(unsettled and len(self._around_winner())),
         ]
@@ -155,6 +155,9 @@ class _Whole(Procedure):
             survivors=ints([winner]) if summary.moves else systems[own.survivors],
             guarantee=summary.claim(own.guarantee),
             columns=columns,
+            warnings=[
+                each for each in own.warnings if Message.of(each).code != "first_stage_cut"
+            ],  # of its budget alone
             nearest=systems[own.nearest].tolist(),
         )
 

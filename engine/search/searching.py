@@ -80,7 +80,7 @@ class Searching(Stage):
             return None
         systems = self.systems_at(proposed.points)
         self.indices = np.append(self.indices, systems)
-        return Request(systems, np.full_like(systems, proposed.first), np.full_like(systems, proposed.count))
+        return Request(systems, proposed.first, np.full_like(systems, proposed.count))
 
     def tell(self, request: Request, values: Floats) -> None:
         """A design that failed has a NaN, and has been excluded."""

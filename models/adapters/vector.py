@@ -45,6 +45,8 @@ class VectorModel(Adapter):
         if setting.table.absent:
             name = next(iter(setting.table.absent))
             raise InputError(f"systems.{name}", "some systems lack it, and a vectorised model needs whole columns")
+        listed = setting.table.data.items() if setting.table.grows else ()
+        self._mixed = [name for name, it in listed if it.dtype == object and set(map(type, it)) <= {int, float}]
         self._streams: Streams | None = None
         self._first_rows: list[Any] = []  # of each call in a batch, with the types that the model gave
 
@@ -100,6 +102,7 @@ class VectorModel(Adapter):
     def _call(self, keys: Ints, stream_keys: Ints) -> Floats:
         setting, (system, replication) = self.setting, unpack(keys)
         columns, streams = Forgiving(setting.table.columns(system)), Streams(setting.seeds, stream_keys)
+        columns.update({name: columns[name].astype(float) for name in self._mixed})  # a baseline off a search's grid
         self._streams = streams
         for name in self.given.edited & columns.keys():
             columns[name] = column([deepcopy(cell) for cell in columns[name]])

@@ -96,7 +96,7 @@ class Space:
         points = np.concatenate(found)
         return points[self.violation(points) == 0]
 
-    def complete(self, given: Mapping[str, object], field: str) -> Design:
+    def complete(self, given: Mapping[str, Any], field: str) -> Design:
         """The design with the space's own names, order and types. A decision with one value may be left out."""
         design, named = self.designs(np.full((1, len(self.free)), 0.5))[0], set()
         for key, value in given.items():
@@ -107,7 +107,7 @@ class Space:
             ):
                 raise InputError(f"{field}.{name}", f"must be like the decision's other values (got {value!r:.60})")
             own = self.decisions[name].own(value)
-            design[name] = own[0] if own else value
+            design[name] = own[0] if own else value if self.decisions[name].size else value + 0.0
             named.add(name)
         if missing := [name for name in self.free if name not in named]:
             raise InputError(field, f"must give every decision, and lacks {', '.join(missing):.200}")

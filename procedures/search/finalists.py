@@ -13,10 +13,11 @@ from shortlist.procedures.search.landscape import Fitted
 from shortlist.procedures.statistics.arrays import Floats, Mask
 
 DRAWS = 200
-CAUTION = 0.6  # draws are narrowed by this, since a short race cannot always tell a gamble that failed
+CAUTION = 0.6  # draws are narrowed by this, and a limit's by half again: a short race cannot tell a failed gamble
 APART = 0.1  # of some decision's range, from which a design is on another hill
 MOST_DOUBT = 3.0  # a finalist's standard deviation over the incumbent's
-SAFE = (0.7, 1.3, 2.0, 4.0)  # standard errors of the race by which the fallbacks should meet every limit
+PASSABLE = 2.0  # standard errors of the race by which a design should meet a limit, for the race to show it in time
+SAFE, SAFEST = (3.0, 2.0), 6.0  # standard errors of the race by which the fallbacks should meet every limit
 
 
 def choose(
@@ -26,16 +27,29 @@ def choose(
     where others have failed. The race can give a finalist about `each` replications.
     """
     means, errors = near.draws(nearby, DRAWS, rng)
+    noises = _race_errors(near, each)
     known = _known(errors) | (np.arange(len(nearby)) < 2)
-    nearby, means, errors = nearby[known], means[:, known], errors[:, known]
-    noises = np.array([[0.0], *([slack.noise / each**0.5] for slack in near.slacks)])
-    doubt = np.sqrt(errors.var(axis=2) + noises**2) * (noises > 0)
-    close = nearby[_adding_most(near.merit((means - noises / 2)[:, :, None] + CAUTION * errors), most)]
-    safe = [nearby[[near.merit(means - far * doubt).argmax()] if near.slacks else []] for far in SAFE]
+    caution = np.array([CAUTION, *[CAUTION / 2] * len(near.slacks)])[:, None, None]
+    merit = near.merit((means - PASSABLE * noises)[:, known, None] + caution * errors[:, known])
+    close = nearby[known][_adding_most(merit, most, int(merit.mean(axis=1).argmax()) if near.slacks else 0)]
+    safe = [_safe(near, nearby, means, errors, each, far) for far in SAFE]
+    safe.append(_safe(wide, elsewhere, *wide.draws(elsewhere, DRAWS, rng), each, SAFEST))
     tried = nearby[1 : 2 if len(near.lost) else 1]
     rivals = _rivals(wide, elsewhere, most // 2, rng)
     points = np.concatenate([close[:1], tried, safe[-1], rivals[:1], close[1:2], *safe, rivals[1:], close[2:]])
     return points[distinct(points)[:most]]
+
+
+def _race_errors(fitted: Fitted, each: int) -> Floats:
+    """The standard error that the race will have for each limit, in a column whose first row is the objective's 0."""
+    return np.array([[0.0], *([slack.noise / each**0.5] for slack in fitted.slacks)])
+
+
+def _safe(fitted: Fitted, points: Floats, means: Floats, errors: Floats, each: int, far: float) -> Floats:
+    """The best that is `far` standard errors within every limit, or the nearest to that. None without limits."""
+    noises = _race_errors(fitted, each)
+    doubt = np.sqrt(min(far, SAFE[0]) ** 2 * errors.var(axis=2) / 2 + (far * noises) ** 2) * (noises > 0)
+    return points[[fitted.merit(means - doubt).argmax()] if fitted.slacks else []]
 
 
 def _known(errors: Floats) -> Mask:
@@ -54,9 +68,9 @@ def _rivals(wide: Fitted, points: Floats, most: int, rng: np.random.Generator) -
     return points[chosen][_adding_most(merit[chosen], 1 + most)][1:]
 
 
-def _adding_most(merit: Floats, most: int) -> list[int]:
-    """`merit` is by candidate and draw. The first candidate is always taken."""
-    taken, best = [0], merit[0]
+def _adding_most(merit: Floats, most: int, first: int = 0) -> list[int]:
+    """`merit` is by candidate and draw. The `first` candidate is always taken."""
+    taken, best = [first], merit[first]
     while len(taken) < min(most, len(merit)):
         gain = np.maximum(merit, best).mean(axis=1) - best.mean()
         gain[taken] = -np.inf

@@ -15,7 +15,7 @@ from shortlist.procedures.search.surrogate import Means, Surrogate, embed
 from shortlist.procedures.statistics.arrays import Floats, Mask
 
 LINEAR_NOISES = 3.0  # standard deviations of the noise within which values are not compressed
-CLIFF, FEWEST_ABOVE = 3.0, 16  # a cliff's height in spreads of the values above it, and the fewest of those
+CLIFF, FEWEST_ABOVE = 3.0, 16  # a cliff's height in spreads of the values above it, and the fewest distinct ones
 TOGETHER = 0.3  # how much more often than by chance a design over a cliff must have another as its nearest
 WORKS, FAILS = 0.8, -1.2  # the slack of a design that ran and of one that failed: it is met at a 40% risk
 
@@ -91,7 +91,8 @@ def over_a_cliff(points: Floats, values: Floats) -> Mask:
     """
     ordered, above = np.sort(values)[::-1], np.arange(1, len(values))
     gaps, spreads = ordered[:-1] - ordered[1:], ordered[0] - ordered[above // 2]
-    wide = (gaps > CLIFF * spreads) & (spreads > 0) & (above >= FEWEST_ABOVE)
+    kinds = np.cumsum(gaps > 1e-12 * np.abs(ordered[:-1]))  # a share or a count has gaps that are no cliffs
+    wide = (gaps > CLIFF * spreads) & (kinds >= FEWEST_ABOVE)
     if not wide.any():
         return np.zeros(len(values), dtype=bool)
     below = values < ordered[wide.argmax()]
@@ -102,6 +103,16 @@ def over_a_cliff(points: Floats, values: Floats) -> Mask:
     distance[np.arange(len(distance)), np.flatnonzero(below)] = np.inf
     together = below[distance.argmin(axis=1)].mean() - below.mean() > TOGETHER * (1 - below.mean())
     return below & (sloped or together)
+
+
+def _hopeless(points: Floats, values: Floats, noisy_objective: bool) -> Mask:
+    """Over a cliff in a limit that they break, or in the objective when some design above it meets the limits."""
+    lost, met = np.zeros(len(values), dtype=bool), (values[:, 1:] >= 0).all(axis=1)
+    for slack in values.T[1:]:
+        lost |= over_a_cliff(points, slack) & (slack < 0)
+    if noisy_objective and (met & ~(below := over_a_cliff(points, values[:, 0]))).any():
+        lost |= below
+    return lost & (np.count_nonzero(~lost) >= FEWEST_ABOVE)
 
 
 def fit(
@@ -118,9 +129,8 @@ def fit(
     `settings` and `noises` have a row for each of those and one for failures. They are updated in place.
     """
     works = ~np.isnan(data.values[:, 0])
-    if known is None:
-        embedded = embed(data.points[works], domain.choices, np.ones(len(domain.cell)))
-        works[works] = ~over_a_cliff(embedded, data.values[works, 0])
+    embedded = embed(data.points[works], domain.choices, np.ones(len(domain.cell)))
+    works[works] = ~_hopeless(embedded, data.values[works], known is None)
     good = data.take(np.flatnonzero(works))
 
     def surrogate(j: int, means: Means) -> Surrogate:

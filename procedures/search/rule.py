@@ -5,9 +5,10 @@ round. The wide one sees the whole space, and finds other hills. The near one se
 incumbent, so that cliffs and plains elsewhere do not blur it. Each proposes the designs that are best in random
 draws from its posterior (Thompson sampling). The incumbent is the best fitted design, never the best observed.
 
-All designs of a round run the same replication numbers, which no other round uses. Rounds grow with what has been
-spent, and a fit takes a bounded number of means, so the search's own work grows more slowly than its budget. The
-budget sets only the smallest round and the end: a search with a larger budget begins with the same rounds.
+All designs of a round run the same replication numbers, which no other round uses. Under limits only a few designs
+share each, since a limit is about an output's level, and shared noise hides that. Rounds grow with what has been spent, and a fit
+takes a bounded number of means, so the search's own work grows more slowly than its budget. The budget
+sets only the smallest round and the end: a search with a larger budget begins with the same rounds.
 """
 
 from __future__ import annotations
@@ -28,11 +29,12 @@ from shortlist.procedures.search import finalists
 from shortlist.procedures.search.domain import Domain, allowed, distinct, keys, spread, steps
 from shortlist.procedures.search.landscape import Fitted, fit
 from shortlist.procedures.search.surrogate import Means, embed, first_settings
-from shortlist.procedures.statistics.arrays import Floats, Ints
+from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
 LARGE_BUDGET = 1000  # from which rounds are large, and two run at once, so that many workers stay busy
 OPENING = 64  # designs
+GROUP = 4  # designs that share their random numbers, under limits
 GROWTH = 0.1  # a round's share of what has been spent
 # Shares of a round: drawn by the wide process away from the incumbent, by it anywhere, and steps taken blind.
 AWAY_SHARE, WIDE_SHARE, BLIND_SHARE = 0.15, 0.2, 0.15
@@ -70,10 +72,10 @@ class SearchProblem:
 
 
 class Round(NamedTuple):
-    """`count` replications of each of the distinct `points`, numbered from `first`."""
+    """`count` replications of each of the distinct `points`, numbered from its `first`."""
 
     points: Floats
-    first: int
+    first: Ints
     count: int  # type: ignore[assignment]
 
 
@@ -87,6 +89,9 @@ class Search(Stateful):
         self.lost: Floats = np.zeros((0, d))
         self.rng = np.random.Generator(np.random.PCG64([problem.seed, 3]))
         self.spent = self.told = self.next_replication = self.spread_used = 0
+        self.pending = 0  # rounds asked for and not yet told
+        # Of each limited output. Under shared numbers such an output is mostly equal, which a fit takes for no slope.
+        self.yes_or_no: Mask = np.ones(outputs - 1, dtype=bool)
         self.exhausted = False  # no allowed design is left that has not failed
         # A row for each design of each round. `values` has the means of the rounds told so far.
         self.points: Floats = np.zeros((0, d))
@@ -102,11 +107,6 @@ class Search(Stateful):
         self.led_at: list[int] = []
         self.course: Floats = np.zeros((outputs, 0))
         self.covariance: Floats = np.eye(d) * 0.15**2  # of the steps from the incumbent
-
-    @property
-    def pending(self) -> int:
-        """Rounds asked for and not yet told."""
-        return len(np.unique(self.round[len(self.values) :]))
 
     @property
     def finished(self) -> bool:
@@ -135,10 +135,13 @@ class Search(Stateful):
             return None
         self.spent += count * len(points)
         self.points = np.concatenate([self.points, points])
-        self.round = np.append(self.round, np.full(len(points), self.next_replication))
-        self.count = np.append(self.count, np.full(len(points), count))
-        self.next_replication += count
-        return Round(points, self.next_replication - count, count)
+        groups = np.arange(len(points)) // (
+            1 if self.yes_or_no.any() else GROUP if self.problem.limits else len(points)
+        )
+        first = self.next_replication + count * groups
+        self.round, self.count = np.append(self.round, first), np.append(self.count, np.full(len(points), count))
+        self.next_replication, self.pending = int(first[-1]) + count, self.pending + 1
+        return Round(points, first, count)
 
     def tell(self, objective: Floats, outputs: Floats) -> None:
         """The oldest round's values, by design and replication; `outputs` has a last axis for the limits.
@@ -146,11 +149,12 @@ class Search(Stateful):
         A design with a NaN has failed, and is not proposed again.
         """
         limits = self.problem.limits
+        self.yes_or_no = self.yes_or_no & ((outputs == 0) | (outputs == 1) | np.isnan(outputs)).all(axis=(0, 1))
         slacks = [limit.bad_side * (limit.mark - outputs[:, :, j]) - limit.margin / 2 for j, limit in enumerate(limits)]
         means = np.clip(np.array([objective, *slacks]), -1e100, 1e100).mean(axis=2).T
         means[np.isnan(means).any(axis=1)] = np.nan
         self.values = np.concatenate([self.values, means])
-        self.told += objective.size
+        self.told, self.pending = self.told + objective.size, self.pending - 1
 
     def finalists(self, most: int, each: int) -> Floats:
         """Up to `most` points, the incumbent first, for a race that can give them about `each` replications."""
@@ -161,7 +165,8 @@ class Search(Stateful):
             nearby = self._usable(
                 np.vstack([self.incumbent, self.leaders[-1], self._near_candidates(), self._recent()])
             )
-            return finalists.choose(near, nearby, wide, self._wide_candidates(wide), most, each, self.rng)
+            elsewhere = self._usable(np.vstack([self._wide_candidates(wide), ran[:OPENING], nearby[:OPENING]]))
+            return finalists.choose(near, nearby, wide, elsewhere, most, each, self.rng)
 
     def _covering(self, count: int) -> Floats:
         """The designs to try first, then more of those that cover the space. A small space is gone through again."""

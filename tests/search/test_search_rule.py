@@ -29,11 +29,11 @@ def drive(budget, truth=hill, space=SPACE, reload=False):
             state, search = copy.deepcopy(search.save()), Search(problem)
             search.load(state)
         points, first, count = rounds[told]
-        rng, told = np.random.default_rng(first), told + 1
+        rng, told = np.random.default_rng(first[0]), told + 1
         means = np.array([truth(design) for design in space.designs(points)])
         values = means[:, None] + 5 * rng.standard_normal(count) + 0.5 * rng.standard_normal((len(points), count))
         search.tell(values, np.zeros((len(points), count, 0)))
-    return search, [(points.tolist(), first, count) for points, first, count in rounds]
+    return search, [(points.tolist(), first.tolist(), count) for points, first, count in rounds]
 
 
 def test_it_finds_the_top_though_each_round_shares_noise_larger_than_the_hill():
@@ -70,6 +70,7 @@ def test_a_cliff_is_told_from_rare_disasters():
     points, values = rng.random((200, 3)), rng.standard_normal(200)
     assert (over_a_cliff(points, values - 100 * (points[:, 0] < 0.2)) == (points[:, 0] < 0.2)).all()
     assert not over_a_cliff(points, values - 100 * (rng.random(200) < 0.2)).any()
+    assert not over_a_cliff(points, 0.09 - (rng.random(200) < points[:, 0]) + 1e-17 * values).any()
 
 
 def test_the_slope_of_the_settings_is_that_of_the_likelihood():
