@@ -181,7 +181,7 @@ class JobSpec(Strict):
             return self
         name = self.procedure.name
         accepted = not self.procedure.code and name in catalogue.CLASSES and catalogue.find(name).accepts_crn
-        return self.model_copy(update={"crn": accepted})
+        return self.model_copy(update={"crn": accepted and self.model.reproducible})
 
     @property
     def searches(self) -> bool:

@@ -6,9 +6,9 @@ incumbent, so that cliffs and plains elsewhere do not blur it. Each proposes the
 draws from its posterior (Thompson sampling). The incumbent is the best fitted design, never the best observed.
 
 All designs of a round run the same replication numbers, which no other round uses. Under limits only a few designs
-share each, since a limit is about an output's level, and shared noise hides that. Rounds grow with what has been spent, and a fit
-takes a bounded number of means, so the search's own work grows more slowly than its budget. The budget
-sets only the smallest round and the end: a search with a larger budget begins with the same rounds.
+share each, since a limit is about an output's level, and shared noise hides that. Rounds grow with what has been
+spent, and a fit takes a bounded number of means, so the search's own work grows more slowly than its budget. The
+budget sets only the smallest round and the end: a search with a larger budget mostly begins with the same rounds.
 """
 
 from __future__ import annotations

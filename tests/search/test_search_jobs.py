@@ -2,6 +2,7 @@
 
 import base64
 import enum
+import inspect
 import json
 import pickle
 import re
@@ -256,3 +257,14 @@ def test_a_job_file_runs_from_the_command_line(tmp_path):
     done = subprocess.run([*SHORTLIST, "run", tmp_path / "job.json", "--workers", "0", "--json"], capture_output=True)
     result = json.loads(done.stdout)
     assert result["guarantee"]["scope"] == "finalists" and result["best"]["system"]["s"] < result["best"]["system"]["S"]
+
+
+def test_it_takes_every_argument_of_select():
+    select, search = (inspect.signature(each).parameters.keys() for each in (shortlist.select, shortlist.search))
+    assert select - search == {"systems"} and search - select == {"space", "start"}
+
+
+def test_a_model_that_cannot_be_seeded_is_searched_without_common_numbers():
+    own = np.random.default_rng(0)
+    result = search(lambda n, share, rule: stay(n, share, rule, own), reproducible=False, budget=120)
+    assert result.job["crn"] is False and result.guarantee["kind"] == "pgs"
