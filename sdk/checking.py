@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -28,13 +28,19 @@ MOST_REPLICATIONS = 256  # of each system tried
 SLOW_SYSTEMS = 3  # tried however long they take
 
 
+class Fault(TypedDict):
+    kind: str
+    message: str
+    voids: bool
+
+
 @dataclass(frozen=True)
 class Check:
     """Each of `findings` has a `kind`, a `message` that says what to change, and `voids`: whether a job would lose its
     guarantee. `seconds` is the mean time of a replication, over `replications` of them.
     """
 
-    findings: list[dict[str, Any]]
+    findings: list[Fault]
     seconds: float
     replications: int
     outputs: list[str]
@@ -122,7 +128,7 @@ class _Sample:
         accepts_crn = getattr(own_procedure, "accepts_crn", accepts_crn)
         formulas = (Expression.over(each, [*self.outputs, *self.job.table.parameters]) for each in spec.watched)
         watched = [name for formula in formulas if formula for name in formula.used]
-        findings = [
+        findings: list[Fault] = [
             {"kind": each.kind, "message": each.text, "voids": each.reason is not None}
             for each in weighed(self.found, self.moments, spec.crn, accepts_crn, watched)
         ]

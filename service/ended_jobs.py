@@ -26,6 +26,7 @@ from shortlist.procedures.statistics.arrays import Ints
 from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler, Start
 from shortlist.service.store.data_folder import Store
+from shortlist.service.store.job_status import JobStatus
 from shortlist.service.store.tokens import SERVICE, Caller
 
 INLINE_VALUES = 10_000  # a larger joined table is stored like an upload
@@ -33,7 +34,7 @@ INLINE_VALUES = 10_000  # a larger joined table is stored like an upload
 
 def carry_on(
     service: Scheduler, job_id: str, body: Mapping[str, Any], key: str | None, caller: Caller = SERVICE
-) -> dict[str, Any]:
+) -> JobStatus:
     """A new job of the caller's, which runs on this one's replications. `body` is a `Continuation`."""
     store, earlier = service.store, service.status(job_id)
     changes = Changes(settings := {name: value for name, value in body.items() if name != "systems"})
@@ -71,7 +72,7 @@ def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
     return table if given.where is None else filters.subset(table, filters.meeting(table, given.where))
 
 
-def _start(store: Store, earlier: Mapping[str, Any], job: Job, resumes: bool) -> Start:
+def _start(store: Store, earlier: JobStatus, job: Job, resumes: bool) -> Start:
     """A job that `resumes` keeps the question, so there must be something left to do."""
     if stored := store.checkpoints(earlier["id"]).read():  # it was cut short, failed or was cancelled
         last = resuming.upgraded(stored, job)
@@ -118,7 +119,7 @@ def kept_runs(store: Store, job_id: str, n: Ints, wanted: Ints | None) -> Runs |
     return None if runs is None else runs.of_systems(wanted)
 
 
-def recomputing(service: Scheduler, job_id: str, wanted: Ints | None, caller: Caller) -> dict[str, Any]:
+def recomputing(service: Scheduler, job_id: str, wanted: Ints | None, caller: Caller) -> JobStatus:
     """The status of the job that simulates these systems' replications again, which is made if there is none."""
     store = service.store
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -73,7 +73,7 @@ class Execution:
         store: Store,
         runtime: Runtime,
         settings: Settings,
-        changed: Callable[[str, str, dict[str, Any]], None],
+        changed: Callable[[str, str, Mapping[str, Any]], None],
         wake: Callable[[], None] = lambda: None,
     ) -> None:
         self.job, self.store, self.runtime, self.settings, self.changed = job, store, runtime, settings, changed
@@ -107,7 +107,7 @@ class Execution:
         except archive.DamagedError:
             state = None
             self.hear("recovering", "no checkpoint is sound, so the job starts over, to the same answer")
-        if state is None and (self.store.job(job.id) or {}).get("purpose"):
+        if state is None and (stored := self.store.job(job.id)) and stored.get("purpose"):
             raise JobError("What this job was to do has been lost from the data folder. Ask again.")
         job.supervisor = Supervisor(
             self.runtime,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ from shortlist.engine.job.job import Job
 from shortlist.engine.rounds.logbook import Logbook
 from shortlist.engine.rounds.returned import Returned
 from shortlist.service.store.data_folder import Store
+from shortlist.service.store.job_status import Status
 
-WAITING = "waiting"
+WAITING: Status = "waiting"
 
 
 def first_logbook(job: Job, earlier: Logbook | None, purpose: str | None) -> Logbook:
@@ -32,7 +33,7 @@ def first_logbook(job: Job, earlier: Logbook | None, purpose: str | None) -> Log
 class ExternalJobs:
     """`changed(job id, kind, fields)` is called after each event is stored."""
 
-    def __init__(self, store: Store, changed: Callable[[str, str, Any], None]) -> None:
+    def __init__(self, store: Store, changed: Callable[[str, str, Mapping[str, Any]], None]) -> None:
         self.store, self.changed = store, changed
         self._locks: WeakValueDictionary[str, Any] = WeakValueDictionary()
         self._of_the_locks = threading.Lock()
@@ -46,7 +47,7 @@ class ExternalJobs:
         return Logbook.load(archive.read(self.path(job_id)))
 
     def is_waiting(self, job_id: str) -> bool:
-        return (self.store.job(job_id) or {}).get("status") == WAITING
+        return (job := self.store.job(job_id)) is not None and job["status"] == WAITING
 
     @contextmanager
     def _alone(self, job_id: str) -> Iterator[None]:
@@ -81,10 +82,8 @@ class ExternalJobs:
         with self._alone(job_id):
             if answering and self.is_waiting(job_id):
                 self._succeed(job_id, self.logbook(job_id))
-            elif self.is_waiting(job_id):
-                self._record(
-                    job_id, "finished", status="cancelled", progress=(self.store.job(job_id) or {})["progress"]
-                )
+            elif (job := self.store.job(job_id)) and job["status"] == WAITING:
+                self._record(job_id, "finished", status="cancelled", progress=job["progress"])
 
     def _may_go_on(self, job_id: str, book: Logbook) -> bool:
         if not (waiting := self.is_waiting(job_id)) and not book.playback.finished:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, Literal, TypedDict
 
 from shortlist.reports.words.labels import labels_of
 from shortlist.reports.words.story import tell
 from shortlist.service.store.data_folder import Store
+from shortlist.service.store.job_status import JobStatus
 
 SEARCHED = ("label", "model", "procedure", "owner")
 LEAST_OF_AN_ID = 8  # characters; fewer would match by chance
@@ -26,7 +26,7 @@ class Outcome(TypedDict):
     survivor_count: int
 
 
-def with_outcome(store: Store, job: Mapping[str, Any]) -> dict[str, Any]:
+def with_outcome(store: Store, job: JobStatus) -> dict[str, Any]:
     try:
         return {**job} | {"outcome": _outcome(store, job["id"]) if job["status"] == "succeeded" else None}
     except LookupError:  # it was deleted a moment ago
@@ -48,19 +48,21 @@ def _outcome(store: Store, job_id: str) -> Outcome:
     }
 
 
-def falls_short(store: Store, job: Mapping[str, Any], shortfall: Shortfall) -> bool:
+def falls_short(store: Store, job: JobStatus, shortfall: Shortfall) -> bool:
     outcome = with_outcome(store, job)["outcome"]
     return outcome is not None and (outcome["shortfall"] or "none") == shortfall
 
 
-def matches(job: Mapping[str, Any], search: str) -> bool:
+def matches(job: JobStatus, search: str) -> bool:
     """Whether every word is in what a list shows of the job, in any case, or is the start of its id.
 
     A number must stand whole, and in the same text as the word before it: "week 7" finds neither week 17, nor week 3
     with 7 nurses.
     """
-    leader = ((job["progress"] or {}).get("best") or {}).get("system")
-    texts = [(job[key] or "").casefold() for key in SEARCHED] + [labels_of({0: leader})[0].casefold() if leader else ""]
+    leader = best["system"] if job["progress"] and (best := job["progress"]["best"]) else None
+    texts = [str(job.get(key) or "").casefold() for key in SEARCHED] + [
+        labels_of({0: leader})[0].casefold() if leader else ""
+    ]
     found = texts
     for word in search.casefold().split():
         if len(word) >= LEAST_OF_AN_ID and job["id"].startswith(word):

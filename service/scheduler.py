@@ -8,7 +8,7 @@ import logging
 import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from shortlist.base import archive
@@ -26,6 +26,7 @@ from shortlist.service.execution import Active, Execution, job_for
 from shortlist.service.external_jobs import WAITING, ExternalJobs, first_logbook
 from shortlist.service.settings import Settings
 from shortlist.service.store.data_folder import Store
+from shortlist.service.store.job_status import JobStatus, Status, Summary
 from shortlist.service.store.tokens import SERVICE, Caller
 
 log = logging.getLogger(__name__)
@@ -44,9 +45,9 @@ class Start(NamedTuple):
     rounds: Logbook | None = None
 
 
-def _summary(checked: Job, continues: str | None) -> dict[str, Any]:
+def _summary(checked: Job, continues: str | None, purpose: str | None) -> Summary:
     spec, model = checked.spec, checked.spec.model
-    return {
+    summary: Summary = {
         "label": spec.label,
         "model": model.name or model.entry or (model.external and "external") or "your own",
         "procedure": spec.procedure.name,
@@ -56,12 +57,13 @@ def _summary(checked: Job, continues: str | None) -> dict[str, Any]:
         "budget": spec.budget.model_dump(),
         "continues": continues,
     }
+    return summary | {"purpose": purpose} if purpose else summary
 
 
 class Scheduler:
     def __init__(self, settings: Settings, store: Store, runtime: Runtime) -> None:
         self.settings, self.store, self.runtime = settings, store, runtime
-        self.listeners: list[Callable[[str, str, dict[str, Any]], None]] = []
+        self.listeners: list[Callable[[str, str, Mapping[str, Any]], None]] = []
         self.active = {
             job["id"]: Active(job["id"], job["progress"], {"stop": True} if stop else {}, owner=job["owner"])
             for job, stop in store.unfinished()
@@ -88,13 +90,13 @@ class Scheduler:
         for thread in threads:
             thread.join(max(deadline - time.monotonic(), 0))
 
-    def changed(self, job_id: str, kind: str, fields: dict[str, Any]) -> None:
+    def changed(self, job_id: str, kind: str, fields: Mapping[str, Any]) -> None:
         if kind != "progress":
             log.info("job %s", kind, extra={"job": job_id, "status": fields.get("status"), "why": fields.get("reason")})
         for listener in self.listeners:
             listener(job_id, kind, fields)
 
-    def status(self, job_id: str) -> dict[str, Any]:
+    def status(self, job_id: str) -> JobStatus:
         job = self.store.job(job_id)
         if job is None:
             raise ServiceError(f"there is no job {job_id!r:.80}", 404)
@@ -122,7 +124,7 @@ class Scheduler:
         *,
         begin: Callable[[Job], Start] = lambda checked: Start(),
         purpose: str | None = None,
-    ) -> dict[str, Any]:
+    ) -> JobStatus:
         """A job with a `purpose`, such as an estimate, takes its turn but is not listed or kept for long."""
         if key is not None and caller != SERVICE:
             key = f"{caller.name}\n{key}"  # each owner has keys of their own; no header holds a line break
@@ -143,7 +145,7 @@ class Scheduler:
         state, progress, earlier = begin(checked)
         book = first_logbook(checked, earlier, purpose) if spec.model.external else None
         checkpoint = archive.encode(state | {"format": resuming.FORMAT}) if state else None
-        summary = _summary(checked, continues) | ({"purpose": purpose} if purpose else {})
+        summary = _summary(checked, continues, purpose)
         with self._lock:
             if known := self._repeat(key, digest):
                 return known
@@ -153,7 +155,7 @@ class Scheduler:
                     self.store.checkpoints(job_id).write(checkpoint)
                 if book is not None:
                     archive.write(self.store.rounds(job_id), archive.encode(book.save()))
-                first = "queued" if book is None else WAITING
+                first: Status = "queued" if book is None else WAITING
                 self.store.add(job_id, checked.spec.to_dict(), summary, key, digest, caller.name, progress, first)
             except StorageError:
                 self.store.checkpoints(job_id).clear()
@@ -167,7 +169,7 @@ class Scheduler:
         self._wake.set()
         return status
 
-    def _repeat(self, key: str | None, digest: str) -> dict[str, Any] | None:
+    def _repeat(self, key: str | None, digest: str) -> JobStatus | None:
         if key is None or (known := self.store.by_key(key)) is None:
             return None
         if known[1] != digest:

@@ -39,7 +39,7 @@ class RunTable:
     def __len__(self) -> int:
         return len(self.keys)
 
-    def save(self) -> dict[str, Any]:
+    def save(self) -> dict[str, object]:
         saved = {"table": self.table.save(), "keys": self.keys, "values": self.values, "outputs": list(self.outputs)}
         if self.stages is not None:
             names, places = np.unique(self.stages, return_inverse=True)

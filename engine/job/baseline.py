@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from shortlist.models.systems import SystemTable, describe
 MOST_SUGGESTED = 1000  # names among which a near one is sought
 
 
-def find_baseline(table: SystemTable, given: int | str | dict[str, Any]) -> int:
+def find_baseline(table: SystemTable, given: int | str | Mapping[str, object]) -> int:
     """`given` is an index, a name, or enough of the parameters to tell one system."""
     if isinstance(given, int):
         if not 0 <= given < len(table):

@@ -21,6 +21,7 @@ from shortlist.engine.job.changes import with_systems
 from shortlist.engine.job.job import Job, systems_of
 from shortlist.engine.job.objects import split_objects
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.results import Arrays
 from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models.shipping.loading import WithObjects
 from shortlist.models.systems import SystemTable
@@ -135,7 +136,7 @@ def continuation(job_id: str, budget: Any, time_limit: float | None) -> Call:
     return _once(f"{job_path(job_id)}/continue", {"budget": plain({"seconds": time_limit} | limits)})
 
 
-def _once(path: str, body: dict[str, Any]) -> Call:
+def _once(path: str, body: Mapping[str, object]) -> Call:
     try:
         content = json.dumps(body)
     except TypeError as error:
@@ -154,7 +155,7 @@ def arrays(job_id: str) -> Call:
     return Call("GET", f"{job_path(job_id)}/systems", {"params": {"format": "arrays"}})
 
 
-def unpack_arrays(response: httpx.Response) -> tuple[SystemTable, dict[str, Any]]:
+def unpack_arrays(response: httpx.Response) -> tuple[SystemTable, Arrays]:
     tree = archive.decode(response.content)
     return SystemTable.load(tree["table"]), tree["systems"]
 

@@ -10,8 +10,7 @@ from shortlist.base.wording import Coded
 from shortlist.engine.job.schemas import BudgetSpec
 from shortlist.engine.results import SearchJson
 from shortlist.procedures.protocol.guarantees import GuaranteeJson
-
-Status = Literal["queued", "running", "waiting", "succeeded", "failed", "cancelled"]
+from shortlist.service.store.job_status import Status as Status
 
 
 class Open(BaseModel):

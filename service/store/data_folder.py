@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import shutil
 import sqlite3
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,9 +15,10 @@ from shortlist.base import archive
 from shortlist.base.errors import StorageError
 from shortlist.engine.checkpoints import Checkpoints
 from shortlist.engine.replications.record import Record, upgraded
-from shortlist.engine.results import ProgressJson, ResultJson
+from shortlist.engine.results import Arrays, ProgressJson, ResultJson
 from shortlist.service.store.database import DATABASE, Database, timestamp
 from shortlist.service.store.job_log import JobLog
+from shortlist.service.store.job_status import JobStatus, Status, Summary
 from shortlist.service.store.tokens import SERVICE, Tokens
 from shortlist.service.store.uploads import Tables
 
@@ -25,7 +27,7 @@ LISTED = "json_extract(summary, '$.purpose') IS NULL"  # the others are estimate
 RESERVE_BYTES = 1 << 20  # deleting is itself a write, so a file holds this much room for it
 
 
-def _job(row: sqlite3.Row) -> dict[str, Any]:
+def _job(row: sqlite3.Row) -> JobStatus:
     job = {name: row[name] for name in ("id", "status", "owner", "created_at", "started_at", "finished_at")}
     return job | json.loads(row["summary"]) | {name: json.loads(row[name] or "null") for name in ("progress", "error")}
 
@@ -71,13 +73,13 @@ class Store:
     def add(
         self,
         job_id: str,
-        spec: dict[str, Any],
-        summary: dict[str, Any],
+        spec: Mapping[str, Any],
+        summary: Summary,
         key: str | None,
         digest: str,
         owner: str = SERVICE.name,
         progress: ProgressJson | None = None,
-        status: str = "queued",
+        status: Status = "queued",
     ) -> None:
         table_id, text = (spec.get("systems") or {}).get("table"), json.dumps(spec)
         with self.db.transaction() as db:
@@ -108,7 +110,7 @@ class Store:
             if text is not None:
                 db.execute("INSERT INTO results VALUES (?, ?)", (job_id, text))
 
-    def _append(self, db: sqlite3.Connection, job_id: str, kind: str, fields: dict[str, Any]) -> None:
+    def _append(self, db: sqlite3.Connection, job_id: str, kind: str, fields: Mapping[str, object]) -> None:
         seq = db.execute("SELECT coalesce(max(seq), 0) + 1 FROM events WHERE job_id = ?", (job_id,)).fetchone()[0]
         event = json.dumps({"seq": seq, "type": kind, "time": timestamp(), **fields})
         db.execute("INSERT INTO events VALUES (?, ?, ?)", (job_id, seq, event))
@@ -155,12 +157,12 @@ class Store:
         sql = f"SELECT id FROM jobs WHERE NOT {LISTED} AND json_extract(summary, '$.continues') = ?"
         return [row[0] for row in self.db.query(sql, job_id)]
 
-    def job(self, job_id: str) -> dict[str, Any] | None:
+    def job(self, job_id: str) -> JobStatus | None:
         if job_id in self._deleting:
             return None
         return next(map(_job, self.db.query("SELECT * FROM jobs WHERE id = ?", job_id)), None)
 
-    def jobs(self, status: str | None, limit: int, offset: int) -> list[dict[str, Any]]:
+    def jobs(self, status: str | None, limit: int, offset: int) -> list[JobStatus]:
         sql = f"SELECT * FROM jobs WHERE (? IS NULL OR status = ?) AND {LISTED} ORDER BY number DESC LIMIT ? OFFSET ?"
         return list(map(_job, self.db.query(sql, status, status, limit, offset)))
 
@@ -168,7 +170,7 @@ class Store:
         sql = f"SELECT status, count(*) FROM jobs WHERE {LISTED} GROUP BY status"
         return {row[0]: row[1] for row in self.db.query(sql)}
 
-    def unfinished(self) -> list[tuple[dict[str, Any], bool]]:
+    def unfinished(self) -> list[tuple[JobStatus, bool]]:
         """Oldest first, each with whether it was asked to stop."""
         rows = self.db.query("SELECT * FROM jobs WHERE status IN ('queued', 'running') ORDER BY number")
         return [(_job(row), bool(row["stop_requested"])) for row in rows]
@@ -205,7 +207,7 @@ class Store:
     def write_systems(self, job_id: str, data: bytes) -> None:
         archive.write(self._files(job_id) / "systems", data)
 
-    def systems(self, job_id: str) -> dict[str, Any]:
+    def systems(self, job_id: str) -> Arrays:
         return dict(archive.read(self._files(job_id) / "systems"))
 
     def write_record(self, job_id: str, data: bytes) -> None:

@@ -19,12 +19,13 @@ from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Key
 from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler, Start
+from shortlist.service.store.job_status import JobStatus
 from shortlist.service.store.tokens import Caller
 
 router = APIRouter(prefix="/v1/estimates", tags=["jobs"], route_class=JobRoute)
 
 
-def _submit(service: Scheduler, job: dict[str, Any], key: str | None, caller: Caller) -> dict[str, Any]:
+def _submit(service: Scheduler, job: dict[str, Any], key: str | None, caller: Caller) -> JobStatus:
     job, has_delta = with_a_delta(job, partial(job_for, service.store))
     start = Start({"estimate": {"has_delta": has_delta}})
     return service.submit(job, key, caller=caller, begin=lambda _: start, purpose="estimate")
@@ -44,4 +45,4 @@ def get_estimate(job_id: str, service: Service) -> Response:
     if job.get("purpose") != "estimate":
         raise ServiceError(f"there is no estimate {job_id!r:.80}", 404)
     result = json.loads(service.store.result(job_id) or "{}") if job["status"] == "succeeded" else {}
-    return JSONResponse(job | {"estimate": result.get("estimate")})
+    return JSONResponse({**job, "estimate": result.get("estimate")})

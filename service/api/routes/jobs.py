@@ -16,6 +16,7 @@ from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.outcomes import Shortfall, falls_short, matches, with_outcome
 from shortlist.service.scheduler import Scheduler
+from shortlist.service.store.job_status import JobStatus
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=JobRoute)
 
@@ -25,7 +26,7 @@ Key = Annotated[
 Offset = Annotated[int, Query(ge=0, le=10**12)]
 
 
-def _accepted(service: Scheduler, job: dict[str, Any]) -> Response:
+def _accepted(service: Scheduler, job: JobStatus) -> Response:
     return JSONResponse(job, 202, {"Location": f"{service.settings.root_path}/v1/jobs/{job['id']}"})
 
 
@@ -55,8 +56,8 @@ def list_jobs(
         total, jobs = len(found), found[offset : offset + limit]
     else:
         jobs = service.store.jobs(status, limit, offset)
-    jobs = [with_outcome(service.store, job) for job in jobs]
-    return JSONResponse({"jobs": jobs, "total": total, "limit": limit, "offset": offset})
+    listed = [with_outcome(service.store, job) for job in jobs]
+    return JSONResponse({"jobs": listed, "total": total, "limit": limit, "offset": offset})
 
 
 @router.get("/{job_id}", response_model=responses.Job)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
@@ -13,6 +13,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from shortlist.base import archive
 from shortlist.base.errors import ServiceError
 from shortlist.engine.job.job import Job
+from shortlist.engine.results import Arrays
 from shortlist.reports import exports, listing
 from shortlist.reports.charts.views import final_overview
 from shortlist.reports.words.question import Question
@@ -24,13 +25,14 @@ from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.store.data_folder import Store
+from shortlist.service.store.job_status import JobStatus
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-def require_result(service: Scheduler, job_id: str) -> dict[str, Any]:
+def require_result(service: Scheduler, job_id: str) -> JobStatus:
     job = service.status(job_id)
     if job["status"] != "succeeded":
         cause = f": {job['error']['message']}" if job["error"] else ""
@@ -39,7 +41,7 @@ def require_result(service: Scheduler, job_id: str) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=2)
-def detail(store: Store, job_id: str) -> tuple[Job, dict[str, Any]]:
+def detail(store: Store, job_id: str) -> tuple[Job, Arrays]:
     return job_for(store, store.spec(job_id)).as_run(store.systems(job_id))
 
 

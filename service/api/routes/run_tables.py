@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Response
 from fastapi.concurrency import run_in_threadpool
@@ -20,6 +20,7 @@ from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.api.routes.results import XLSX, detail, require_result
 from shortlist.service.scheduler import Scheduler
+from shortlist.service.store.job_status import JobStatus
 from shortlist.tables.run_table import RunTable
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
@@ -68,7 +69,7 @@ async def get_runs(
     return await run_in_threadpool(_response, runs.with_table(plan.table), job_id, format, offset, limit)
 
 
-def _recomputed(service: Scheduler, again: dict[str, Any]) -> Runs:
+def _recomputed(service: Scheduler, again: JobStatus) -> Runs:
     record = service.store.replications(again["id"])
     if record and record.get("recomputed") and (runs := Runs.used(record, NO_KEYS)) is not None:
         return runs
