@@ -34,7 +34,8 @@ def run(page, folder):
 
 
 def test_the_readme_runs(tmp_path):
-    run("README.md", tmp_path)
+    [shown] = blocks("README.md", "text")
+    assert run("README.md", tmp_path).splitlines()[0] == " ".join(shown.split())
 
 
 @pytest.mark.slow
