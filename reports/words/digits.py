@@ -27,8 +27,11 @@ def rounded(value: float | None, error: float | None = None) -> str:
 
 
 def with_error(mean: float | None, std_error: float | None) -> str:
-    if finite(mean) is None or not finite(std_error):
+    """An exact figure has an error of 0. One whose error is unknown is written to four digits."""
+    if (value := finite(mean)) is None or std_error == 0:
         return rounded(mean)
+    if finite(std_error) is None:
+        return rounded(value, abs(value) / 100)
     return f"{rounded(mean, std_error)} ± {rounded(std_error, std_error)}"
 
 

@@ -35,6 +35,8 @@ class Field:
 
     def __init__(self, question: Question, table: SystemTable, systems: Arrays) -> None:
         systems = as_asked(systems)
+        if question.known:
+            systems = systems | {"std_error": np.zeros(len(table))}
         self.question, self.table, self.systems, result = question, table, systems, question.result
         self.best: int | None = (result["best"] or {}).get("index")
         self.baseline = (result.get("confirmation") or {}).get("baseline", {}).get("index")

@@ -11,7 +11,7 @@ from shortlist.base.wording.message import STANDING
 from shortlist.base.wording.phrases import counted, extreme
 from shortlist.engine.results import Arrays, Excluded, SystemRow
 from shortlist.models.systems import SystemTable, describe
-from shortlist.reports.words.digits import with_error
+from shortlist.reports.words.digits import rounded, with_error
 from shortlist.reports.words.gain import confirmation_table, gain_facts
 from shortlist.reports.words.labels import labels, labels_of
 from shortlist.reports.words.question import Question, Table, limit_text
@@ -188,7 +188,7 @@ def _estimates(question: Question, names: dict[int, str], heading: str) -> list[
         facts.append(("Parameters", parameters))
     figure = with_error(best.get("estimate", best["mean"]), error := best.get("estimate_error", best["std_error"]))
     if question.known:
-        facts.append(("Value", f"{figure}, known from the parameters"))
+        facts.append(("Value", f"{rounded(best['mean'])}, known from the parameters"))
     elif best["n"]:
         facts.append(
             ("Estimate", f"{figure}{' (standard error)' * bool(error)} from {counted(best['n'], 'replication')}")

@@ -162,6 +162,7 @@ def test_digits_follow_the_error():
         "0.01235 ± 0.00061",
         "1,000,000,000.26 ± 0.50",
     ]
+    assert [with_error(14.29116158, None), with_error(123456.75, 0.0)] == ["14.29", "123,456.75"]
     assert [with_error(1.234e-20, 2e-22), with_error(None, None), span(np.nan, np.inf)] == [
         "1.234e-20 ± 2e-22",
         "–",

@@ -109,18 +109,20 @@ def test_behind_tls_one_signs_in_and_every_curl_line_runs_as_printed(service, pr
     assert len(lines) == sum(map(len, service.http.get("/openapi.json").json()["paths"].values()))
     assert not re.search(r"(,\d{3}){5}", page.locator("main").text_content())
 
-    made = {}  # the id that the POST to each collection gave
-    env = os.environ | {"CURL_CA_BUNDLE": str(tmp_path / "certificate.pem"), "no_proxy": "127.0.0.1"}
-    for line in sorted(lines, key=lambda line: ("_ID" in line, "DELETE" in line, "POST" in line)):
-        collection = re.search(rf'{re.escape(url)}(/[^$"?]*)', line)[1].rstrip("/")
-        ids = dict.fromkeys(re.findall(r"\$(\w+_ID)", line), made.get(collection, ""))
+    def run(line, **ids):
+        env = os.environ | ids | {"CURL_CA_BUNDLE": str(tmp_path / "certificate.pem"), "no_proxy": "127.0.0.1"}
         script = f"{setup}\n{line} -sS -o answer -w '%{{http_code}}'"
-        done = subprocess.run(["sh", "-c", script], cwd=tmp_path, env=env | ids, capture_output=True, text=True)
+        done = subprocess.run(["sh", "-c", script], cwd=tmp_path, env=env, capture_output=True, text=True)
         answer = (tmp_path / "answer").read_text()
         assert done.stdout.startswith("2"), (line, done.stderr, answer)
-        if "POST" in line and not ids and done.stdout == "202":
-            made[collection] = json.loads(answer)["id"]
-            until(lambda: service.http.get(f"{collection}/{made[collection]}").json()["finished_at"])  # noqa: B023
+        return json.loads(answer)["id"] if done.stdout == "202" else None
+
+    in_rounds, made = run(page.locator("pre.rounds").text_content()), {}  # the id that each collection's POST gave
+    for line in sorted(lines, key=lambda line: ("_ID" in line, "DELETE" in line, "POST" in line)):
+        collection = re.search(rf'{re.escape(url)}(/[^$"?]*)', line)[1].rstrip("/")
+        if (new := run(line, JOB_ID=made.get(collection, ""), ROUNDS_JOB_ID=in_rounds)) and "_ID" not in line:
+            made[collection] = new
+            until(lambda path=f"{collection}/{new}": service.http.get(path).json()["finished_at"])
 
     job = service.client.submit("normal", delta=0.5, seed=1)
     page.goto(f"{url}/#/jobs/{job.id}")  # whose events come over a secure websocket

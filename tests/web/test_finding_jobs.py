@@ -24,6 +24,7 @@ def test_a_search_finds_what_the_list_shows(label, search, found):
     assert matches(job | {"progress": {"best": {"system": {"nurses": 7}}}}, search) == found
 
 
+@pytest.mark.slow
 def test_the_list_keeps_its_view_and_a_stopped_job_has_one_count(page, visitor, service):
     job = {"model": {"name": "normal", "params": {"means": [0] * 5}}, "procedure": {"delta": 1e-6}, "label": "paged"}
     stopped = service.client.job(service.http.post("/v1/jobs", json=job).json()["id"])
@@ -54,6 +55,7 @@ def test_the_list_keeps_its_view_and_a_stopped_job_has_one_count(page, visitor, 
     expect(region(page, "Jobs")).to_contain_text("No job matches")
 
 
+@pytest.mark.slow
 def test_a_named_token_is_told_what_it_may_do_and_can_sign_out(visitor, service):
     source = "def simulate(x, rng):\n    return {'wait': rng.normal(9 - x)}"
     limit = {"output": "wait", "at_most": 8.5, "margin": 0.4}

@@ -3,6 +3,7 @@
 import io
 
 import openpyxl
+import pytest
 from support.browsing import enter, error_at, expect, file, finished, job_of, open_job, paste, press, region
 
 NORMAL = {"model": {"name": "normal", "params": {"means": [0, 9]}}, "procedure": {"delta": 1}, "seed": 1}
@@ -108,6 +109,7 @@ def test_a_form_outlives_a_reload_and_each_edit_starts_from_its_job(page, servic
     expect(page.get_by_label("Python source")).to_have_value(SOURCE)
 
 
+@pytest.mark.slow
 def test_extend_offers_what_its_procedure_takes_and_starts_one_job(page, service):
     parent = open_job(page, service, NORMAL | {"label": "extended once"})
     finished(page, service)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Literal
 
+import numpy as np
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 
@@ -85,7 +86,7 @@ def get_systems(
     if (
         question := Question(result, plan.spec.to_dict())
     ).known:  # then the systems that were not simulated have it too
-        systems = systems | {"mean": Field(question, table, systems).mean}
+        systems = systems | {"mean": Field(question, table, systems).mean, "std_error": np.zeros(len(table))}
     order = listing.order(table, systems, sort, survivors)
     rows = listing.page(table, systems, order[offset : offset + limit])
     return JSONResponse({"systems": rows, "total": len(order), "limit": limit, "offset": offset})

@@ -29,7 +29,7 @@ export function apart(values) {
 }
 
 /** A mean to the digits that its standard error supports. */
-export const estimate = (value, stdError) => precise(value, stdError / 10);
+export const estimate = (value, stdError) => precise(value, stdError === null ? Math.abs(value) / 1000 : stdError / 10);
 
 export const withError = (value, stdError) => estimate(value, stdError) + (stdError > 0 ? ` ± ${estimate(stdError, stdError)}` : "");
 

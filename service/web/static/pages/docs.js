@@ -2,7 +2,7 @@
 
 import { download, get } from "../api.js";
 import { card, h, prose, table } from "../dom.js";
-import { curlLine, SETUP } from "../parts/curl.js";
+import { curlLine, roundsLine, SETUP } from "../parts/curl.js";
 
 const BOUNDS = { minimum: "≥", exclusiveMinimum: ">", maximum: "≤", exclusiveMaximum: "<" };
 
@@ -63,13 +63,14 @@ export async function docsPage() {
   const api = await get("/openapi.json");
   const operations = Object.entries(api.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, about]) => ({ method, path, about })));
   const tagOf = ({ about }) => about.tags?.[0] ?? "other";
-  const section = (tag) => card(tag[0].toUpperCase() + tag.slice(1), operations.filter((each) => tagOf(each) === tag).map((each) => operation(each, api.components.schemas)));
+  const rounds = [h("p", prose("Start a job in rounds first, and set `ROUNDS_JOB_ID` to its `id`:")), h("pre.rounds", roundsLine())];
+  const section = (tag) => card(tag[0].toUpperCase() + tag.slice(1), tag === "rounds" && rounds, operations.filter((each) => tagOf(each) === tag).map((each) => operation(each, api.components.schemas)));
   const rules = "Every route but `/healthz` and `/readyz` needs `Authorization: Bearer TOKEN`. Errors are RFC 9457 problem details, whose `field` names the bad input.";
   return h(
     "div.stack.narrow",
     h("div.row.apart", h("h1", `HTTP API ${api.info.version}`), h("button", { onclick: () => download("/openapi.json", "openapi.json") }, "Download openapi.json")),
     h("p.muted", prose(rules)),
-    card("Trying it", h("p", prose("Paste these lines into a shell first, with the token that you signed in with. Set `JOB_ID` to the `id` that `POST /v1/jobs` answers with, and any other name in an address likewise.")), h("pre.setup", SETUP)),
+    card("Trying it", h("p", prose("Paste these lines into a shell first, with the token that you signed in with. Set `JOB_ID` to the `id` that `POST /v1/jobs` answers with, or for an estimate, `POST /v1/estimates`.")), h("pre.setup", SETUP)),
     [...new Set(operations.map(tagOf))].map(section),
     card("Schemas", Object.entries(api.components.schemas).sort(([a], [b]) => a.localeCompare(b)).map(schemaEntry)),
   );

@@ -20,9 +20,14 @@ function body(path, content, schemas) {
   return ['-H "Content-Type: application/json"', `-d '${text.replaceAll("'", "'\\''")}'`];
 }
 
-export function curlLine(method, path, { parameters = [], requestBody, security }, schemas) {
+const IN_ROUNDS = { model: { external: true }, systems: { rows: [{ name: "a" }, { name: "b" }] }, goal: "min", procedure: { delta: 0.5 } };
+
+/** The routes of rounds take only a job whose runs the user makes. */
+export const roundsLine = () => curlLine("post", "/v1/jobs", { requestBody: { content: { "application/json": { example: IN_ROUNDS } } } }, {});
+
+export function curlLine(method, path, { parameters = [], requestBody, security, tags }, schemas) {
   const query = new URLSearchParams(parameters.filter((each) => each.required && each.in === "query").map(({ name, schema }) => [name, sample(schema)]));
-  const url = location.origin + address(path.replace(/\{(\w+)\}/g, (_, name) => `$${name.toUpperCase()}`)) + (query.size ? `?${query}` : "");
+  const url = location.origin + address(path.replace(/\{(\w+)\}/g, (_, name) => `$${tags?.includes("rounds") ? "ROUNDS_" : ""}${name.toUpperCase()}`)) + (query.size ? `?${query}` : "");
   const parts = [
     `curl${method === "get" ? "" : ` -X ${method.toUpperCase()}`} "${url}"`,
     security?.length !== 0 && '-H "Authorization: Bearer $SHORTLIST_TOKEN"',
