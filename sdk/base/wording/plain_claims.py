@@ -8,9 +8,9 @@ from typing import Any
 from shortlist.base.wording.phrases import amount, percent
 
 SCOPES = {
-    "all": "",
-    "not_excluded": ", leaving aside the systems that failed",
-    "finalists": " among the search's finalists (a design that was not raced may be better)",
+    "all": "that {}",
+    "not_excluded": "that {}, leaving aside the systems that failed",
+    "finalists": "that, among the search's finalists, {} (a design that was not raced may be better)",
 }
 CLEAR = "clearly within the limits"  # that is, by their margins
 
@@ -26,7 +26,7 @@ def sure(guarantee: Mapping[str, Any]) -> str | None:
         how = f"these runs put the odds at {level} or more"
     figures = guarantee["promise"]["figures"]
     lead = f", provided that the best leads the rest by {amount(figures['delta'])}" if figures.get("needs_lead") else ""
-    return f"{how} that {PROMISES[code](**figures)}{lead}{SCOPES[scope]}{_assuming(guarantee['assumptions'])}"
+    return f"{how} {SCOPES[scope].format(PROMISES[code](**figures) + lead)}{_assuming(guarantee['assumptions'])}"
 
 
 def _assuming(assumptions: Sequence[str]) -> str:

@@ -43,7 +43,7 @@ export function controls(job, result, { owner, barred }, complain) {
   }
   const again = [
     result && result.stopped_by !== "procedure" && actionButton("button.primary", "Continue", () => askToContinue(job, result, path), complain),
-    result && actionButton("button", "Extend", () => askToExtend(path), complain),
+    result && actionButton("button", "Extend", () => askToExtend(result, path), complain),
     h(result ? "a.button" : "a.button.primary", { href: `#/new/${job.id}` }, "Edit and run again"),
   ];
   return [barred ? h("span.hint", `It cannot be continued, extended or edited. ${barred}`) : again, owner && actionButton("button.danger", "Delete", remove, complain)];

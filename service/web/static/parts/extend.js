@@ -26,13 +26,15 @@ export async function askToContinue(job, { replications: used }, path) {
   ask("Continue this job", [hint, budget.element], "Continue", () => begin(path, { budget: budget.read() }));
 }
 
-export async function askToExtend(path) {
+export async function askToExtend(result, path) {
   const [api, { procedures }, spec, first] = await Promise.all([get("/openapi.json"), get("/v1/procedures"), getToSendBack(`${path}/spec`), get(`${path}/systems`)]);
   const [{ schemas }, typed] = [api.components, placed(spec)];
   const systems = systemsEditor(first.systems.map((row) => row.system));
   const file = tableUpload(api.paths["/v1/tables"].post);
   const was = spec.procedure?.code ? null : (spec.procedure?.name ?? "race");
-  const usable = procedures.filter((each) => (each.accepts_crn || !spec.crn) && (each.accepts_limits || !spec.subject_to?.length) && each.name !== "pareto");
+  const ofFormula = result.statistic && !result.details.statistic; // a quantile or a ratio, which only those that take limits can race
+  const fits = (each) => (each.accepts_crn || !spec.crn) && (each.accepts_limits || !(spec.subject_to?.length || ofFormula));
+  const usable = procedures.filter((each) => each.name === was || (fits(each) && each.name !== "pareto"));
   const [limits, objectives] = [limitsEditor(spec.subject_to), was === "pareto" && objectivesEditor(spec.procedure.objectives)];
   const name = was && !objectives && h("select", { onchange: showProcedure }, usable.map((each) => h("option", { selected: each.name === was }, each.name)));
   const chosen = () => procedures.find((each) => each.name === (name ? name.value : was)) ?? { parameters: { properties: {} }, accepts_limits: true };
@@ -68,14 +70,13 @@ export async function askToExtend(path) {
     if (rows.length && file.chosen()) throw new Problem("type the scenarios or give a file, not both", "systems.table");
     const added = rows.length ? { rows } : file.chosen() && { table: await file.read() };
     const changes = { ...(added && { systems: added }), ...(Object.keys(procedure).length && { procedure }), ...rest };
-    if (!Object.keys(changes).length) throw new Problem("Add a scenario, or change something.");
+    if (!Object.keys(changes).length) throw new Problem(result.search ? "Change something first." : "Add a scenario, or change something.");
     await begin(path, changes);
   }
 
   const content = [
     h("p.muted", "A new job answers the changed question, as a fresh one with this seed would. It simulates no kept replication again."),
-    systems.element,
-    disclosure("Scenarios from a file", file.element),
+    !result.search && [systems.element, disclosure("Scenarios from a file", file.element)], // a search keeps its space
     objectives && objectives.element,
     name && field("procedure.name", "Procedure", name),
     settings,
