@@ -49,9 +49,9 @@ def standing(engine: Engine, last: bool = False) -> Standing:
     report, moments = facts.judged(procedure.report(), procedure, watched), procedure.moments
     guarantee = notes.with_survivors(report.guarantee, len(report.survivors), getattr(procedure.params, "top", 1))
     report.guarantee = context.exclusions.qualified(guarantee, table)
-    if not (context.job.spec.model.reproducible or context.job.spec.model.external):
+    if (model := context.job.spec.model).external or not model.reproducible:
         runs = context.store.runs() if (last or engine.finished) and context.store.complete else None
-        report = run_checks.assuming_independence(report, runs, table)
+        report = run_checks.assuming_independence(report, runs, table, model.reproducible)
     if not engine.opening.finished:
         report = replace(report, guarantee=no_claim(Message("model_not_recognised")))
     if untold := list(_untold(engine, stage)):

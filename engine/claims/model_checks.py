@@ -60,7 +60,6 @@ class ModelFacts:
         self.seconds = 0.0  # a replication, lately
         self.outputs = tuple(outputs)
         self.columns: Columns | None = None
-        self.assumptions: list[str] = []
         self._to_check: list[int] = []
         self._sent, self._losses = False, 0
 
@@ -73,11 +72,6 @@ class ModelFacts:
             "boolean_outputs": sorted(self.boolean_outputs),
             "retries": self.retries,
         }
-
-    def doubt(self, warning: str, assumption: str) -> None:
-        """Warn, and let the claim stand only on an assumption."""
-        self.warnings[warning] = None
-        self.assumptions.append(assumption)
 
     @property
     def one_at_a_time(self) -> bool:
@@ -143,14 +137,14 @@ class ModelFacts:
     def judged(self, report: Report, procedure: Procedure, watched: Iterable[str] = ()) -> Report:
         """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
         found = self.findings | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
-        if not (found or self.assumptions):
+        if not found:
             return report
         findings = weighed(found, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
         guarantee = report.guarantee
         if reasons := [finding.reason for finding in findings if finding.reason]:
             guarantee = no_claim(reasons[0])
         else:
-            guarantee = provided(guarantee, *self.assumptions, *(finding.condition for finding in findings))
+            guarantee = provided(guarantee, *(finding.condition for finding in findings))
         return replace(report, guarantee=guarantee, warnings=[*(each.text for each in findings), *report.warnings])
 
 

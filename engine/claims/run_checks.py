@@ -18,16 +18,22 @@ from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.tables.independence import PLAIN, dependence
 
 
-def assuming_independence(report: Report, runs: Runs | None, table: SystemTable) -> Report:
-    """The report of a job whose replications cannot be repeated. The assumption is tested on `runs`, if given."""
-    guarantee, warnings = provided(report.guarantee, Message("independent_runs")), report.warnings
+def assuming_independence(report: Report, runs: Runs | None, table: SystemTable, seeded: bool) -> Report:
+    """The report of a job whose replications cannot be repeated. The assumption is tested on `runs`, if given.
+
+    Of runs that were asked for with seeds, it is stated only if the test puts it in doubt.
+    """
+    guarantee = provided(report.guarantee, Message("independent_runs"))
     if runs:
         systems, counts = np.unique(runs.systems, return_counts=True)
         if found := dependence(runs.values[:, 0], counts):
             name = f"{describe(table.row(int(systems[found.system]))):.80}"
-            warnings = [Message("dependent_runs", kind=found.kind, system=name, size=found.size), *warnings]
+            warning = Message(
+                "not_independent" if seeded else "dependent_runs", kind=found.kind, system=name, size=found.size
+            )
             guarantee = no_claim(Message("runs_not_independent")) if found.chance < PLAIN else guarantee
-    return replace(report, guarantee=guarantee, warnings=warnings)
+            return replace(report, guarantee=guarantee, warnings=[warning, *report.warnings])
+    return report if seeded else replace(report, guarantee=guarantee)
 
 
 def failed_runs(stage: Selecting, job: Job) -> list[str]:

@@ -12,8 +12,7 @@ import numpy as np
 from shortlist.base.wording import Message, add_codes, messages_of
 from shortlist.engine import answer
 from shortlist.engine.job.job import Job
-from shortlist.engine.replications.record import NO_KEYS, Runs
-from shortlist.engine.replications.spans import Spans
+from shortlist.engine.replications.record import NO_KEYS
 from shortlist.engine.results import Left, ProgressJson
 from shortlist.engine.rounds.told import Told, ToldModel
 from shortlist.engine.run import Run
@@ -25,8 +24,7 @@ from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.interface import Failure
 from shortlist.models.streams import Ints, unpack
-from shortlist.models.systems import SystemTable, describe
-from shortlist.tables.independence import Dependence, dependence
+from shortlist.models.systems import SystemTable
 
 EVERYTHING = 1 << 40
 REHEARSALS = 7
@@ -136,10 +134,6 @@ class Playback:
 
     def answer(self) -> Answer:
         """Valid at any time."""
-        if found := self._dependence():
-            system = describe(self.table.row(found.system))[:60]
-            warning = Message("not_independent", kind=found.kind, system=system, size=found.size)
-            self.engine.facts.doubt(warning, Message("runs_are_independent"))
         concluded = self.run.conclude(self.run.stopped_by if self.finished else "user")
         if not self.finished:
             result = concluded.result
@@ -151,9 +145,3 @@ class Playback:
             result["warnings"] = [*kept, Message("rounds_unfinished")]
             add_codes(result)
         return concluded
-
-    def _dependence(self) -> Dependence | None:
-        runs: Runs = self.engine.store.runs()
-        if self.engine.store.complete:
-            runs = runs.within(Spans.joined(*answer.used(self.engine).values()))
-        return dependence(runs.values[:, 0], np.bincount(runs.systems, minlength=len(self.table))) if runs else None

@@ -168,7 +168,8 @@ def test_a_tool_that_reuses_its_seeds_every_round_is_found_out(tmp_path):
         return run(todo.assign(seed=todo.groupby("index").cumcount())).drop(columns="seed")
 
     result = finish(Rounds(tmp_path / "job", WARDS, **JOB | {"delta": 0.4}), same_again)
-    assert "not_independent" in [each["code"] for each in result.warning_codes] and result.guarantee["assumptions"]
+    assert "not_independent" in [each["code"] for each in result.warning_codes]
+    assert result.guarantee["kind"] == "none"
 
 
 def test_the_file_goes_on_with_another_question_but_not_another_job(rounds):
