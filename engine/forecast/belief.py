@@ -2,66 +2,105 @@
 
 The true means are taken to come from one normal law whose spread is itself uncertain, and the variances from one
 scaled inverse chi-square law. Taking the sample means at their word would make close systems look far apart, and
-every hard job cheap. Under CRN the imagined noise has the covariance of the real.
+every hard job cheap. Under CRN the imagined noise has the covariance of the real. Noise that is plainly not normal is
+resampled from what was seen, since the race pays for skew and for jumps.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
-from shortlist.engine.replications.record import Runs
 from shortlist.procedures import Request
+from shortlist.procedures.statistics import jumps
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
 SPREADS = np.geomspace(0.03, 30, 40)  # those of the true means that are weighed, in units of the apparent one
 MOST_PRIOR_DEGREES = 50.0  # however alike the variances look
 FACTORS = 24  # replications from which the covariance under CRN is taken
 LUCK_ROWS = 1 << 14  # the common random numbers repeat after so many replications
+TIED = 0.3  # the prior chance that the true means are all but equal
+SHARE_PRIOR = 0.2  # each parameter of the beta prior on a limited probability, which lets it be of any small order
+MOST_POOLED = 20_000  # residuals to resample
+CLEAR_SKEW, CLEAR_KURTOSIS, CHANCE_ERRORS = 0.5, 1.0, 3  # a shape is not normal beyond these, and beyond chance
+
+
+class Luck:
+    """The random numbers of one rehearsal. Its outputs share them, so that they go together as the real ones do."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self._factors: Floats = np.empty((0, FACTORS))
+        self._chances: Floats | None = None
+        self._picked: tuple[Request | None, Ints] = None, np.zeros(0, dtype=np.int64)
+
+    def factors(self, numbers: Ints, count: int) -> Floats:
+        """Under CRN, so many standard normal numbers for each replication."""
+        numbers = numbers % LUCK_ROWS
+        if (short := int(numbers.max()) + 1 - len(self._factors)) > 0:
+            self._factors = np.vstack([self._factors, self.rng.standard_normal((2 * short, FACTORS))])
+        return self._factors[numbers, :count]
+
+    def chances(self, count: int) -> Floats:
+        """Of each residual in a pool. They differ by rehearsal, since how often a jump comes is itself in doubt."""
+        if self._chances is None:
+            self._chances = self.rng.dirichlet(np.ones(count))
+        return self._chances
+
+    def picks(self, request: Request, count: int) -> Ints:
+        """A place in the pool for each value."""
+        if self._picked[0] is not request:
+            self._picked = request, self.rng.choice(count, request.size, p=self.chances(count))
+        return self._picked[1]
 
 
 @dataclass
 class Imagined:
     """One output of imagined systems. One that is `binary` takes 0 and that value. `loadings` have unit length.
 
-    `real` has a row of each system's first values, if those are to be the real ones.
+    The noise is normal, or is drawn from `pool`, or if `resampled` from the columns of `loadings`. No value passes the
+    `ends`. `real` has a row of each system's first values, if those are to be the real ones.
     """
 
     mean: Floats
     sd: Floats
-    rng: np.random.Generator
+    luck: Luck
     binary: float = 0.0
     loadings: Floats | None = None
+    pool: Floats | None = None
+    resampled: bool = False
+    ends: Sequence[float] | None = None
     real: Floats | None = None
-
-    def __post_init__(self) -> None:
-        self._luck = np.empty((0, 0 if self.loadings is None else self.loadings.shape[1]))
 
     def values(self, request: Request) -> Floats:
         systems, numbers = request.system.repeat(request.count), request.first.repeat(request.count) + request.steps()
-        values = self._drawn(systems, numbers % LUCK_ROWS)
+        noise = self._noise(request, systems, numbers)
+        if self.binary:
+            values = self.binary * (special.ndtr(noise) < self.binary * self.mean[systems])
+        else:
+            values = self.mean[systems] + self.sd[systems] * noise
         if self.real is not None and (early := numbers < self.real.shape[1]).any():
             values[early] = self.real[systems[early], numbers[early]]
-        return values
+        return np.asarray(values if self.ends is None else values.clip(*self.ends))
 
-    def _drawn(self, systems: Ints, numbers: Ints) -> Floats:
-        if self.loadings is None:
-            noise = self.rng.standard_normal(len(systems))
-        else:
-            if (short := int(numbers.max()) + 1 - len(self._luck)) > 0:
-                self._luck = np.vstack([self._luck, self.rng.standard_normal((2 * short, self._luck.shape[1]))])
-            noise = np.einsum("ij,ij->i", self.loadings[systems], self._luck[numbers])
-        if self.binary:
-            return self.binary * (special.ndtr(noise) < self.binary * self.mean[systems])
-        return self.mean[systems] + self.sd[systems] * noise
+    def _noise(self, request: Request, systems: Ints, numbers: Ints) -> Floats:
+        if self.loadings is not None:
+            factors = self.luck.factors(numbers, count := self.loadings.shape[1])
+            if self.resampled:
+                return np.asarray(self.loadings[systems, factors.argmax(axis=1)] * np.sqrt(count))
+            return np.asarray(np.einsum("ij,ij->i", self.loadings[systems], factors))
+        if self.pool is None:
+            return self.luck.rng.standard_normal(len(systems))
+        return self.pool[self.luck.picks(request, len(self.pool))]
 
 
 @dataclass
 class Belief:
     """Of one output. `mark` is its limit, if it has one. `noise` has a row for each system, and under CRN the product
-    of two rows is those systems' covariance.
+    of two rows is those systems' covariance. `pool` has standardised residuals, if the noise is not to be normal.
     """
 
     n: Ints
@@ -69,13 +108,14 @@ class Belief:
     m2: Floats
     mark: float | None = None
     noise: Floats | None = None
+    pool: Floats | None = None
+    resampled: bool = False
 
     def __post_init__(self) -> None:
         seen = self._seen = self.n > 1
         n, mean, m2 = self.n[seen], self.mean[seen], self.m2[seen]
-        share, sign = np.abs(mean), -1.0 if mean.min() < 0 else 1.0
-        two_valued = (m2.any() or self.mark is not None) and np.allclose(m2, n * share * (1 - share), 1e-6, 1e-12)
-        self._binary = sign if two_valued else 0.0
+        two_valued = (m2.any() or self.mark is not None) and _two_valued(n, mean, m2)
+        self._binary = (-1.0 if mean.min() < 0 else 1.0) * two_valued
         self._variance, self._degrees = _variances(m2, n - 1)
         if self.noise is not None:
             self._apart = self.noise[seen] - self.noise[seen].mean(axis=0)  # shared luck moves no system past another
@@ -83,8 +123,8 @@ class Belief:
         self._errors = np.maximum(self._variance / n, 1e-300)
         self._spreads, self._chances = _spreads(mean, self._errors)
 
-    def draw(self, rng: np.random.Generator) -> Imagined:
-        seen, loadings = self._seen, None
+    def draw(self, luck: Luck) -> Imagined:
+        seen, loadings, rng = self._seen, None, luck.rng
         mean, n, spread = self.mean[seen], self.n[seen], rng.choice(self._spreads, p=self._chances)
         weights = 1 / (spread + self._errors)
         centre, trust = np.average(mean, weights=weights / weights.max()), spread * weights
@@ -98,13 +138,22 @@ class Belief:
             loadings = self.noise / np.where(length > 0, length, 1)[:, None]
         true_mean, true_sd = self._unseen(rng), np.full(len(seen), sd.mean())
         true_mean[seen], true_sd[seen] = centre + trust * (mean - centre) + np.sqrt(trust / n) * error, sd
-        return Imagined(true_mean, true_sd, rng, self._binary, loadings)
+        if self._binary > 0 and self.mark is not None:  # near a small limit, a normal law is no guide
+            true_mean = rng.beta(self.n * self.mean + SHARE_PRIOR, self.n * (1 - self.mean) + SHARE_PRIOR)
+        if self._binary:
+            return Imagined(true_mean, true_sd, luck, self._binary, loadings)
+        pool = None if self.pool is None else self.pool - self.pool @ luck.chances(len(self.pool))
+        return Imagined(true_mean, true_sd, luck, 0.0, loadings, pool, self.resampled)
 
     def _unseen(self, rng: np.random.Generator) -> Floats:
         """Systems are tried in turn until one meets its limits, so those to come lie from the rest to past a limit."""
         mean = self.mean[self._seen]
         way = 0.0 if self.mark is None else self.mark - mean.mean()
         return rng.normal(mean.mean() + rng.uniform(0, 1.5) * way, max(mean.std(), abs(way) / 2), len(self.n))
+
+
+def _two_valued(n: Ints, mean: Floats, m2: Floats) -> bool:
+    return bool(np.allclose(m2, n * np.abs(mean) * (1 - np.abs(mean)), 1e-6, 1e-12))
 
 
 def _variances(m2: Floats, degrees: Ints) -> tuple[Floats, Floats]:
@@ -122,20 +171,57 @@ def _variances(m2: Floats, degrees: Ints) -> tuple[Floats, Floats]:
 
 
 def _spreads(mean: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Variances that the true means may have, and the chance of each, under a half-Cauchy prior on their root."""
+    """Variances that the true means may have, and the chance of each, under a half-Cauchy prior on their root.
+
+    The smallest also stands for a tie, which is common and costs the most.
+    """
     unit = max(float(mean.var()), float(np.median(errors)))
     likelihoods = []
     for spread in SPREADS**2:
         weights = 1 / (spread + errors / unit)
         misfit = (weights * (mean - np.average(mean, weights=weights)) ** 2).sum() / unit
         likelihoods.append((np.log(weights).sum() - np.log(weights.sum()) - misfit) / 2)
-    return unit * SPREADS**2, special.softmax(np.array(likelihoods) + np.log(SPREADS / (1 + SPREADS**2)))
+    prior = SPREADS / (1 + SPREADS**2)
+    prior[0] += prior.sum() * TIED / (1 - TIED)
+    return unit * SPREADS**2, special.softmax(np.array(likelihoods) + np.log(prior))
 
 
-def paired(runs: Runs, systems: Ints, sign: float, batch_means: int) -> Belief:
-    """Of the objective under CRN, from each system's differences from the one with the most replications."""
-    runs, k = runs.of_systems(systems), len(systems)
-    place, numbers, values = systems.searchsorted(runs.systems), runs.numbers, sign * runs.values[:, 0]
+def _not_normal(residuals: Floats) -> bool:
+    if len(residuals) < jumps.FEWEST or not residuals.std():
+        return False
+    z, error = (residuals - residuals.mean()) / residuals.std(), CHANCE_ERRORS * np.sqrt(6 / len(residuals))
+    return bool(abs((z**3).mean()) > max(CLEAR_SKEW, error) or (z**4).mean() - 3 > max(CLEAR_KURTOSIS, 3 * error))
+
+
+def independent(place: Ints, values: Floats, k: int, mark: float | None, resample: bool) -> Belief:
+    """From the `values` of the systems at `place`, which ascends. `resample` asks for the real shape, normal or not.
+
+    All systems are taken to share one shape, each at the scale of its ordinary values. So a jump that one has shown can
+    happen to any.
+    """
+    n = np.bincount(place, minlength=k)
+    mean = np.bincount(place, values, k) / np.maximum(n, 1)
+    m2, seen = np.bincount(place, (values - mean[place]) ** 2, k), n > 1
+    if not m2.any() or _two_valued(n, mean, m2):
+        return Belief(n, mean, m2, mark)
+    ordered, starts = values[np.lexsort((values, place))], (n.cumsum() - n)[seen]
+    low, middle, high = np.zeros((3, k))
+    for found, share in ((low, 0.25), (middle, 0.5), (high, 0.75)):
+        at = share * (n[seen] - 1)
+        found[seen] = (ordered[starts + np.floor(at).astype(int)] + ordered[starts + np.ceil(at).astype(int)]) / 2
+    scale, degrees = np.ones(k), np.maximum(n[seen] // 3, 1)  # a range between quartiles is that inefficient
+    if np.count_nonzero(high > low) > np.count_nonzero(seen) / 2:
+        scale[seen] = np.sqrt(_variances((high - low)[seen] ** 2 * degrees, degrees)[0])
+    pool = ((values - middle[place]) / scale[place])[:: -(-len(values) // MOST_POOLED)]
+    standardised = (values - mean[place]) / np.sqrt(np.where(m2 > 0, m2 / n.clip(1), np.inf))[place]
+    far = np.abs(pool).max() > jumps.LONE * np.quantile(np.abs(pool), 0.75)
+    if not (resample or _not_normal(standardised[m2[place] > 0]) or far):
+        return Belief(n, mean, m2, mark)
+    return Belief(n, mean, scale**2 * pool.var() * (n - 1), mark, pool=pool / (pool.std() or 1.0))
+
+
+def paired(place: Ints, numbers: Ints, values: Floats, k: int) -> Belief:
+    """Under CRN, from each system's differences from the one with the most replications."""
     reference = place == np.bincount(place).argmax()
     ours = values[reference]
     column = np.minimum(numbers[reference].searchsorted(numbers), len(ours) - 1)
@@ -151,10 +237,11 @@ def paired(runs: Runs, systems: Ints, sign: float, batch_means: int) -> Belief:
     noise = np.zeros((k, len(commonest)))
     noise[place[taken], commonest.searchsorted(column[taken])] = residuals[taken]
     noise = _scaled(noise, variance) + _scaled(ours[None, commonest] - ours.mean(), np.array([ours.var(ddof=1)]))
-    noise, n = noise / np.sqrt(batch_means), n // batch_means
-    return Belief(n, ours.mean() + lead, (noise**2).sum(axis=1) * (n - 1), noise=noise)
+    resampled = _not_normal((residuals / np.sqrt(np.where(variance > 0, variance, np.inf))[place])[variance[place] > 0])
+    return Belief(n, ours.mean() + lead, (noise**2).sum(axis=1) * (n - 1), noise=noise, resampled=resampled)
 
 
 def _scaled(rows: Floats, variance: Floats) -> Floats:
+    rows = rows - rows.mean(axis=1, keepdims=True)
     squares = (rows**2).sum(axis=1)
-    return rows * np.sqrt(variance / np.where(squares > 0, squares, 1))[:, None]
+    return np.asarray(rows * np.sqrt(variance / np.where(squares > 0, squares, 1))[:, None])

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Generator, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from shortlist.engine.forecast.belief import Belief, Imagined, paired
+from shortlist.engine.claims.earlier import Earlier
+from shortlist.engine.forecast.belief import Belief, Imagined, Luck, independent, paired
 from shortlist.engine.results import Cost
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.procedures import Procedure, Request
@@ -18,7 +20,8 @@ LEVEL = 0.8
 MOST_SYSTEMS = 10_000  # a larger field is rehearsed on a sample
 SURE_PLACES = 100  # of that sample go to the best-looking systems, which cost the most
 MOST_STEPS, MOST_VALUES = 1500, 2_000_000  # of one rehearsal; the rest of its cost is extrapolated
-MISFIT = 1.15  # each end of a range is moved out by this factor, since real output is not normal
+MOST_READ = 300_000  # replications, beyond which only their moments are used
+MISFIT = 1.15  # each end of a range is moved out by this factor, since imagined systems are not the real ones
 
 Range = tuple[float, float]
 
@@ -37,24 +40,65 @@ class ImaginedField:
         systems, self.whole = self.systems, len(self.systems) == problem.k
         self.indices = systems if stage.systems is None else stage.systems[systems]
         self.n, self.booleans = moments.n[systems], stage.context.facts.booleans
-        self.beliefs: list[Belief | Floats] = []  # the objective's, then those of the watched formulas
-        if "" in problem.known:
-            self.beliefs.append(problem.sign * problem.known[""][systems])
-        elif problem.crn and stage.context.store.complete:
-            runs = stage.context.store.runs()
-            self.beliefs.append(paired(runs, self.indices, problem.sign, procedure.params.batch_means))
-        else:
-            self.beliefs.append(Belief(self.n, moments.mean[systems], moments.m2[systems]))
-        marks = {limit.output: limit.mark for limit in problem.limits}
-        for formula in problem.watched:
-            assert stage.outputs.sums is not None and stage.outputs.m2 is not None
-            place = stage.context.facts.outputs.index(formula)
-            mean, m2 = stage.outputs.sums[systems, place] / np.maximum(self.n, 1), stage.outputs.m2[systems, place]
-            known = problem.known.get(formula)
-            self.beliefs.append(Belief(self.n, mean, m2, marks.get(formula)) if known is None else known[systems])
+        self.boolean_outputs, self._stage = stage.context.facts.boolean_outputs, stage
+        self._marks = {limit.output: limit.mark for limit in problem.limits}
+        self._traded = {each["output"] for each in stage.context.job.spec.objectives}
+        self._read_values()
+        self.beliefs = [self._belief(formula) for formula in ("", *problem.watched)]
+
+    def _read_values(self) -> None:
+        """The systems' own values, where they were kept and are few enough or needed for their covariance."""
+        stage, problem = self._stage, self._stage.procedure.problem
+        self._columns: dict[str, Floats] = {}
+        self._constants: dict[str, Floats] = {}
+        if not problem.crn and stage.told > MOST_READ:
+            return
+        earlier = Earlier.of(stage.context.store, stage.used(), stage.batch)
+        if not earlier.columns:
+            return
+        ours = np.isin(earlier.systems, self.indices)
+        self._places, self._numbers = self.indices.searchsorted(earlier.systems[ours]), earlier.numbers[ours]
+        self._columns = {formula: earlier.columns[formula][ours] for formula in ("", *problem.watched)}
+        self._columns[""] *= problem.sign
+        for above, below in {each.parts for each in problem.statistics.values() if each.quantile is None}:
+            self._steady_denominator(above, below)
+
+    def _steady_denominator(self, above: str, below: str) -> None:
+        """A ratio is imagined with a constant denominator, and all of its noise in the numerator."""
+        places, a, b = self._places, self._columns[above], self._columns[below]
+        size = np.bincount(places, b, len(self.n)) / np.maximum(self.n, 1)
+        size = self._constants[below] = np.where(size > 0, size, np.abs(b).mean() or 1.0)
+        ratio = np.bincount(places, a, len(self.n)) / np.maximum(self.n, 1) / size
+        self._columns[above] = a - ratio[places] * (b - size[places])
+
+    def _belief(self, formula: str) -> Belief | Floats:
+        """Of the objective, which is "", or of a watched formula. One with no noise is simply its values."""
+        stage, systems, mark, k = self._stage, self.systems, self._marks.get(formula), len(self.systems)
+        problem, moments = stage.procedure.problem, stage.procedure.moments
+        if formula in problem.known:
+            return (1.0 if formula else problem.sign) * problem.known[formula][systems]
+        if formula in self._constants:
+            return self._constants[formula]
+        if (values := self._columns.get(formula)) is not None:
+            if problem.crn and not problem.statistics and (mark is None or formula in self._traded):
+                return paired(self._places, self._numbers, values, k)
+            return independent(self._places, values, k, mark, resample=bool(problem.statistics))
+        if not formula:
+            return Belief(self.n, moments.mean[systems], moments.m2[systems])
+        assert stage.outputs.sums is not None and stage.outputs.m2 is not None
+        place = stage.context.facts.outputs.index(formula)
+        mean = stage.outputs.sums[systems, place] / np.maximum(self.n, 1)
+        return Belief(self.n, mean, stage.outputs.m2[systems, place], mark)
 
     def draw(self, rng: np.random.Generator) -> list[Imagined]:
-        return [each.draw(rng) if isinstance(each, Belief) else Imagined(each, 0 * each, rng) for each in self.beliefs]
+        luck, spec, problem = Luck(rng), self._stage.context.job.spec, self._stage.procedure.problem
+        ends = {each["output"]: each.get("bounds") for each in spec.objectives}
+        ends |= {limit.output: limit.bounds for limit in spec.subject_to if limit.bounds}
+        ends |= {formula: [0.0, 1.0] for formula in (*problem.conditions, *self.boolean_outputs)}
+        drawn = (
+            each.draw(luck) if isinstance(each, Belief) else Imagined(each, 0 * each, luck) for each in self.beliefs
+        )
+        return [replace(each, ends=ends.get(name)) for each, name in zip(drawn, ("", *problem.watched), strict=True)]
 
 
 def _sample(procedure: Procedure, rng: np.random.Generator) -> tuple[Ints, Floats]:
@@ -114,6 +158,7 @@ def _extrapolated(procedure: Procedure, mean: Floats) -> Floats:
 def afresh(procedure: Procedure, field: ImaginedField) -> Procedure:
     if field.booleans:
         procedure.note_booleans(True)
+    procedure.note_boolean_outputs(field.boolean_outputs)
     return procedure
 
 
