@@ -1,4 +1,4 @@
-"""How often `estimate` holds the replications that the same job then takes, on the frugality benchmark's problems."""
+"""How often `estimate` holds the replications that the same job then takes, on everyday problems and on rare events."""
 
 from unittest.mock import patch
 
@@ -8,6 +8,28 @@ import shortlist
 from benchmarks.frugality import INVENTORY, PROBLEMS
 
 RUNS = 10
+
+
+@shortlist.vectorized
+def longest_wait(staff, rng):
+    return {"longest": rng.exponential(30 * 0.7**staff, size=40).max(axis=1)}
+
+
+@shortlist.vectorized
+def rare_losses(x, rng):
+    return rng.normal(0.3 * x) + 40 * (rng.random() < 0.03)
+
+
+RARE = {
+    "a known cost, and a limit of 1% on a probability": {
+        "model": longest_wait,
+        "systems": {"staff": range(1, 9)},
+        "objective": "100 * staff",
+        "goal": "min",
+        "subject_to": [{"output": "longest > 40", "at_most": 0.01, "margin": 0.005}],
+    },
+    "losses on 3% of days": {"model": rare_losses, "systems": {"x": range(8)}, "goal": "min", "delta": 1},
+}
 
 
 def trials(job, runs):
@@ -20,7 +42,7 @@ def trials(job, runs):
 
 def rows():
     everything = []
-    for name, job in {**PROBLEMS, "`inventory`, CRN, k = 1,600": INVENTORY}.items():
+    for name, job in {**PROBLEMS, **RARE, "`inventory`, CRN, k = 1,600": INVENTORY}.items():
         everything += (found := list(trials(job, RUNS // 2 if callable(job["model"]) or job is INVENTORY else RUNS)))
         held, ratios = zip(*found, strict=True)
         yield name, f"holds {sum(held)} of {len(held)}; ends {np.median(ratios):.1f} times apart", "", None

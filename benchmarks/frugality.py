@@ -60,6 +60,6 @@ def rows():
         ratios.append(race / kn)
         yield name, f"{race:,.0f} / {kn:,.0f} = {race / kn:.2f}{biz}", "1.5", race / kn <= 1.5
     mean = float(np.exp(np.log(ratios).mean()))
-    yield "Geometric mean", f"{mean:.2f}", "0.95", mean <= 0.95
+    yield "Geometric mean", f"{mean:.2f}", "0.85", mean <= 0.85
     inventory = cost(INVENTORY, "race", 10)
     yield "`inventory`, CRN, k = 1,600", f"{inventory:,.0f}", "75,000", inventory <= 75_000

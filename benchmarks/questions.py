@@ -40,7 +40,59 @@ def cone(system, rng):
     return np.hypot(system["x"] - 50, system["y"] - 50) + 5 * rng.normal()
 
 
+@shortlist.vectorized
+def correlated(x, rng):
+    gain, reach = (0.95**0.5 * rng.normal() + 0.05**0.5 * rng.independent().normal() for _ in range(2))
+    return {"gain": gain - 0.1 * x, "reach": reach + 0.1 * x}
+
+
+@shortlist.vectorized
+def bad_days(x, rng):
+    return rng.exponential(0.3) + (x >= 80) * (5 + 50 * (rng.random() < 0.1))
+
+
+@shortlist.vectorized
+def noisy_best(x, rng):
+    return rng.normal(0.5 * (x == 0), np.where(x == 0, 10, 1))
+
+
+def _runs(model, k, **job):
+    return [shortlist.select(model, {"x": range(k)}, **job, seed=seed, workers=0) for seed in range(RUNS)]
+
+
+def waste():
+    """Jobs on which a rule can easily spend many times what it needs."""
+    best = {"objective": "gain", "goal": "max", "delta": 0.1, "crn": True}
+    slack = [{"output": "reach", "at_most": 100, "margin": 1}]
+    both = [{"output": name, "goal": "max", "delta": 0.1} for name in ("gain", "reach")]
+    for name, model, k, job, most in (
+        (
+            "CRN at a correlation of 0.95, k = 10, a limit that never binds",
+            correlated,
+            10,
+            best | {"subject_to": slack},
+            400,
+        ),
+        ("The same with `top=3`", correlated, 10, best | {"top": 3}, 500),
+        ("The same with `pareto`", correlated, 10, {"procedure": "pareto", "objectives": both, "crn": True}, 2600),
+        (
+            "CRN, 80 equal systems and 10 hopeless ones with bad days",
+            bad_days,
+            90,
+            {"goal": "min", "delta": 0.25, "crn": True},
+            19_800,
+        ),
+        ("k = 40, the best ten times as noisy as the rest", noisy_best, 40, {"goal": "max", "delta": 0.5}, 12_000),
+    ):
+        used = np.mean([result.replications for result in _runs(model, k, **job)])
+        yield name, f"{used:,.0f} replications", f"{most:,}", used <= most
+    ties = _runs(shortlist.vectorized(lambda x, rng: rng.standard_normal()), 10, goal="max", budget=4000)
+    reached = np.mean([result.guarantee["delta"] for result in ties])
+    yield "Ten ties and a budget of 4,000 alone", f"delta {reached:.3f}", "0.22", reached <= 0.22
+
+
 def rows():
+    yield from waste()
     for name, job, most in (
         ("known", {"objective": "cost"}, MOST_KNOWN),
         ("noisy", {"objective": "bill", "delta": 1}, MOST_NOISY),

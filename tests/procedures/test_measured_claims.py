@@ -1,5 +1,7 @@
 """The short form of `python -m validation`: every claim in slippage, and the checks themselves."""
 
+import itertools
+import math
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -25,11 +27,36 @@ RUNS = 80
 SHORT = [claims.claim_of(variant, variant.problems()[0], RUNS) for variant in VARIANTS if not variant.bayesian]
 
 
+BATCH, MISSED = 45, 0.1
+
+
+def at_its_level(failures_in):
+    """Wald's sequential test of 95% against 90%, which passes 90% with a chance of at most `MISSED`.
+
+    A claim with room to spare passes within a batch or two, and one in doubt gets as many runs as it takes.
+    """
+    evidence = 0.0
+    for batch in itertools.count():
+        failures = failures_in(batch)
+        evidence += failures * math.log(0.10 / 0.05) + (BATCH - failures) * math.log(0.90 / 0.95)
+        if not math.log(MISSED) < evidence < math.log(len(SHORT) / claims.FALSE_ALARM):
+            return evidence < 0
+
+
 @pytest.mark.parametrize("claim", SHORT, ids=lambda claim: claim.row)
 def test_the_claim_holds_in_slippage(claim):
-    found = claim.cell.measure()
-    assert found["claim"]["made"] == RUNS
-    assert found["claim"]["p_value"] > claims.FALSE_ALARM / len(SHORT)
+    def failures_in(batch):
+        found = replace(claim.cell, name=f"{claim.cell.name} {batch}", runs=BATCH).measure()["claim"]
+        assert found["made"] == BATCH
+        return BATCH * (1 - found["coverage"]["estimate"])
+
+    assert at_its_level(failures_in)
+
+
+@pytest.mark.parametrize(("level", "least", "most"), [(0.95, 0.995, 1), (0.90, 0, MISSED)])
+def test_that_test_tells_95_from_90_percent(level, least, most):
+    rng = np.random.default_rng(0)
+    assert least <= np.mean([at_its_level(lambda _: rng.binomial(BATCH, 1 - level)) for _ in range(2000)]) <= most
 
 
 @pytest.mark.parametrize("variant", [each for each in VARIANTS if each.bayesian], ids=lambda each: each.label)

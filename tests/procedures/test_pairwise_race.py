@@ -77,6 +77,19 @@ def test_it_matches_the_plain_rule(k, n0, crn, seed):
     assert (ended.report.best, ended.counts) == plain_race(outputs.upto(2000), 0.5, n0)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_each_of_the_top_few_has_beaten_every_other_system_by_the_plain_tests(seed):
+    k, top, d, n0 = 6, 2, 0.5, 10
+    outputs = Outputs(np.linspace(0, 1, k), seed=seed, correlation=0.5)
+    ended, level = drive("race", outputs, delta=d, top=top, crn=True), 0.98 * 0.05 / (top * (k - top))
+    y, count = outputs.upto(2000), ended.counts
+    assert len(ended.survivors) == top
+    for j in ended.survivors:
+        for i in set(range(k)) - set(ended.survivors):
+            lead = (y[i] - y[j])[: min(count[i], count[j])]
+            assert lead.mean() + margin(lead, 0.1 * level, 0.05) <= d or bet_is_won(d - lead, d, n0, [(0, 0.9 * level)])
+
+
 @pytest.mark.parametrize("draw", [stats.norm(0, 5), stats.cauchy(), stats.uniform(-1, 2)], ids=lambda d: d.dist.name)
 def test_a_bet_on_symmetric_noise_is_won_no_more_often_than_its_deposits(draw):
     x = draw.rvs((4000, 300), random_state=np.random.default_rng(0))

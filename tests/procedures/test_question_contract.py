@@ -29,6 +29,12 @@ QUESTIONS = {
     "known objective": {"objective": "staff", "subject_to": [WAIT]},
     "noisy objective": {"objective": "bill", "delta": 0.5, "subject_to": [WAIT]},
     "condition": {"objective": "staff", "subject_to": [{"output": "wait > 9", "at_most": 0.1, "margin": 0.07}]},
+    "by bounds": {"objective": "bill", "delta": 0.5, "subject_to": [WAIT], "form": "separate"},
+    "statistics": {
+        "objective": "quantile(bill, 0.7)",
+        "delta": 1.0,
+        "subject_to": [{"output": "mean(wait) / mean(bill + 9)", "at_most": 0.4, "margin": 0.08}],
+    },
     "baseline": {"objective": "bill", "delta": 0.5, "baseline": {"staff": 3}},
     "top": {"objective": "bill", "delta": 0.3, "top": 2},
     "stop_at": {"objective": "bill / 4 + wait / 10", "delta": 0.05, "stop_at": 3},
