@@ -201,22 +201,24 @@ def independent(place: Ints, values: Floats, k: int, mark: float | None, resampl
     """
     n = np.bincount(place, minlength=k)
     mean = np.bincount(place, values, k) / np.maximum(n, 1)
-    m2, seen = np.bincount(place, (values - mean[place]) ** 2, k), n > 1
+    m2, seen = np.bincount(place, (values - mean[place]) ** 2, k).astype(float), n > 1
     if not m2.any() or _two_valued(n, mean, m2):
         return Belief(n, mean, m2, mark)
     ordered, starts = values[np.lexsort((values, place))], (n.cumsum() - n)[seen]
+    extremes, whole = (ordered[starts], ordered[starts + n[seen] - 1]), np.ones(len(starts), dtype=bool)
+    jumped = len(jumps.find(n[seen], mean[seen], m2[seen], *extremes, whole, k, len(values)).size)
+    sd, varied = np.sqrt(m2 / np.maximum(n - 1, 1)), m2[place] > 0
+    if not (resample or jumped or _not_normal((values - mean[place])[varied] / sd[place[varied]])):
+        return Belief(n, mean, m2, mark)
     low, middle, high = np.zeros((3, k))
     for found, share in ((low, 0.25), (middle, 0.5), (high, 0.75)):
         at = share * (n[seen] - 1)
         found[seen] = (ordered[starts + np.floor(at).astype(int)] + ordered[starts + np.ceil(at).astype(int)]) / 2
     scale, degrees = np.ones(k), np.maximum(n[seen] // 3, 1)  # a range between quartiles is that inefficient
-    if np.count_nonzero(high > low) > np.count_nonzero(seen) / 2:
-        scale[seen] = np.sqrt(_variances((high - low)[seen] ** 2 * degrees, degrees)[0])
+    if (typical := np.median((high - low)[seen])) > 0:
+        spread = np.maximum(high - low, np.minimum(sd, typical))[seen]  # quartiles may lie close by chance
+        scale[seen] = np.sqrt(_variances(spread**2 * degrees, degrees)[0])
     pool = ((values - middle[place]) / scale[place])[:: -(-len(values) // MOST_POOLED)]
-    standardised = (values - mean[place]) / np.sqrt(np.where(m2 > 0, m2 / n.clip(1), np.inf))[place]
-    far = np.abs(pool).max() > jumps.LONE * np.quantile(np.abs(pool), 0.75)
-    if not (resample or _not_normal(standardised[m2[place] > 0]) or far):
-        return Belief(n, mean, m2, mark)
     return Belief(n, mean, scale**2 * pool.var() * (n - 1), mark, pool=pool / (pool.std() or 1.0))
 
 
