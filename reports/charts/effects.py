@@ -16,6 +16,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.reports.charts.forms import Row, Strip
 from shortlist.reports.words.digits import decision_text
+from shortlist.reports.words.labels import comparable
 
 GROUPS = (12, 6, 3, 2)  # a number's values fall into the most groups that the systems can tell apart
 MOST_NAMED_VALUES, MOST_TERMS, MOST_SYSTEMS, MOST_ROWS = 30, 300, 5000, 12
@@ -48,10 +49,9 @@ def decision_effects(table: SystemTable, means: Floats, output: str, chosen: int
 
 def _levels(values: NDArray[Any], most: int) -> Levels | None:
     """None for a decision that does not vary, or is text of too many kinds."""
-    if values.dtype == object and all(type(value) in (int, float) for value in values):
-        values = values.astype(float)
+    values = comparable(values)
     numeric = values.dtype.kind in "iuf"
-    distinct, group = np.unique(values if numeric else [str(value) for value in values], return_inverse=True)
+    distinct, group = np.unique(values, return_inverse=True)
     if len(distinct) < 2 or (not numeric and len(distinct) > MOST_NAMED_VALUES):
         return None
     if not numeric or len(distinct) <= most:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +18,16 @@ MOST_COLUMNS = 10  # beyond this many decisions, a table has only those in which
 COMPARED_WHOLE = 2000  # in a table of up to this many systems, a label differs even from those that are not shown
 
 
+_of_whole: WeakKeyDictionary[SystemTable, dict[int, str]] = WeakKeyDictionary()  # a running job asks again and again
+
+
 def labels(table: SystemTable, indices: Iterable[int]) -> dict[int, str]:
-    wanted, whole = list(dict.fromkeys(map(int, indices))), len(table) <= COMPARED_WHOLE
-    pool = np.arange(len(table)) if whole else np.array(wanted, dtype=np.int64)
-    systems = dict(zip(pool.tolist(), table.rows(pool), strict=True))
-    found = labels_of(_without_shared(systems) if whole else systems)
-    return {index: found[index] for index in wanted}
+    wanted = list(dict.fromkeys(map(int, indices)))
+    if len(table) > COMPARED_WHOLE:
+        return labels_of(dict(zip(wanted, table.rows(wanted), strict=True)))
+    if table not in _of_whole:
+        _of_whole[table] = labels_of(_without_shared(dict(enumerate(table.rows(np.arange(len(table)))))))
+    return {index: _of_whole[table][index] for index in wanted}
 
 
 def labels_of(systems: Mapping[int, Mapping[str, Any]]) -> dict[int, str]:
@@ -51,6 +56,15 @@ def _varies(values: NDArray[Any]) -> bool:
         return bool((values[1:] != values[:-1]).any())
     first = repr(values[0])
     return any(repr(value) != first for value in values)
+
+
+def comparable(values: NDArray[Any]) -> NDArray[Any]:
+    """A decision's values as numbers if they all are, and else as text."""
+    if values.dtype.kind in "iuf":
+        return values
+    if all(type(value) in (int, float) and abs(value) < 1e300 for value in values):
+        return values.astype(float)
+    return np.array([str(value) for value in values])
 
 
 def decision_columns(table: SystemTable, indices: list[int]) -> dict[str, list[str]]:

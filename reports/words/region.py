@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shortlist.reports.words.digits import decision_text
-from shortlist.reports.words.labels import varying
+from shortlist.reports.words.labels import comparable, varying
 from shortlist.reports.words.runners_up import Field
 
 MOST_LISTED = 12  # survivors that are named one by one; more of them are a region
@@ -36,12 +36,9 @@ def extents(field: Field) -> list[Extent]:
     table, found = field.table, []
     columns = table.columns(kept)
     for name in varying(table):
-        every, own = table.data[name], columns[name]
-        if every.dtype == object and all(type(value) in (int, float) for value in every):
-            every, own = every.astype(float), own.astype(float)
-        ordered = every.dtype.kind in "iuf"
-        levels = np.unique(every if ordered else list(map(str, every)))
-        places = levels.searchsorted(np.unique(own if ordered else list(map(str, own))))
+        both = comparable(np.concatenate([columns[name], table.data[name]]))
+        levels, ordered = np.unique(both[len(kept) :]), both.dtype.kind in "iuf"
+        places = levels.searchsorted(np.unique(both[: len(kept)]))
         found.append(_extent(name, levels.tolist(), places.tolist(), ordered))
     return found
 

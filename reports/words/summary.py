@@ -37,6 +37,8 @@ def _choice(question: Question, names: dict[int, str], survivors: list[str], reg
         nearest = "".join(f" (the nearest is {names[each['index']]})" for each in result.get("nearest_misses", [])[:1])
         if result["stopped_by"] != "procedure":
             return f"The job stopped before it had a system to choose{nearest}"
+        if result["procedure"] == "best_vs_standard" and kind != "none":
+            return "Keep the standard, since no system was shown to beat it"
         return f"There is no system to choose{nearest}"
     these = f"{count:,} of the {counted(result['k'], 'system')}"
     these += f" ({'; '.join(survivors)})" if len(survivors) == count <= MOST_NAMED else ""

@@ -44,3 +44,9 @@ def test_many_values_are_grouped_and_an_interaction_is_owned_up_to():
     assert spans(decision_effects(table, x, "cost"))["x"][1] == "-1 to -0.848739 → 0.848739 to 1"
     assert "rough guide" in decision_effects(table, x * y, "cost")["note"]
     assert "rough guide" not in decision_effects(table, x + y, "cost")["note"]
+
+
+def test_a_decision_that_is_no_plain_number_is_taken_as_text():
+    table = SystemTable({"size": [10**400, 2, None], "on": [True, False], "at": [[1], [2]]}, grid=True)
+    found = spans(decision_effects(table, table.columns()["on"] * 2.0, "cost"))
+    assert found == {"on": (2, "False → True"), "size": (0, "no effect"), "at": (0, "no effect")}
