@@ -96,7 +96,7 @@ TEMPLATES: Templates = {
     "cut_short": "The job was cut short by the clock or by hand, so a rerun may end elsewhere.",
     "systems_excluded": Advised(
         "{count:,} of the systems failed and were excluded. The answer and its guarantee concern the others.",
-        (Remedy("run a failed replication again with `shortlist replay`, to find the cause", "mend the failures"),),
+        (Remedy("mend the failures; if Shortlist ran the model, `shortlist replay` repeats one", "mend the failures"),),
     ),
     "contender_excluded": lambda count, names: (
         f"The best may be among the excluded: {some_systems(count, names)} still looked like a contender on failing. "
