@@ -119,8 +119,10 @@ class Threads:
         futures = [Future[None]() for _ in works]
         for place, (future, work) in enumerate(zip(futures, works, strict=True)):
             if place == len(self._inboxes):
-                self._inboxes.append(inbox := SimpleQueue())
-                threading.Thread(target=self._serve, args=(inbox,), daemon=True, name="shortlist-call").start()
+                self._inboxes.append(SimpleQueue())
+                threading.Thread(
+                    target=self._serve, args=self._inboxes[-1:], daemon=True, name="shortlist-call"
+                ).start()
             self._inboxes[place].put(partial(_settle, future, work))
         wait(futures)
         for future in futures:
