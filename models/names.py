@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 _STATUS = re.compile(
-    r"(^|[_.])(status|(exit|return|error|ret)_?(code|flag)s?|rc|(error|exception)(_?(message|msg|text))?|ok|success(ful)?|succeeded|valid"
+    r"(^|[_.])(status|(exit|return|error|ret)_?(code|flag)s?|^exit|rc|(error|exception)(_?(message|msg|text))?|ok|success(ful)?|succeeded|valid"
     r"|converged|failed|crashed|aborted|timed_?out)$"
 )
 

@@ -13,6 +13,7 @@ BOOLEANS = dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar", "
     ["false", "falsch", "faux", "falso", "onwaar"], False
 )
 
+CURRENCIES = frozenset("$€£¥₹")
 _SPACES = " \u00a0\u202f\u2009'’"
 _CURRENCY = r"(?:[$€£¥₹]\s?)?"
 

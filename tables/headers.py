@@ -19,7 +19,7 @@ NUMBERED_RUN = re.compile(r"(run|rep|r|replication|replicate|trial|obs|seed)?_?#
 _ROLES = {
     "system": "(system|scenario|alternative|design|config|configuration|policy|treatment)(_?(name|id))?|name",
     "value": "value|output|result|response|outcome",
-    "n": "n|count|cnt|sample_size|replications|reps|runs|rounds|samples|sims|simulations|trials|seeds"
+    "n": "n|count|cnt|sample_size|(macro_?)?(replications|reps)|runs|rounds|samples|sims|simulations|trials|seeds"
     "|(n|num)_?(rep|run|obs|sim|seed|trial|sample)s?",
     "mean": "mean|average|avg|sample_mean",
     "sd": r"sd|std|stdev|stddev|std\.?_dev\.?|st\.?_dev\.?|standard_deviation|sample_sd",

@@ -131,10 +131,19 @@ class Sheet:
 
     def _levels(self, name: str, cells: Column, places: Any, advice: str | None, measured: bool = False) -> list[Any]:
         """The number in each distinct cell. `places` says where the cells are, if they are only part of the column."""
-        found, point = [], self.point_for(name)
+        found, point, signs = [], self.point_for(name), set[str]()
         unit = "" if len(cells) < len(self.columns[name]) else None
         for cell, first in zip(cells.levels(), cells.spellings.firsts.tolist(), strict=True):
             place, value, own = first if places is None else places[first], cell_text.number(cell, point), ""
+            if (
+                measured
+                and value is not None
+                and advice
+                and len(signs := signs | cell_text.CURRENCIES.intersection(str(cell))) > 1
+            ):
+                raise InputError(
+                    "", f"{self.at(name, place)}: {cell!r:.60} is in another currency; give all in one unit"
+                )
             if value is None and measured:
                 value, own = units.quantity(cell, point)
                 value = None if unit == "" and not units.has_unit(cell) else value
@@ -153,7 +162,7 @@ class Sheet:
                     advice += "; if this row is the header, set `header_row`"
                 raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not a number; {advice}")
             found.append(value if value == value else None)
-        self.units |= {name: unit} if unit else {}
+        self.units |= {name: stated} if (stated := unit or "".join(signs)) else {}
         return found
 
     @property

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from shortlist.tables.grid import Grid
-from shortlist.tables.layouts import long, rows, summary, wide
+from shortlist.tables.layouts import long, rows, summaries, wide
 from shortlist.tables.layouts.tools import behaviorspace, data_frames, jaamsim, mesa, nested, omnet, own_export
 from shortlist.tables.options import ReadOptions, SampleOptions
 from shortlist.tables.readings.account import Samples, Used
@@ -27,7 +27,7 @@ class Layout(Protocol):
 
 
 # The first that fits is read.
-LAYOUTS: dict[str, Layout] = {"summary": summary, "wide": wide, "rows": rows, "long": long}
+LAYOUTS: dict[str, Layout] = {"summary": summaries, "wide": wide, "rows": rows, "long": long}
 
 # Make a table of a file that is not a header over rows. None if the file is not that tool's.
 UNPACKERS: list[Callable[[Grid, ReadOptions], Sheet | None]] = [

@@ -12,7 +12,7 @@ from scipy import special
 from shortlist.models.names import match
 from shortlist.models.streams import Floats
 from shortlist.tables.cells import listed
-from shortlist.tables.headers import mentions_statistic, role
+from shortlist.tables.headers import mentions_statistic, role, words
 from shortlist.tables.readings.factors import MOST_WEIGHED
 from shortlist.tables.readings.refusal import UnclearTable
 from shortlist.tables.readings.survey import Survey
@@ -24,6 +24,7 @@ ROLES = ("n", "mean", "low", *SPREADS)
 LEVELS = 0.8, 0.999  # of an interval that does not state its own
 TOLERANCE = 1.15  # a factor, for intervals that are not quite Student's
 FAR_APART = 4  # a factor between all of one column and all of another
+_ENDS = {"lower", "upper", "ci", "conf", "lcl", "ucl"}
 _LEVEL = re.compile(r"(?<![0-9.])([5-9][0-9](?:\.[0-9]+)?) ?%|(?<=ci)[_ ]?(9[059])(?![0-9.%])", re.IGNORECASE)
 
 Statistics = dict[str, list[str]]
@@ -69,6 +70,7 @@ def check_one_quantity(survey: Survey, names: list[str], block: Floats) -> None:
     """A value and its error are neither two systems nor two replications. `block` has a row for each of `names`."""
     kinds = [(_meaning(name) or ("", ""))[1] for name in names[:MOST_WEIGHED]]
     errors = [kind in ("sd", "variance", "se", "half_width", "error") for kind in kinds]
+    errors = [each or (survey.offered and bool(words(name) & _ENDS)) for each, name in zip(errors, names, strict=False)]
     if any(errors) and not all(errors) and ("mean" in kinds or survey.offered or len(kinds) == 2):
         reason = f"the columns {listed(names)} are a summary's statistics, and neither systems nor replications"
         raise UnclearTable("layout", reason)

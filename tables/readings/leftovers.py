@@ -10,7 +10,7 @@ from shortlist.models.streams import Floats
 from shortlist.tables import units
 from shortlist.tables.cells import is_missing, label, listed
 from shortlist.tables.columns import Groups
-from shortlist.tables.headers import mentions_statistic, names_runs, role
+from shortlist.tables.headers import mentions_statistic, names_runs, role, words
 from shortlist.tables.readings import factors
 from shortlist.tables.readings.account import Samples, Used
 from shortlist.tables.readings.refusal import FailedCheck, UnclearTable
@@ -111,15 +111,17 @@ def _is_odd(survey: Survey, name: str, systems: Groups, names: list[str], fixed:
     size, numeric = column.groups.size, name in survey.numeric
     cells = [label(cell) for cell in column.at(column.groups.firsts[:100])]
     coded = numeric and size <= SHOWN and all(cell.lstrip("-").removesuffix(".0").isdecimal() for cell in cells)
-    if names_status(name) and (coded or not numeric):
+    if (names_status(name) or "unit" in words(name)) and (coded or not numeric):
         return True
     if crossed or names_runs(name) or (numeric and mentions_statistic(name)) or size > max(len(column) / 2, 2):
         return False
-    flag = coded and size == 2 and 0 in (numbers := list(map(float, cells)))
+    numbers = np.sort(np.array(cells if coded else [], dtype=float))
+    flag = size == 2 and 0 in numbers
     if fixed:  # one with a value for each system is another name for it, but two values are as likely a verdict
         in_names = all(cell in each for cell, each in zip(cells, names, strict=False))
         return size < systems.size or (size == 2 and not in_names and (flag or not numeric))
-    if flag:  # a count has 0 and 1 too, but its rows seldom stand apart
-        apart = survey.output and factors.moves_the_mean(systems, column, survey.floats(survey.output), factors.STRONG)
-        return bool(apart) or not 0 < sum(numbers) <= SHOWN
+    if coded and np.diff(numbers).max() > SHOWN and 2 * column.groups.counts().max() > len(column):
+        return True  # a usual value and a few far from it are codes, where a count would have those between
+    if flag and survey.output:  # a count has 0 and 1 too, but its rows seldom stand apart
+        return factors.moves_the_mean(systems, column, survey.floats(survey.output), factors.STRONG)
     return not (numeric or factors.goes_through_systems(survey, name, systems))

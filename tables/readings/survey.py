@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError
-from shortlist.models.names import fold, match
+from shortlist.models.names import fold, match, names_status
 from shortlist.models.streams import Floats
 from shortlist.tables import cells as cell_text
 from shortlist.tables import headers, units
@@ -65,11 +65,12 @@ class Survey:
             self._drop_summaries_labelled_in(name)
         taken, columns = {*self.runs, *self.keys, *self.ignored, self.value}, self.sheet.columns
         taken |= {name for name in self.filtered if columns[name].groups.size == 1}
-        taken |= {name for name in columns if role(name) == "remark" and not columns[name].numeric}
+        taken |= {name for name in columns if self._is_remark(name)}
         self.free = [name for name in columns if name not in taken]
         self.numeric = dict.fromkeys(name for name in self.free if self._has_numbers(name))
         if not self.numeric and self.value is None:  # beside numbers, these are likelier to be settings or clock times
-            self.numeric = dict.fromkeys(name for name in self.free if cell_text.mostly(_measures, self[name].sample()))
+            read = {name: [units.quantity(cell)[0] is not None for cell in self[name].sample()] for name in self.free}
+            self.numeric = dict.fromkeys(name for name in self.free if cell_text.mostly(bool, read[name]))
         self.text = dict.fromkeys(name for name in self.free if name not in self.numeric and not columns[name].blank)
 
     def __getitem__(self, name: str) -> Column:
@@ -78,6 +79,12 @@ class Survey:
     @property
     def height(self) -> int:
         return len(self.sheet.rows)
+
+    def _is_remark(self, name: str) -> bool:
+        """A status is one, unless its values are as evenly spread as a setting's."""
+        worded = names_status(name) and not self[name].numeric and units.quantity(self[name][0])[0] is None
+        uneven = worded and np.ptp(self[name].groups.counts()) > 0
+        return bool(uneven) or (role(name) == "remark" and not self[name].numeric)
 
     def _has_numbers(self, name: str) -> bool:
         column = self[name]
@@ -243,10 +250,6 @@ class Survey:
 
     def ignoring(self, *names: str, condition: str = "") -> Candidate:
         return Candidate({"ignore": [*self.options.ignore, *names]}, condition)
-
-
-def _measures(cell: Any) -> bool:
-    return units.has_unit(cell) or (units.quantity(cell)[0] is not None and not units.split_cell(cell))
 
 
 def counts_rows(column: Column) -> bool:

@@ -29,6 +29,7 @@ def beside(name, cell):
         ("Zustand", lambda plan, j: "abgebrochen" if plan == "Rich plan" else "fertig", "'abgebrochen' in 5 rows"),
         ("Notes", lambda plan, j: "out of memory" * (plan == "Rich plan" and j == 2), "'out of memory' in 1 row"),
         ("signal", lambda plan, j: 137 * (plan == "Rich plan" and j > 2), "'137' in 2 rows"),
+        ("http", lambda plan, j: 503 if plan == "Rich plan" and j == 1 else 200, "'503' in 1 row"),
         ("exitCode", lambda plan, j: int(plan == "Rich plan" and j == 1), "'1' in 1 row"),
         ("horizon", lambda plan, j: 240 if plan == "Rich plan" else 480, "'240' in 5 rows"),
         ("diverged", lambda plan, j: plan == "Rich plan" and j < 2, "'True' in 2 rows"),
@@ -80,9 +81,11 @@ def test_failures_are_named_in_a_summary_and_in_lists():
         text([list(PLANS), *([f"{a} s", f"{b} ms", f"{c} s"] for a, b, c in DRAWS.T)]),
         text([["plan", "value"], *([plan, f"{x} {'s' if j else 'ms'}"] for plan, j, x in ROWS)]),
         text([["plan", "value"], *([plan, f"{x} s" if j == 3 else x] for plan, j, x in ROWS)]),
+        text([["plan", "value"], *([plan, f"{'$€'[plan < 'R']}{x}"] for plan, j, x in ROWS)]),
+        text([["a", "b"], *([f"${a}", f"£{b}"] for a, b, _ in DRAWS.T)]),
         "plan,n,Mean [ms],StdDev [us]\nA,9,3.1,410\nB,9,3.4,380\n",
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_values_in_different_units_are_never_compared(data):
     assert advice(data, "unit") == []
@@ -98,6 +101,7 @@ def test_words_in_brackets_and_hospital_units_are_no_units_of_measure():
     ("cell", "expected", "unit"),
     [
         (lambda x: f"{x} ms", lambda x: x, "ms"),
+        (lambda x: f"{x} parts", lambda x: x, "parts"),
         (lambda x: f"{x}µs", lambda x: x, "µs"),
         (lambda x: f"1:02:{x:05.2f}", lambda x: 3720 + x, "seconds"),
         (lambda x: pd.Timedelta(days=1, seconds=x), lambda x: 86400 + x, "seconds"),
@@ -233,6 +237,15 @@ def test_a_count_that_disagrees_or_has_a_rival_is_not_taken():
 @pytest.mark.parametrize("names", [("Score", "Score Error"), ("wait", "sd"), ("Wert", "Fehler")])
 def test_a_value_and_its_error_are_never_two_replications(names):
     assert advice(summary(**dict(zip(names, (MEAN, SE), strict=True))), "summary|unclear") == []
+
+
+def test_the_ends_of_an_interval_are_never_offered_as_replications():
+    assert advice(summary(estimate=MEAN, lower=MEAN - HALF, upper=MEAN + HALF), "stand for n") == []
+
+
+def test_a_status_beside_systems_in_wide_form_is_named():
+    data = text([[*PLANS, "status"], *([*row, "FAILED" if j == 3 else "ok"] for j, row in enumerate(DRAWS.T))])
+    assert "'FAILED' in 1 row" in check(screen(data), PLANS).warnings[0]
 
 
 def test_numbered_scenarios_may_be_the_runs_of_named_policies():
