@@ -12,7 +12,7 @@ from shortlist.base.decoding import as_utf8
 from shortlist.base.documents import check_depth, parse_json, without_markdown
 from shortlist.base.errors import InputError
 from shortlist.models.systems import column
-from shortlist.tables.columns import Column
+from shortlist.tables.columns import Cells, Column
 from shortlist.tables.formats.columnar import is_columnar, read_columnar
 from shortlist.tables.formats.delimited import read_delimited
 from shortlist.tables.formats.workbook import SIGNATURES, read_workbook
@@ -66,7 +66,7 @@ def is_data_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
-def frame_columns(frame: Any) -> dict[str, Any]:
+def frame_columns(frame: Any) -> dict[str, Cells]:
     """A DataFrame's columns as arrays. An index of text, or one with a name, comes first."""
     index = frame.index
     if any(name is not None for name in index.names) and not set(index.names) & set(frame.columns):

@@ -52,4 +52,4 @@ def quantity(cell: Any, point: str = ".") -> tuple[float | None, str]:
 def differ(units: list[str]) -> bool:
     """Single letters are as likely to be sizes, as in "model (s)" and "model (m)"."""
     found = {unit.casefold() for unit in units if unit}
-    return len(found) > 1 and (max(map(len, found)) > 1 or found == {"h", "s"})
+    return len(found) > 1 and (found == {"h", "s"} or not all(len(each) == 1 and each.isalpha() for each in found))

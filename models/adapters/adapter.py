@@ -73,7 +73,7 @@ class Adapter(Model):
         """Whether a replication of the latest batch used `rng` or `streams`. Only of one that ran alone in its lane."""
         raise NotImplementedError
 
-    def namespaces(self) -> list[dict[str, Any]]:
+    def namespaces(self) -> list[dict[str, object]]:
         """The function's globals, if it has any."""
         found = getattr(innermost(self.bind(self.params)), "__globals__", None)
         return [] if found is None else [found]

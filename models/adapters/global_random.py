@@ -52,8 +52,8 @@ class GlobalRandom:
         self._job_seeds = seeds
         self._generators: dict[str, _Generator] = {}
         self._seeds: dict[str, Seeds] = {}
-        self._saved: dict[str, Any] = {}
-        self._marks: dict[str, Any] = {}
+        self._saved: dict[str, object] = {}
+        self._marks: dict[str, object] = {}
         get, put = random.getstate, random.setstate
         self._add("random", _Generator(lambda words: random.seed(words.tobytes()), get, get, put))
         numpy_state = partial(np.random.get_state, legacy=False)
@@ -90,7 +90,7 @@ class GlobalRandom:
             name: each.mark() for name, each in self._generators.items() if everything or name not in self.used
         }
 
-    def moved(self) -> dict[str, Any]:
+    def moved(self) -> dict[str, object]:
         """The present marks of the watched generators that have moved, which from now on count as used."""
         moved = {name: now for name, mark in self._marks.items() if (now := self._generators[name].mark()) != mark}
         self.used |= moved.keys()

@@ -40,21 +40,21 @@ def _value(cell: str) -> float | str | None:
         return None if cell.strip().lower() in _MISSING else cell
 
 
-def _named(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _named(pairs: list[tuple[str, Any]]) -> dict[str, object]:
     for name, count in Counter(name for name, _ in pairs).items():
         if count > 1:
             raise ValueError(f"{name!r:.60} {count} times")
     return dict(pairs)
 
 
-def _flat(outputs: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
+def _flat(outputs: dict[str, object], prefix: str = "") -> dict[str, object]:
+    flat: dict[str, object] = {}
     for name, value in outputs.items():
         flat |= _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else {prefix + name: value}
     return flat
 
 
-def _from_table(lines: list[str]) -> dict[str, Any]:
+def _from_table(lines: list[str]) -> dict[str, object]:
     """A header and one row, or a name and a value on each row."""
     delimiter = next((each for each in "\t;," if lines and each in lines[0]), None)
     rows = [line.split() for line in lines] if delimiter is None else list(csv.reader(lines, delimiter=delimiter))
@@ -68,14 +68,14 @@ def _from_table(lines: list[str]) -> dict[str, Any]:
     raise ValueError(f"{len(lines):,} lines that begin {' '.join(lines[:1])!r:.80}")
 
 
-def _from_xml(text: str) -> dict[str, Any]:
+def _from_xml(text: str) -> dict[str, object]:
     """`tag.attribute`, and `tag` for its text. A tag that occurs more than once is left out."""
     try:
         elements = list(ElementTree.fromstring(text).iter())
     except ElementTree.ParseError as error:
         raise ValueError(f"broken XML ({error})") from None
     counts = Counter(element.tag for element in elements)
-    outputs: dict[str, Any] = {}
+    outputs: dict[str, object] = {}
     for element in elements:
         if counts[element.tag] == 1:
             tag = element.tag.rpartition("}")[2]

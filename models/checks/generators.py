@@ -141,7 +141,7 @@ class _Noting(type):
 class Wrapper:
     """`namespaces` are those of the model's script, if it has one. The user's modules are found here."""
 
-    def __init__(self, namespaces: list[dict[str, Any]]) -> None:
+    def __init__(self, namespaces: list[dict[str, object]]) -> None:
         modules = [*(sys.modules[name] for name in _NUMPY_MODULES if name in sys.modules), *own_modules().values()]
         spaces = {id(space): space for space in (*namespaces, *map(vars, modules))}
         self._names = [

@@ -137,7 +137,7 @@ class Missing:
     __getattr__ = __call__ = __getitem__ = __iter__ = __bool__ = __eq__ = __enter__ = __exit__ = _refuse
 
 
-def check_not_loading(code: dict[str, Any]) -> None:
+def check_not_loading(code: dict[str, object]) -> None:
     """Refuse a job that the top level of the code now being loaded starts, if that would go on for ever."""
     named = {os.path.basename(str(code.get(key)).rpartition(".py")[0]) for key in ("file", "source", "entry")}
     named.add(str(code.get("entry")).partition(":")[0].rpartition(".")[2])

@@ -37,8 +37,8 @@ class WithObjects:
     """
 
     model: Any
-    params: dict[str, Any] = field(default_factory=dict)
-    columns: dict[str, Any] = field(default_factory=dict)
+    params: dict[str, object] = field(default_factory=dict)
+    columns: dict[str, object] = field(default_factory=dict)
 
     @property
     def __name__(self) -> str:

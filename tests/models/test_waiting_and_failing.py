@@ -306,3 +306,20 @@ def test_an_output_that_marks_runs_as_failed_is_named_with_their_systems(name, g
     found = run(model, objective="cost", **EQUAL).warning_codes
     assert [each["figures"] for each in found] == [{"output": name, "count": 1, "names": ["x=1"]}] * warned
     assert "runs_marked_failed" not in codes(run(model, objective=f"cost + {name}", **EQUAL))
+
+
+@pytest.mark.slow
+def test_over_http_on_real_workers(service):
+    source = (
+        "import asyncio, os\n"
+        "async def simulate(x):\n"
+        "    await asyncio.sleep(0.01)\n"
+        "    if os.urandom(1)[0] < 50:\n"
+        "        raise ConnectionError('busy')\n"
+        "    return x + os.urandom(1)[0] / 256\n"
+    )
+    model = {"source": source, "concurrency": 20, "retries": 12, "reproducible": False}
+    job = {"model": model, "systems": {"grid": SYSTEMS}, "goal": "min", "procedure": {"name": "sttb", "n": 30}}
+    assert service.http.post("/v1/jobs", json=job | {"crn": True}).json()["field"] == "crn"
+    result = service.client.job(service.http.post("/v1/jobs", json=job).json()["id"]).result()
+    assert result.survivors == [0] and result.retries > 0

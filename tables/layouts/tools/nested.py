@@ -29,8 +29,8 @@ def records(source: Any) -> tuple[Any, Origin]:
     return list(map(_flat, source[keys[0]])), Origin(remark=f"the records under {keys[0]!r:.60}")
 
 
-def _flat(record: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _flat(record: Mapping[Any, Any], prefix: str = "") -> dict[str, object]:
+    found: dict[str, object] = {}
     for key, value in record.items():
         found |= _flat(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return found
