@@ -76,7 +76,7 @@ def _start(store: Store, earlier: JobStatus, job: Job, resumes: bool) -> Start:
     """A job that `resumes` keeps the question, so there must be something left to do."""
     if stored := store.checkpoints(earlier["id"]).read():  # it was cut short, failed or was cancelled
         last = resuming.upgraded(stored, job)
-    elif resumes:
+    elif resumes and not job.spec.searches:  # a search can always use a larger budget
         raise ServiceError(
             "there is nothing to continue: the procedure finished, or the job never ran. "
             "To extend it, give more systems or another delta",

@@ -39,7 +39,7 @@ def test_the_readme_runs(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["models", "data", "rounds", "validation"])
+@pytest.mark.parametrize("page", ["models", "data", "rounds", "search", "validation"])
 def test_a_page_runs(tmp_path, page):
     run(f"docs/{page}.md", tmp_path)
 

@@ -76,12 +76,12 @@ export async function askToExtend(result, path) {
 
   const content = [
     h("p.muted", "A new job answers the changed question, as a fresh one with this seed would. It simulates no kept replication again."),
-    !result.search && [systems.element, disclosure("Scenarios from a file", file.element)], // a search keeps its space
+    ...(spec.systems?.space ? [budget.element] : [systems.element, disclosure("Scenarios from a file", file.element)]),
     objectives && objectives.element,
     name && field("procedure.name", "Procedure", name),
     settings,
     limits.element,
-    disclosure("Other changes", aim.element, !objectives && goal.element, baseline.element, budget.element, label.element),
+    disclosure("Other changes", aim.element, !objectives && goal.element, baseline.element, !spec.systems?.space && budget.element, label.element),
   ];
   ask("Extend this job", content, "Start the new job", extend);
 }

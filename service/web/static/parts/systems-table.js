@@ -30,7 +30,7 @@ function columnsOf(rows) {
       : { ...number("mean", "Mean", (row) => withError(row.mean, row.std_error)), pinned: true },
     number("n", "Runs", (row) => count(row.n)),
     ...(rows.some((row) => row.gap_low > 0 || Number.isFinite(row.gap_high)) ? [number("gap_low", "Gap", gap)] : []),
-    { key: "survivor", title: "Status", text: (row) => h(row.survivor ? "span.badge.running" : "span.badge", row.survivor ? "survivor" : "set aside") },
+    { key: "survivor", title: "Status", text: (row) => h(row.survivor ? "span.badge.running" : "span.badge", row.survivor ? "survivor" : row.finalist === false ? "not a finalist" : "set aside") },
     ...Object.keys(row).filter((key) => key.startsWith("output:")).map((key) => number(key, key.slice(7), (row) => withError(row[key], row[`std_error:${key.slice(7)}`]))),
     ...("more_replications" in row ? [number("more_replications", "More needed", (row) => count(row.more_replications))] : []),
   ];
