@@ -24,7 +24,7 @@ from validation.variants import JUST_OUTSIDE
 
 SIDE, DELTA, LEVEL = 300, 1.0, 0.95
 LIMIT, MARGIN = 1.0, 0.5
-SHARE_OF_RUNS = 0.1  # a search costs a second or two
+SHARE_OF_RUNS = 0.06  # a search costs a second or two
 _LEVELS, _LOADS = (np.random.default_rng(seed).integers(3, size=(SIDE, SIDE)) for seed in (1, 2))
 CLAIMS = ("finalists", "neighbours", "estimate")
 

@@ -33,7 +33,8 @@ def choose(
     merit = near.merit((means - PASSABLE * noises)[:, known, None] + caution * errors[:, known])
     close = nearby[known][_adding_most(merit, most, int(merit.mean(axis=1).argmax()) if near.slacks else 0)]
     safe = [_safe(near, nearby, means, errors, each, far) for far in SAFE]
-    safe.append(_safe(wide, elsewhere, *wide.draws(elsewhere, DRAWS, rng), each, SAFEST))
+    if len(wide.slacks) > bool(len(wide.lost)):  # there are limits, and not only failures
+        safe.append(_safe(wide, elsewhere, *wide.draws(elsewhere, DRAWS, rng), each, SAFEST))
     tried = nearby[1 : 2 if len(near.lost) else 1]
     rivals = _rivals(wide, elsewhere, most // 2, rng)
     points = np.concatenate([close[:1], tried, safe[-1], rivals[:1], close[1:2], *safe, rivals[1:], close[2:]])

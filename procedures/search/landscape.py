@@ -15,7 +15,8 @@ from shortlist.procedures.search.surrogate import Means, Surrogate, embed
 from shortlist.procedures.statistics.arrays import Floats, Mask
 
 LINEAR_NOISES = 3.0  # standard deviations of the noise within which values are not compressed
-CLIFF, FEWEST_ABOVE = 3.0, 16  # a cliff's height in spreads of the values above it, and the fewest distinct ones
+MOST_REACH = 4.0  # of the usual shortfall, since a cliff that is not compressed passes for noise
+CLIFF, FEWEST_ABOVE = 2.0, 16  # a cliff's height in spreads of the values above it, and the fewest distinct ones
 TOGETHER = 0.3  # how much more often than by chance a design over a cliff must have another as its nearest
 WORKS, FAILS = 0.8, -1.2  # the slack of a design that ran and of one that failed: it is met at a 40% risk
 
@@ -76,7 +77,8 @@ def compressed(values: Floats, good: float, noise: float, share: float) -> Float
     that would favour a design with rare disasters.
     """
     below = good - values[values < good]
-    reach = max(float(np.quantile(below, share)) if len(below) else 0.0, LINEAR_NOISES * noise)
+    usual = float(np.quantile(below, share)) if len(below) else 0.0
+    reach = max(usual, min(LINEAR_NOISES * noise, MOST_REACH * usual))
     if not reach:
         return values
     beyond = np.maximum(good - reach - values, 0) / reach

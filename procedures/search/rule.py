@@ -101,7 +101,7 @@ class Search(Stateful):
         self.settings: Floats = np.tile(first_settings(d), (2, outputs + 1, 1))
         self.noises: Floats = np.zeros((2, outputs + 1))
         self.incumbent: Floats = np.full(d, 0.5)
-        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest fit
+        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest near fit
         # of each of those designs.
         self.leaders: Floats = np.zeros((0, d))
         self.led_at: list[int] = []
@@ -216,7 +216,10 @@ class Search(Stateful):
         self._adapt(around)
         self.incumbent = self._climb(near, np.vstack([self.incumbent, around]))
         self.leaders, self.led_at = np.vstack([self.leaders, around[0]]), [*self.led_at, self.told]
-        self.course = wide.means(self.leaders)[: self.values.shape[1]]
+        within_sight = set(keys(around))
+        seen = np.array([key in within_sight for key in keys(self.leaders)])
+        self.course = np.pad(self.course, ((0, 0), (0, 1)))
+        self.course[:, seen] = near.means(self.leaders[seen])[: self.values.shape[1]]
         return wide, near
 
     def _beats(self, wide: Fitted, rival: Floats) -> bool:
