@@ -4,24 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from shortlist.reports.charts.style import LEADER, MAIN, MUTED, short
+from shortlist.studies.summaries import Entry, FigureName, Interval, StudyJson
 
 FAILED = "#b92a25"
 
 
-def heading(data: dict[str, Any]) -> str:
+def heading(data: StudyJson) -> str:
     return (
         f"{data['macroreplications']:,} macroreplications of {short(data['model'])} ({data['k']:,} systems). "
         f"Lines are pointwise {100 * data['confidence']:g}% intervals."
     )
 
 
-def panels(data: dict[str, Any]) -> list[Callable[[Axes], None]]:
+def panels(data: StudyJson) -> list[Callable[[Axes], None]]:
     entries = data["procedures"]
     good = f"Selection within {data['tolerance']:g} of the best" if data["tolerance"] else "Selection is the best"
     found: list[Callable[[Axes], None]] = [
@@ -35,20 +35,20 @@ def panels(data: dict[str, Any]) -> list[Callable[[Axes], None]]:
     return found
 
 
-def _row(axes: Axes, place: int, figure: dict[str, Any], colour: str = MAIN) -> None:
+def _row(axes: Axes, place: int, figure: Interval, colour: str = MAIN) -> None:
     if figure["low"] is not None and figure["high"] is not None:
         axes.hlines(place, figure["low"], figure["high"], color=colour, lw=1.8)
     if figure["estimate"] is not None:
         axes.plot(figure["estimate"], place, "o", color=colour, ms=5)
 
 
-def _frame(axes: Axes, entries: list[dict[str, Any]], title: str, label: str) -> None:
+def _frame(axes: Axes, entries: list[Entry], title: str, label: str) -> None:
     axes.set_yticks(range(len(entries)), [short(entry["label"]) for entry in entries])
     axes.set(title=title, xlabel=label, ylim=(len(entries) - 0.5, -0.5))
     axes.grid(axis="x")
 
 
-def _figure(entries: list[dict[str, Any]], name: str, title: str, label: str, axes: Axes) -> None:
+def _figure(entries: list[Entry], name: FigureName, title: str, label: str, axes: Axes) -> None:
     for place, entry in enumerate(entries):
         _row(axes, place, entry[name])
     _frame(axes, entries, title, label)
@@ -58,9 +58,9 @@ def _figure(entries: list[dict[str, Any]], name: str, title: str, label: str, ax
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _claims(entries: list[dict[str, Any]], axes: Axes) -> None:
+def _claims(entries: list[Entry], axes: Axes) -> None:
     for place, claim in enumerate(entry["claim"] for entry in entries):
-        if claim["coverage"]:
+        if claim["coverage"] and claim["level"] is not None:
             _row(axes, place, claim["coverage"], FAILED if claim["held"] is False else MAIN)
             axes.vlines(claim["level"], place - 0.35, place + 0.35, color=LEADER, lw=1.5)
         note = "did not hold" if claim["held"] is False else "not judged" if claim["made"] else "no claim"

@@ -31,6 +31,7 @@ from shortlist.results.progress import Progress
 from shortlist.studies import process_pool
 from shortlist.studies.scoring import Judge, Score, summarise
 from shortlist.studies.study_result import Study
+from shortlist.studies.summaries import Setting, StudyJson
 
 _JOB_KEYS = ("budget", "crn")  # which a procedure's entry may set for itself
 
@@ -206,7 +207,7 @@ def run_study(
             scores[j] += found
             show({"done": sum(map(len, scores)), "total": runs * len(arms)})
 
-    data = {
+    data: StudyJson = {
         "model": first.spec.model.name or getattr(arms[0].draft.model, "__name__", "your model"),
         "k": len(first.table),
         "goal": first.spec.goal,
@@ -256,7 +257,7 @@ def _truth(job: Job, given: Any, where: str) -> Floats:
     return truth
 
 
-def _description(job: Job) -> dict[str, Any]:
+def _description(job: Job) -> Setting:
     spec = job.spec
     return {
         "procedure": spec.procedure.model_dump(mode="json", exclude={"code"}),
@@ -275,16 +276,16 @@ def _labels(arms: Sequence[Arm], jobs: Sequence[Job]) -> list[str]:
     for arm, own in zip(arms, settings, strict=True):
         namesakes = [other for other in settings if other["name"] == own["name"]]
         apart = [f"{key}={value}" for key, value in own.items() if any(other.get(key) != value for other in namesakes)]
-        label = arm.label or " ".join([own["name"], *apart])
+        label = arm.label or " ".join([str(own["name"]), *apart])
         labels.append(f"{label} #{len(labels) + 1}" if label in labels else label)
     return labels
 
 
-def _counter(progress: Progress) -> Callable[[dict[str, Any]], None]:
+def _counter(progress: Progress) -> Callable[[dict[str, int]], None]:
     live = sys.stderr.isatty() or "ipykernel" in sys.modules
     due = 0.0
 
-    def show(now: dict[str, Any]) -> None:
+    def show(now: dict[str, int]) -> None:
         nonlocal due
         last = now["done"] == now["total"]
         if (live if progress is None else progress) and (last or time.monotonic() >= due):

@@ -7,19 +7,20 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import betainc, stdtrit
 
+from shortlist.procedures.protocol.guarantees import GuaranteeJson
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 from shortlist.procedures.statistics.intervals import of_share
 from shortlist.studies import questions
+from shortlist.studies.summaries import FigureName, Interval, JudgedClaim, Performance
 
 _NONE: Ints = np.empty(0, dtype=np.int64)
-FIGURES = ("pcs", "pgs", "false_eliminations", "opportunity_cost", "subset_size", "replications", "seconds")
-_SHARES = FIGURES[:3]
+FIGURES: tuple[FigureName, ...] = get_args(FigureName)
 
 
 class Verdict(NamedTuple):
@@ -40,7 +41,7 @@ class Score(NamedTuple):
     selected: int | None
     stopped_by: str
     figures: tuple[float, ...]  # in the order of FIGURES
-    guarantee: dict[str, Any]
+    guarantee: GuaranteeJson
     verdict: Verdict | None  # None when nothing was claimed
     warned: bool = False
     side_claims: Mapping[str, bool] = {}
@@ -165,13 +166,13 @@ class Judge:
         return bool(first >= needed - self._rounding)
 
 
-def share_interval(count: float, runs: int, confidence: float) -> dict[str, float | None]:
+def share_interval(count: float, runs: int, confidence: float) -> Interval:
     """The exact binomial interval of Clopper and Pearson."""
     low, high = of_share(count, runs, 1 - confidence)
     return {"estimate": count / runs, "low": low, "high": high}
 
 
-def mean_interval(values: Floats, confidence: float) -> dict[str, float | None]:
+def mean_interval(values: Floats, confidence: float) -> Interval:
     """The t interval, over the values that exist."""
     values = values[np.isfinite(values)]
     if len(values) < 2:
@@ -181,37 +182,42 @@ def mean_interval(values: Floats, confidence: float) -> dict[str, float | None]:
     return {"estimate": mean, "low": max(mean - half, 0.0), "high": mean + half}
 
 
-def summarise(scores: Sequence[Score], confidence: float) -> dict[str, Any]:
-    columns = np.array([score.figures for score in scores]).T
-    summary: dict[str, Any] = {
-        name: share_interval(float(column.sum()), len(scores), confidence)
-        if name in _SHARES
-        else mean_interval(column, confidence)
-        for name, column in zip(FIGURES, columns, strict=True)
+def summarise(scores: Sequence[Score], confidence: float) -> Performance:
+    column = dict(zip(FIGURES, np.array([score.figures for score in scores]).T, strict=True))
+
+    def share(count: float) -> Interval:
+        return share_interval(float(count), len(scores), confidence)
+
+    silent = _claim([score._replace(verdict=None) if score.warned else score for score in scores], confidence)
+    return {
+        "pcs": share(column["pcs"].sum()),
+        "pgs": share(column["pgs"].sum()),
+        "false_eliminations": share(column["false_eliminations"].sum()),
+        "opportunity_cost": mean_interval(column["opportunity_cost"], confidence),
+        "subset_size": mean_interval(column["subset_size"], confidence),
+        "replications": mean_interval(column["replications"], confidence),
+        "seconds": mean_interval(column["seconds"], confidence),
+        "warned": share(sum(score.warned for score in scores)),
+        "side_claims": {
+            name: share(sum(score.side_claims.get(name, True) for score in scores))
+            for name in sorted({name for score in scores for name in score.side_claims})
+        },
+        "stopped_by": dict(Counter(score.stopped_by for score in scores)),
+        "claim": _claim(scores, confidence) | {"unwarned": silent["coverage"], "unwarned_p_value": silent["p_value"]},
     }
-    stopped_by = dict(Counter(score.stopped_by for score in scores))
-    summary["warned"] = share_interval(sum(score.warned for score in scores), len(scores), confidence)
-    summary["side_claims"] = {
-        name: share_interval(sum(score.side_claims.get(name, True) for score in scores), len(scores), confidence)
-        for name in sorted({name for score in scores for name in score.side_claims})
-    }
-    unwarned = [score._replace(verdict=None) if score.warned else score for score in scores]
-    silent = _claim(unwarned, confidence)
-    claim = _claim(scores, confidence) | {"unwarned": silent["coverage"], "unwarned_p_value": silent["p_value"]}
-    return summary | {"stopped_by": stopped_by, "claim": claim}
 
 
-def _claim(scores: Sequence[Score], confidence: float) -> dict[str, Any]:
+def _claim(scores: Sequence[Score], confidence: float) -> JudgedClaim:
     """A guarantee bounds the chance of making a claim that is false, so a run that claims nothing is no failure."""
     made = [(score.guarantee, score.verdict) for score in scores if score.verdict is not None]
-    found = {"made": len(made), "coverage": None, "p_value": None, "held": None}
+    statements = Counter(guarantee["statement"] for guarantee, _ in made).most_common(1)
+    usual = next((each for each, _ in made if each["statement"] == statements[0][0]), scores[0].guarantee)
+    claim: JudgedClaim = {**usual, "made": len(made), "coverage": None, "p_value": None, "held": None, "note": None}
     if not made:
-        return scores[0].guarantee | found | {"note": "no claim was made"}
-    usual = Counter(guarantee["statement"] for guarantee, _ in made).most_common(1)[0][0]
-    claim = next(guarantee for guarantee, _ in made if guarantee["statement"] == usual) | found
+        return claim | {"note": "no claim was made"}
     if reason := next((verdict.unjudged for _, verdict in made if verdict.unjudged), None):
         return claim | {"note": reason}
-    runs, level = len(scores), min(guarantee["level"] for guarantee, _ in made)
+    runs, level = len(scores), min(guarantee["level"] or 0.0 for guarantee, _ in made)
     covers = max(verdict.covers for _, verdict in made)
     worst = np.bincount(np.concatenate([verdict.lost for _, verdict in made]), minlength=1).max()
     failures = sum(verdict.error for _, verdict in made) + int(worst)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +12,13 @@ from shortlist.base.printable import for_terminal
 from shortlist.results.records import Record, record
 from shortlist.studies.plots import plot_study
 from shortlist.studies.scoring import FIGURES, Score
+from shortlist.studies.summaries import FigureName, Interval, StudyJson
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SHOWN = {
+NO_FIGURE = Interval(estimate=None, low=None, high=None)
+_SHOWN: dict[FigureName, str] = {
     "pcs": "PCS",
     "pgs": "PGS",
     "false_eliminations": "False eliminations",
@@ -29,13 +32,13 @@ _SIDE_CLAIMS = {"confirmation": "its confirmation was", "baseline": "its gain ov
 class Study:
     """The keys of `to_dict()` are attributes. `study["kn"]` or `study[0]` gives one procedure's figures."""
 
-    def __init__(self, data: dict[str, Any], scores: list[list[Score]]) -> None:
+    def __init__(self, data: StudyJson, scores: list[list[Score]]) -> None:
         self._data, self._scores = data, scores
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._data:
             raise AttributeError(f"a study has no {name!r}")
-        return [record(entry) for entry in self._data[name]] if name == "procedures" else self._data[name]
+        return list(map(record, self._data["procedures"])) if name == "procedures" else self._data.get(name)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._data]
@@ -47,7 +50,7 @@ class Study:
         found: Record = by_label[key] if isinstance(key, str) else self.procedures[key]
         return found
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> StudyJson:
         """JSON with `model`, `k`, `goal`, `seed`, `macroreplications`, `tolerance`, `confidence` and `procedures`.
 
         `procedures` has an entry for each, in the order given:
@@ -74,15 +77,19 @@ class Study:
         """One row per procedure; or with `runs`, one per macroreplication, whose `seed` repeats it in `select`."""
         import pandas as pd
 
-        rows = []
+        rows: list[Mapping[str, object]] = []
         for entry, scores in zip(self._data["procedures"], self._scores, strict=True):
             label, claim = {"procedure": entry["label"]}, entry["claim"]
             if runs:
                 for number, score in enumerate(scores):
-                    row = {"macroreplication": number, "seed": score.seed, "selected": score.selected}
+                    row: dict[str, object] = {
+                        "macroreplication": number,
+                        "seed": score.seed,
+                        "selected": score.selected,
+                    }
                     rows.append(label | row | dict(zip(FIGURES, score.figures, strict=True)))
                 continue
-            figures = {name: entry[name] for name in FIGURES} | {"coverage": claim["coverage"] or {}}
+            figures = {name: entry[name] for name in FIGURES} | {"coverage": claim["coverage"] or NO_FIGURE}
             row = {
                 name + suffix: figure.get(key)
                 for name, figure in figures.items()
@@ -110,7 +117,7 @@ class Study:
         lines = []
         for entry in self._data["procedures"]:
             claim, runs = entry["claim"], self._data["macroreplications"]
-            text = claim["note"]
+            text = claim["note"] or ""
             if claim["made"]:
                 verdict = {True: "held", False: "DID NOT HOLD", None: f"was not judged ({text})"}[claim["held"]]
                 text = f"the {claim['kind']} claim at {claim['level']:.6g} {verdict}"
@@ -140,7 +147,7 @@ class Study:
         return f"<p>{escape(self._heading())}</p><table>{table}</table><p>{claims}</p>"
 
 
-def _figure(figure: dict[str, Any]) -> str:
+def _figure(figure: Interval) -> str:
     estimate, low, high = (
         None if value is None else f"{value:,.0f}" if value >= 99.95 else f"{value:.3g}"
         for value in (figure["estimate"], figure["low"], figure["high"])

@@ -13,6 +13,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from shortlist.engine.results import ProgressJson
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.store.data_folder import ENDED
 
@@ -29,7 +30,7 @@ class Metrics(Collector):
         self.replications = Counter("shortlist_replications", "Replications received", registry=registry)
         self.cpu = Counter("shortlist_cpu_seconds", "CPU-seconds of simulation", registry=registry)
         self.recoveries = Counter("shortlist_recoveries", "Restarts from a checkpoint", registry=registry)
-        self._last: dict[str, dict[str, Any]] = {}
+        self._last: dict[str, ProgressJson] = {}
         ProcessCollector(registry=registry)
         registry.register(self)
 

@@ -6,6 +6,7 @@ import os
 import pickle
 import sys
 import traceback
+from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
@@ -13,9 +14,13 @@ import ray
 
 from shortlist.base.errors import JobError, ShortlistError
 from shortlist.service.cluster.link import SECRETS
+from shortlist.service.cluster.messages import (
+    SimulatorBriefing,
+    Surroundings,
+)
 
 
-def adopt(surroundings: dict[str, Any] | None, runtime_env: dict[str, Any] | None = None) -> None:
+def adopt(surroundings: Surroundings | None, runtime_env: Mapping[str, Any] | None = None) -> None:
     """On an embedded Ray, give user code the caller's folder, import path and environment, its real HOME too."""
     for name in SECRETS:
         os.environ.pop(name, None)
@@ -44,7 +49,7 @@ class SimulatorActor:
         __import__("shortlist.engine.workers.simulator")
         __import__("shortlist.service.cluster.printing")
 
-    def load(self, recipe: bytes, job: dict[str, Any]) -> dict[str, Any] | None:
+    def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | None:
         """Returns the error, if the model cannot be loaded: with `version`, if that is because of this node's."""
         try:
             here = import_module("shortlist").__version__

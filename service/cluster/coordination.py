@@ -15,15 +15,17 @@ from shortlist.engine.watchers import Periodic, checkpoints, forecasts, reports
 from shortlist.engine.workers.executor import Executor
 from shortlist.models.spaces.designs import Designs
 from shortlist.reports.charts.views import overview
+from shortlist.service.cluster.messages import (
+    Briefing,
+    Orders,
+)
 
 LARGE_K = 100_000  # systems from which a job frees enough memory to be worth returning
 
 
-def coordinate(
-    briefing: dict[str, Any], pool: Executor, orders: dict[str, Any], post: Callable[[str, Any], None]
-) -> None:
+def coordinate(briefing: Briefing, pool: Executor, orders: Orders, post: Callable[[str, Any], None]) -> None:
     job, saved = pickle.loads(briefing.pop("plan")), briefing.pop("checkpoint")
-    run = Run(job, pool, saved and archive.decode(saved))
+    run = Run(job, pool, archive.decode(saved) if saved else None)
     del saved
 
     def obey(run: Run) -> None:

@@ -17,6 +17,10 @@ import ray
 from shortlist.base import version
 from shortlist.base.errors import JobError
 from shortlist.service.cluster.actors import adopt, as_job_error, other_version
+from shortlist.service.cluster.messages import (
+    Briefing,
+    Orders,
+)
 
 if TYPE_CHECKING:
     from shortlist.engine.workers.executor import Executor
@@ -35,7 +39,7 @@ class Coordinator:
     """
 
     def __init__(self) -> None:
-        self.orders: dict[str, dict[str, Any]] = defaultdict(dict)
+        self.orders: dict[str, Orders] = defaultdict(dict)
         self.outbox: list[tuple[str, Any]] = []
         self.news, self.importing = threading.Condition(), threading.Lock()
         self.stream = self._stream()
@@ -52,12 +56,12 @@ class Coordinator:
                 catalogue.find(name)
             gc.freeze()  # which makes the collection after each job cheap
 
-    def start(self, job: dict[str, Any]) -> None:
+    def start(self, job: Briefing) -> None:
         with self.news:
             self.tag, orders = job["tag"], self.orders[job["tag"]]
             orders.update(job["orders"] | orders)
             self.orders = defaultdict(dict, {job["tag"]: orders})
-        job = job | {"coordinator": ray.get_runtime_context().current_actor}
+        job["coordinator"] = ray.get_runtime_context().current_actor
         threading.Thread(target=self._run, args=(job, orders), daemon=True).start()
 
     def command(self, tag: str, name: str, value: Any) -> None:
@@ -98,7 +102,7 @@ class Coordinator:
             self.outbox.append((kind, payload))
             self.news.notify()
 
-    def _run(self, job: dict[str, Any], orders: dict[str, Any]) -> None:
+    def _run(self, job: Briefing, orders: Orders) -> None:
         try:
             if version.__version__ != job["version"]:
                 problem = other_version(version.__version__, job["version"])
@@ -120,7 +124,7 @@ class Coordinator:
             del executor
             gc.collect()
 
-    def _executor(self, job: dict[str, Any], orders: dict[str, Any]) -> Executor:
+    def _executor(self, job: Briefing, orders: Orders) -> Executor:
         from shortlist.service.cluster.simulators.pool import RayPool
         from shortlist.service.cluster.warm.first_moments import InTheCoordinator, OnBorrowedSimulator
 

@@ -19,6 +19,9 @@ from typing import Any, NamedTuple
 import ray
 
 from shortlist.service.cluster import capacity, embedded
+from shortlist.service.cluster.messages import (
+    Briefing,
+)
 from shortlist.service.cluster.warm.stock import Spare, Stock
 
 log = logging.getLogger(__name__)
@@ -83,7 +86,7 @@ class Relay:
             elif assigned := self.assignments.get(channel):
                 assigned.coordinator.actor.command.remote(assigned.tag, kind, payload)
 
-    def start(self, channel: int, job: dict[str, Any]) -> None:
+    def start(self, channel: int, job: Briefing) -> None:
         coordinator = self.stock.take_coordinator(unused=job["own_procedure"])
         simulator = job["simulator"] = self.stock.take_simulator() if job["opens_on"] == "simulator" else None
         self.assignments[channel] = Assignment(coordinator, job["tag"], job["own_procedure"], simulator)

@@ -25,6 +25,11 @@ from pathlib import Path
 from typing import IO, Any
 
 from shortlist.base.errors import InputError
+from shortlist.service.cluster.messages import (
+    Briefing,
+    ClusterStatus,
+    Surroundings,
+)
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +80,7 @@ class Link:
         if not hasattr(os, "killpg"):
             raise InputError("workers", "Ray workers need Linux, macOS or WSL; give workers=0, or use a service")
         self.address, self.cpus, self.serving = address, cpus, serving
-        self.cluster: dict[str, Any] | None = None
+        self.cluster: ClusterStatus | None = None
         self.error: str | None = None
         self.settled = threading.Event()  # it is up, or it never will be
         self._inboxes: dict[int, Inbox] = {}
@@ -128,7 +133,7 @@ class Link:
     def busy(self) -> bool:
         return bool(self._inboxes)
 
-    def surroundings(self) -> dict[str, Any] | None:
+    def surroundings(self) -> Surroundings | None:
         """What a worker on this machine needs in order to see what the caller sees."""
         if self.address is not None:
             return None
@@ -136,7 +141,7 @@ class Link:
         path = [os.path.abspath(entry) for entry in sys.path if os.path.exists(entry or ".")]
         return {"path": path, "cwd": os.getcwd(), "env": changed | {"HOME": str(Path.home())}}
 
-    def open(self, inbox: Inbox, job: dict[str, Any]) -> int:
+    def open(self, inbox: Inbox, job: Briefing) -> int:
         with self._lock:
             channel = next(self._numbers)
             self._inboxes[channel] = inbox

@@ -8,13 +8,18 @@ import queue
 import secrets
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from shortlist.base.errors import JobError, ServiceError
 from shortlist.base.version import __version__
 from shortlist.engine.job.job import Job
 from shortlist.engine.results import ResultJson
 from shortlist.service.cluster.link import Inbox, Link
+from shortlist.service.cluster.messages import (
+    Briefing,
+    Orders,
+    Workers,
+)
 from shortlist.service.cluster.runtime import Runtime
 
 log = logging.getLogger(__name__)
@@ -43,8 +48,8 @@ class Supervisor:
         patient: bool = False,
     ) -> None:
         self.runtime, self.job, self.hear, self.checkpoint, self.patient = runtime, job, hear, checkpoint, patient
-        self.options = {"checkpoint_seconds": checkpoint_seconds, "final_checkpoint": final_checkpoint, "views": views}
-        self.orders: dict[str, Any] = {}
+        self.checkpoint_seconds, self.final_checkpoint, self.views = checkpoint_seconds, final_checkpoint, views
+        self.orders: Orders = {}
         self.record: bytes | None = None
         self._inbox: Inbox = queue.SimpleQueue()
         self._furthest, self._futile = -1, 0
@@ -97,15 +102,19 @@ class Supervisor:
             return None
         return "simulator" if spec.model.runs_code or spec.model.timeout is not None else "coordinator"
 
-    def _job(self, link: Link) -> dict[str, Any]:
-        """All that a coordinator is told."""
+    def _job(self, link: Link) -> Briefing:
         spec = self.job.spec
-        return self.options | {
+        return {
+            "checkpoint_seconds": self.checkpoint_seconds,
+            "final_checkpoint": self.final_checkpoint,
+            "views": self.views,
+            "coordinator": None,
+            "simulator": None,
             "tag": secrets.token_hex(8),
             "version": __version__,
             "plan": pickle.dumps(self.job, pickle.HIGHEST_PROTOCOL),
             "recipe": pickle.dumps(self.job.recipe, pickle.HIGHEST_PROTOCOL),
-            "workers": spec.workers.model_dump(),
+            "workers": cast(Workers, spec.workers.model_dump()),
             "own_procedure": spec.procedure.code is not None,
             "opens_on": self._opens_on() if link.serving else None,
             "checkpoint": self.checkpoint,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 import secrets
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 from shortlist.base.errors import InputError, unknown
 from shortlist.service.store.database import Database, timestamp
@@ -27,6 +27,12 @@ SERVICE = Caller("service", True)
 
 def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
+
+
+class TokenEntry(TypedDict):
+    name: str
+    sends_code: bool
+    created_at: str
 
 
 class Tokens:
@@ -54,9 +60,9 @@ class Tokens:
         if not found:
             raise InputError("NAME", unknown("token", name, [token["name"] for token in self.all()]))
 
-    def all(self) -> list[dict[str, Any]]:
+    def all(self) -> list[TokenEntry]:
         rows = self.db.query("SELECT name, sends_code, created_at FROM tokens ORDER BY name")
-        return [dict(row) | {"sends_code": bool(row["sends_code"])} for row in rows]
+        return [TokenEntry(name=name, sends_code=bool(code), created_at=when) for name, code, when in rows]
 
     def holder(self, secret: str) -> Caller | None:
         return self._find("hash", _digest(secret))

@@ -131,6 +131,14 @@ def test_values_that_ray_would_not_give_are_not_mixed_with_its_own(monkeypatch):
     assert answer(shortlist.select(model, **JOB)) == answer(shortlist.select(plain, **JOB, workers=0))
 
 
+@pytest.mark.slow
+def test_a_model_that_seeds_by_the_hash_of_text_has_ray_s_answer():
+    def model(x, seed):
+        return np.random.default_rng([seed, hash("arrivals") % 2**32]).normal(x / 3)
+
+    assert answer(shortlist.select(model, **JOB)) == answer(shortlist.select(model, **JOB, workers=1))
+
+
 STUCK = """
 import ctypes, os, shortlist
 from shortlist.service.cluster.warm import before_ray

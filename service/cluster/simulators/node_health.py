@@ -40,7 +40,7 @@ class NodeHealth:
         now = time.monotonic()
         return {node for node, until in self._avoided_until.items() if until > now}
 
-    def placement(self) -> dict[str, Any]:
+    def placement(self) -> dict[str, dict[str, str]]:
         """Actor options that keep a simulator off the avoided nodes."""
         avoided = ",".join(sorted(self.avoided()))
         return {"label_selector": {"ray.io/node-id": f"!in({avoided})"}} if avoided else {}

@@ -39,6 +39,12 @@ from shortlist.engine.workers.executor import (
 )
 from shortlist.service.cluster import capacity
 from shortlist.service.cluster.actors import SimulatorActor, other_version
+from shortlist.service.cluster.messages import (
+    Briefing,
+    Orders,
+    PoolStatus,
+    SimulatorBriefing,
+)
 from shortlist.service.cluster.simulators.node_health import NodeHealth
 from shortlist.service.cluster.simulators.worker_command import WorkerCommand
 
@@ -49,15 +55,6 @@ IDLE_SECONDS = 5.0
 MOST_PENDING = 1000  # actors that a deadline leaves waiting for nodes
 UNMET_SECONDS = 20.0  # for the nodes of a cluster that is still forming
 DRAIN_MARGIN_SECONDS = 5.0  # a chunk that is unfinished this long before its node's end is given up
-BRIEFING = (
-    "version",
-    "tag",
-    "coordinator",
-    "serving",
-    "scratch",
-    "surroundings",
-    "workers",
-)  # of a job, for a simulator
 
 
 @dataclass
@@ -72,9 +69,9 @@ class Member:
 class RayPool(Executor):
     """`orders["limit"]` is the job's fair share of workers, when another job is short of its own."""
 
-    def __init__(self, job: dict[str, Any], orders: dict[str, Any], post: Callable[[str, Any], None]) -> None:
+    def __init__(self, job: Briefing, orders: Orders, post: Callable[[str, Any], None]) -> None:
         self.spec, self.orders, self.post = job["workers"], orders, post
-        self.briefing = {name: job[name] for name in BRIEFING}
+        self.briefing = cast(SimulatorBriefing, {name: dict(job)[name] for name in SimulatorBriefing.__annotations__})
         self.embedded = job["surroundings"] is not None
         self.recipe = ray.put(job.pop("recipe"))
         self.need = {"CPU": self.spec["cpus"], **self.spec["resources"]}
@@ -90,14 +87,14 @@ class RayPool(Executor):
         self._served = self.now()  # when it last had a worker, or was not due one
         self._expected = -math.inf  # when a node that might hold one was last on its way
         self._has_run = job["resumed"]  # then its nodes exist, and may come back
-        self._posted: Any = None
+        self._posted: PoolStatus | None = None
         self._arrival: float | None = None  # the seconds that the latest new node took
         self._drain_checked = -math.inf
         self._leaving: dict[int, float] = {}  # members on draining nodes, with the Unix time by which each must go
         if not orders.get("stop"):
             self.begin(job)
 
-    def begin(self, job: dict[str, Any]) -> None:
+    def begin(self, job: Briefing) -> None:
         self.scale(Demand(FIRST_WORKERS, 0.0))
 
     def submit(self, worker: int, task: Task) -> None:
@@ -199,7 +196,7 @@ class RayPool(Executor):
         for name in pending[max(allowed - live, 0) :]:
             self.release(name)
         self._watch_start(now, served=live > 0 or allowed == 0)
-        state = {"live": live, "wanted": min(wanted, self.places), "cpus": spec["cpus"]}
+        state: PoolStatus = {"live": live, "wanted": min(wanted, self.places), "cpus": spec["cpus"]}
         if state != self._posted:
             self._posted = state
             self.post("pool", state)

@@ -18,6 +18,9 @@ import ray
 from ray.exceptions import RayError, RuntimeEnvSetupError
 
 from shortlist.base.errors import JobError
+from shortlist.service.cluster.messages import (
+    Workers,
+)
 
 MESSAGE_CHARACTERS = 3000
 _START_UP_VARIABLES = ("PYTHON", "LD_", "DYLD_")  # prefixes of those that can stop an interpreter from starting
@@ -48,7 +51,7 @@ def _rehearse(command: str | None, variables: dict[str, str]) -> str | None:
 class WorkerCommand:
     """`workers` are the job's settings for them."""
 
-    def __init__(self, workers: dict[str, Any]) -> None:
+    def __init__(self, workers: Workers) -> None:
         rest = dict(workers["runtime_env"] or {})
         command, variables = rest.pop("py_executable", None), rest.pop("env_vars", None) or {}
         self._trial: Any = None

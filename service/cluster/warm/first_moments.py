@@ -11,6 +11,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned, Supply
+from shortlist.service.cluster.messages import (
+    Briefing,
+    Orders,
+)
 from shortlist.service.cluster.simulators.pool import RayPool
 
 if TYPE_CHECKING:
@@ -25,11 +29,11 @@ OPENER = -1  # its name as a worker
 class OnBorrowedSimulator(RayPool):
     """Works on `job["simulator"]` for `OPENING_SECONDS`, then starts its own, and ends that one when they join."""
 
-    def __init__(self, job: dict[str, Any], orders: dict[str, Any], post: Callable[[str, Any], None]) -> None:
+    def __init__(self, job: Briefing, orders: Orders, post: Callable[[str, Any], None]) -> None:
         self._ends = self.now() + LOADING_SECONDS
         super().__init__(job, orders, post)
 
-    def begin(self, job: dict[str, Any]) -> None:
+    def begin(self, job: Briefing) -> None:
         self.admit(OPENER, job["simulator"])
 
     def wait(self, timeout: float) -> list[Event]:

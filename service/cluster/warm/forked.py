@@ -62,7 +62,8 @@ class ForkedExecutor(Executor):
             done = self._connection.recv()
             if done is None:
                 return [Joined(0)]
-            if not done.outcome.failures:
+            hashes_text = any(each.kind == "string_hash" for each in done.findings)  # only Ray's workers do so alike
+            if not done.outcome.failures and not hashes_text:
                 return [Returned(0, done)]
         except (EOFError, OSError):
             pass
