@@ -101,8 +101,8 @@ class Search(Stateful):
         self.settings: Floats = np.tile(first_settings(d), (2, outputs + 1, 1))
         self.noises: Floats = np.zeros((2, outputs + 1))
         self.incumbent: Floats = np.full(d, 0.5)
-        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest near fit
-        # of each of those designs.
+        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest near
+        # fit of each of those designs.
         self.leaders: Floats = np.zeros((0, d))
         self.led_at: list[int] = []
         self.course: Floats = np.zeros((outputs, 0))
