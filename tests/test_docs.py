@@ -5,10 +5,13 @@ A block that opens with a comment such as `# clinic.py` is saved under that name
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import openpyxl
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -71,3 +74,28 @@ def test_the_tutorial_runs_and_prints_what_it_shows(tmp_path):
     assert "Warning" not in printed
     assert "def day(" in (tmp_path / "clinic.html").read_text(encoding="utf-8")
     assert (tmp_path / "clinic.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.slow
+def test_the_tutorial_s_rounds_end_with_its_answer_through_a_spreadsheet(tmp_path):
+    page, clinic, sheet = "docs/tutorial.md", {}, tmp_path / "runs.xlsx"
+    exec(blocks(page, "python")[0], clinic)
+    (tmp_path / "clinic.yaml").write_text(blocks(page, "yaml")[0], encoding="utf-8")
+    ask, tell = (
+        [sys.executable, "-m", *shlex.split(line, comments=True)] for line in blocks(page, "sh")[0].splitlines()
+    )
+    for number in range(8):
+        subprocess.run(ask, cwd=tmp_path, check=True)
+        book = openpyxl.load_workbook(sheet)
+        header, *runs = book.active.values
+        if not number:
+            text = (ROOT / page).read_text(encoding="utf-8")
+            assert all(" | ".join(map(str, row)) in text for row in (header, *runs[:2]))
+        costs = [clinic["day"](run[1], run[2], np.random.default_rng(run[4]))["cost"] for run in runs]
+        for row, value in enumerate(["cost", *costs], 1):
+            book.active.cell(row, len(header) + 1, value)
+        book.save(sheet)
+        said = subprocess.run(tell, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+        if "Ask for the next round" not in said:
+            break
+    assert said.startswith("Choose nurses=2, doctors=3") and "Warning" not in said

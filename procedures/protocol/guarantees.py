@@ -42,7 +42,7 @@ USUAL_PROMISES = {
 
 
 class GuaranteeJson(TypedDict):
-    """`statement` is made from the rest. Results stored by version 0.1.0 have only the first six keys."""
+    """`statement` is made from the rest. Older stored results have only the first six keys."""
 
     kind: Kind
     level: float | None
@@ -97,6 +97,12 @@ class Guarantee:
             )
         object.__setattr__(self, "promise", promise)
         object.__setattr__(self, "statement", _Derived(claims.statement(first, self.assumptions, self.qualifiers)))
+
+    @property
+    def condition(self) -> str | None:
+        """The assumptions as one clause, if there are any."""
+        own = self.statement.partition(" This assumes that ")[2].removesuffix(".")
+        return ", and that ".join(self.assumptions) or own or None
 
     def as_json(self) -> GuaranteeJson:
         return {

@@ -31,7 +31,9 @@ class Tails(Stateful):
 
     def note(self, found: jumps.Jumps) -> None:
         if len(found.size):
-            size, calm = jumps.telling(jumps.Jumps(np.append(self.size, found.size), np.append(self.calm, found.calm)))
+            size, calm = jumps.undominated(
+                jumps.Jumps(np.append(self.size, found.size), np.append(self.calm, found.calm))
+            )
             self.changes += not (np.array_equal(size, self.size) and np.array_equal(calm, self.calm))
             self.size, self.calm = size, calm
 

@@ -71,7 +71,7 @@ class PairwiseRace(Ranking):
         super().load(state)
 
     def _load_single_leader(self, state: dict[str, Any]) -> None:
-        """Version 0.1.0 saved one leader's tests among the race's own attributes. They are run again."""
+        """Checkpoint format 1 has one leader's tests among the race's own attributes. They are run again."""
         leader, (earlier, tolerance) = state["leader"], state["earlier"]
         filled = state["pairs"] * (leader >= 0)
         pairing = {"tables": [state["kept"]], "filled": filled, "restarts": state["restarts"]}

@@ -87,7 +87,7 @@ def _beyond_chance(p_values: Floats, k: int) -> Mask:
     return p_values <= passed.max(initial=-1.0)
 
 
-def telling(jumps: Jumps) -> Jumps:
+def undominated(jumps: Jumps) -> Jumps:
     """Without those that another in the same direction outdoes, both in size and beside its calm."""
     order = np.argsort(-np.abs(jumps.size), kind="stable")
     size, calm = jumps.size[order], jumps.calm[order]

@@ -52,7 +52,7 @@ def other_changes(question: Question) -> list[str]:
 
 
 def _own(figures: Mapping[str, object]) -> str:
-    """The key of the estimate, which version 0.1.0 had only as a mean."""
+    """The key of the estimate, which results stored under database schemas 1 and 2 may have only as a mean."""
     return "estimate" if "estimate" in figures else "mean"
 
 

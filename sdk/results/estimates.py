@@ -53,6 +53,10 @@ class Estimate:
         self.by_workers = list(map(_with_ranges, data.get("by_workers", [])))  # an older service sends neither
         self.workers_for_deadline = data.get("workers_for_deadline")
 
+    def __setstate__(self, state: dict[str, EstimateJson]) -> None:
+        """Every attribute is made again, since an older pickle lacks some."""
+        Estimate.__init__(self, state["_data"])
+
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"an estimate has no {name!r}")
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from shortlist.reports.charts.style import LEADER, MAIN, MUTED, short
-from shortlist.studies.summaries import Entry, FigureName, Interval, StudyJson
+from shortlist.studies.study_json import Entry, FigureName, Interval, StudyJson
 
 FAILED = "#b92a25"
 

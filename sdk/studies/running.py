@@ -30,8 +30,8 @@ from shortlist.procedures.statistics.arrays import Floats
 from shortlist.results.progress import Progress
 from shortlist.studies import process_pool
 from shortlist.studies.scoring import Judge, Score, summarise
+from shortlist.studies.study_json import Setting, StudyJson
 from shortlist.studies.study_result import Study
-from shortlist.studies.summaries import Setting, StudyJson
 
 _JOB_KEYS = ("budget", "crn")  # which a procedure's entry may set for itself
 
@@ -260,7 +260,8 @@ def _truth(job: Job, given: Any, where: str) -> Floats:
 def _description(job: Job) -> Setting:
     spec = job.spec
     return {
-        "procedure": spec.procedure.model_dump(mode="json", exclude={"code"}),
+        "procedure": {"name": spec.procedure.name}
+        | spec.procedure.model_dump(mode="json", exclude_defaults=True, exclude={"code"}),
         "budget": spec.budget.model_dump(exclude_none=True),
         "crn": spec.crn,
     }

@@ -17,7 +17,7 @@ from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 from shortlist.procedures.statistics.intervals import of_share
 from shortlist.studies import questions
-from shortlist.studies.summaries import FigureName, Interval, JudgedClaim, Performance
+from shortlist.studies.study_json import FigureName, Interval, JudgedClaim, Performance
 
 _NONE: Ints = np.empty(0, dtype=np.int64)
 FIGURES: tuple[FigureName, ...] = get_args(FigureName)

@@ -12,7 +12,7 @@ from shortlist.base.printable import for_terminal
 from shortlist.results.records import Record, record
 from shortlist.studies.plots import plot_study
 from shortlist.studies.scoring import FIGURES, Score
-from shortlist.studies.summaries import FigureName, Interval, StudyJson
+from shortlist.studies.study_json import FigureName, Interval, StudyJson
 
 if TYPE_CHECKING:
     import pandas as pd

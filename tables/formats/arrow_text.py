@@ -109,9 +109,9 @@ class ArrowText(Column):
         yield from ((place, cell) for place, cell in enumerate(head) if "." in cell or "," in cell)
         wanted = _mask(pc.match_substring_regex(self._text, _DOUBTFUL))
         points, commas = (_mask(pc.match_substring(self._text, mark)) for mark in ".,")
-        first_doubts = [(wanted & marks).argmax() for marks in (points, commas)]
+        first_marked = [(wanted & marks).argmax() for marks in (points, commas)]
         wanted = ~wanted
-        wanted[first_doubts] = True
+        wanted[first_marked] = True
         yield from ((place, self[place]) for place in np.flatnonzero(wanted & (points | commas)))
 
     def has_marks(self) -> bool:

@@ -54,6 +54,6 @@ def await_checkpoint(service, job):
 
     def saved():
         with suppress(OSError, shortlist.StorageError):
-            return archive.read(service.data / "jobs" / job.id / "checkpoint")["engine"]["told"] >= done
+            return archive.read(service.data / "jobs" / job.id / "checkpoint")["replications"] >= done
 
     until(saved)

@@ -27,7 +27,7 @@ def test_from_the_printed_link_to_the_csv_and_through_a_restart(start_service, v
     page.get_by_label("Built-in model", exact=True).select_option("inventory")
     page.get_by_label("A short list").check()
     page.get_by_label("Replications", exact=True).fill("400,000")
-    page.get_by_label("seed").fill("1")
+    page.get_by_label("Seed", exact=True).fill("1")
     assert fits(page)
     page.set_viewport_size({"width": 1280, "height": 900})
     page.get_by_role("button", name="Start the job").click()
@@ -126,7 +126,7 @@ def test_errors_appear_at_their_fields_and_nothing_typed_is_lost(page, visitor, 
     start()
     assert "line 1" in error_at(page, "Python source")
     page.get_by_label("Python source").fill(f"def simulate(system, rng):\n    raise KeyError({HOSTILE!r})")
-    page.get_by_label("seed").fill(str(2**63 - 1))
+    page.get_by_label("Seed", exact=True).fill(str(2**63 - 1))
     start()
     spec = service.http.get(f"/v1/jobs/{job_of(page)}/spec").json()
     assert json.dumps(spec["systems"]["grid"]) == '{"x": [0.0, 0.1, 0.2, 0.3, 7, 2.0, "fifo", "1, 2"]}'
