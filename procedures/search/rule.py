@@ -32,7 +32,8 @@ from shortlist.procedures.search.surrogate import Means, embed, first_settings
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
-LARGE_BUDGET = 1000  # from which rounds are large, and two run at once, so that many workers stay busy
+LARGE_BUDGET = 1000  # from which rounds are large, and overlap, so that many workers stay busy
+UNDER_WAY = 256  # replications that keep 64 workers busy even when run times vary widely
 OPENING = 64  # designs
 GROUP = 4  # designs that share their random numbers, under limits
 GROWTH = 0.1  # a round's share of what has been spent
@@ -118,9 +119,16 @@ class Search(Stateful):
         least = int(self.count[-1]) * SMALL_ROUND // 2 if self.spent else 1
         return self.exhausted or self.problem.budget - self.spent < least
 
+    @property
+    def _has_room(self) -> bool:
+        """For another round. One that starts early keeps workers busy, but learns nothing from those under way."""
+        if not self._large:
+            return not self.pending
+        return self.pending < 2 or self.spent - self.told < min(UNDER_WAY, self.told // 2)
+
     def ask(self) -> Round | None:
         left = self.problem.budget - self.spent
-        if self._has_ended or self.pending > self._large:
+        if self._has_ended or not self._has_room:
             return None
         size = max(LARGE_ROUND if self._large else SMALL_ROUND, int(GROWTH * self.spent))
         with _one_thread():
@@ -202,19 +210,19 @@ class Search(Stateful):
         tried = self._usable(data.points[ran][-2 * MOST_WIDE :])
         tried = tried if len(tried) else data.points[ran]
         rival = tried[wide.merit(wide.means(tried)).argmax()]
-        if first or not len(self._usable(self.incumbent[None])) or self._beats(wide, rival):
+        if first or not len(self._usable(self.incumbent[None])):
             self.incumbent = rival
-        embedded = embed(np.vstack([self.incumbent, data.points]), domain.choices, wide.relative_lengths)
-        distance = ((embedded[1:] - embedded[0]) ** 2).sum(axis=1)
+        # The wide process is blurred by all that it sees, so the near one judges between the incumbent and a rival.
+        centres = np.vstack([self.incumbent, rival][: 1 + self._beats(wide, rival)])
         count = min(max(told * 2 // 3, 48), MOST_NEAR)
-        places = np.argsort(distance / np.sqrt(data.count), kind="stable")[:count]
+        places = _nearest(data, centres, domain.choices, wide.relative_lengths)[:count]
         near = fitted(NEAR, places)
         self.lost = near.lost
         around = self._usable(data.points[places])
         around = around if len(around) else tried
         around = around[np.argsort(-near.merit(near.means(around)), kind="stable")]
         self._adapt(around)
-        self.incumbent = self._climb(near, np.vstack([self.incumbent, around]))
+        self.incumbent = self._climb(near, np.vstack([centres, around]))
         self.leaders, self.led_at = np.vstack([self.leaders, around[0]]), [*self.led_at, self.told]
         within_sight = set(keys(around))
         seen = np.array([key in within_sight for key in keys(self.leaders)])
@@ -296,6 +304,14 @@ class Search(Stateful):
         seen = moves.T @ moves / len(moves)
         seen = 0.97 * seen + np.diag(0.03 * seen.diagonal() + 1e-10)
         self.covariance = 0.3 * self.covariance + 0.7 * seen
+
+
+def _nearest(data: Means, centres: Floats, choices: Ints, lengths: Floats) -> Ints:
+    """The places of the means, those nearest to each centre in turn. A mean of more replications counts as nearer."""
+    points = embed(data.points, choices, lengths)
+    distance = ((points[:, None] - embed(centres, choices, lengths)) ** 2).sum(axis=2) / np.sqrt(data.count)[:, None]
+    in_turn = np.argsort(distance, axis=0, kind="stable").ravel()
+    return in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
 
 
 def _far_apart(points: Floats, most: int) -> Ints:
