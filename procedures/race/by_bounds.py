@@ -22,7 +22,6 @@ from shortlist.procedures.race.separate import FRONT_SHARE
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 OPTIMISTIC_SHARE = 0.7  # of alpha
-FALLBACKS = 8  # kept level with each other after a quarter of a budget, so that one on the limit cannot use it all
 WINDOW = 16  # with a known objective, one more system is tried at a time for each this many that have missed
 
 
@@ -74,18 +73,18 @@ class RaceByBounds(Ranking):
             return
         if self._known:
             self.sample_more(self._next_in_order())
+        elif (fallbacks := self.fallbacks()) is not None:
+            self.sample_more(fallbacks)
         else:
             self._plan_round()
 
     def _next_in_order(self) -> Mask:
         open_ = self._order[(self.alive & ~(self.limits.met & (self.moments.n > 0)))[self._order]]
         count = max(self.params.top - len(self.leaders), 1, np.count_nonzero(self.limits.missed) // WINDOW)
-        tried = open_[:count]
-        if self.problem.budget and self.spent > self.problem.budget / 4:
-            tried = open_[: max(count, FALLBACKS)]
-            tried = tried[self.moments.n[tried] <= (1 + self._growth) * self.moments.n[tried].min()]
+        if self.wants_a_fallback:
+            return self.laggards(open_, count)
         wanted = np.zeros(self.problem.k, dtype=bool)
-        wanted[tried] = True
+        wanted[open_[:count]] = True
         return wanted
 
     def _plan_round(self) -> None:

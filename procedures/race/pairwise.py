@@ -196,6 +196,8 @@ class PairwiseRace(Ranking):
             toward[open_] = np.maximum(toward[open_], count[test.leader])
             toward[test.leader] = count[open_].max(initial=0)
         toward[alone] = np.maximum(toward, count)[alone]
+        if (fallbacks := self.fallbacks()) is not None:
+            toward = count * fallbacks
         if not toward.any():  # with no delta, and nothing left to gain but by more of everything
             toward = count * self.alive
         grown = self.pairing.grown(toward, self._growth, 1 if self._plain else SHORTEST_RUN)

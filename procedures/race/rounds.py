@@ -29,6 +29,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 SHORTEST_RUN = 5  # replications added at a time, which is the least from which skew is measured
 NEAREST_MISSES = 3
+FALLBACKS = 8
 
 
 class Rounds(AnyRace):
@@ -131,6 +132,24 @@ class Rounds(AnyRace):
         self.review(changed)
         if self.full:
             self.target = self.asked.copy()
+
+    @property
+    def wants_a_fallback(self) -> bool:
+        """Once a quarter of a budget has gone, so that a system right on a limit cannot use it all."""
+        return bool(self.problem.budget and self.spent > self.problem.budget / 4)
+
+    def laggards(self, ordered: Ints, at_least: int = 0) -> Mask:
+        """Of the first few systems, those with the fewest values. Sampling only these keeps the few level."""
+        few, wanted = ordered[: max(at_least, FALLBACKS)], np.zeros(self.problem.k, dtype=bool)
+        wanted[few] = self.moments.n[few] <= (1 + self._growth) * self.moments.n[few].min()
+        return wanted
+
+    def fallbacks(self) -> Mask | None:
+        """Those to sample in place of the best-looking, while a budget might end with none shown to meet the limits."""
+        if not self.wants_a_fallback or self.limits.met.any() or not self.limits.possible.any():
+            return None
+        possible = np.flatnonzero(self.limits.possible)
+        return self.laggards(possible[np.argsort(self.limits.excess()[possible], kind="stable")])
 
     def sample_more(self, wanted: Mask) -> None:
         n = self.moments.n

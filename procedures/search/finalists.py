@@ -64,7 +64,7 @@ def _rivals(wide: Fitted, points: Floats, most: int, rng: np.random.Generator) -
     means, errors = wide.draws(points, DRAWS, rng)
     merit = wide.merit(means[:, :, None] + errors)
     chosen = (np.abs(points - points[0]).max(axis=1) > APART) & ((merit > merit[0]).mean(axis=1) > 0.1)
-    chosen &= (means[1:] >= 0).all(axis=0) & _known(errors)
+    chosen &= (means[1:] >= errors[1:].std(axis=2)).all(axis=0) & _known(errors)
     chosen[0] = True
     return points[chosen][_adding_most(merit[chosen], 1 + most)][1:]
 

@@ -160,3 +160,14 @@ def test_a_state_of_the_rule_before_pairing_is_refused(name, parameters):
     kind = catalogue.find(name)
     with pytest.raises(OutdatedState):
         kind.from_state(kind.Parameters(**parameters), Problem(3), {"judged_under": []})
+
+
+@pytest.mark.parametrize("form", ["pairwise", "separate"])
+def test_systems_right_on_a_limit_do_not_use_a_whole_budget(form):
+    @shortlist.vectorized
+    def model(x, rng):
+        return {"cost": 3 * x + rng.normal(), "wait": np.where(x < 2, -0.08, -0.6) + rng.normal()}
+
+    limit = [{"output": "wait", "at_most": 0, "margin": 0.1}]
+    job = {"objective": "cost", "goal": "min", "delta": 1, "subject_to": limit, "budget": 600, "form": form}
+    assert all(select(model, range(4), seed, **job).best for seed in range(10))
