@@ -190,6 +190,9 @@ def failure_error(job: Job, failure: Failure) -> JobError:
     replay = f"shortlist replay JOB --system {failure.system} --replication {failure.replication} --seed {job.seed}"
     if job.spec.searches:
         replay += f" --design {shlex.quote(json.dumps(details['system']))}"
+    model = job.spec.model
+    if failure.replication and failure.traceback and not (model.retries or model.name):
+        replay += "\nIf the fault passes by itself, as a busy server's does, set retries."
     return JobError(
         f"System {failure.system} ({describe(details['system'])}), replication {failure.replication}: "
         f"the model {failure.reason}\nTo run it again alone: {replay}",

@@ -35,7 +35,8 @@ class Feasibility(Stateful):
         for place, (limit, measure) in enumerate(zip(self._limits, self.measures, strict=True)):
             side, mark = limit.bad_side, limit.mark
             roomy = np.nextafter(mark - side * limit.margin, side * np.inf)  # the nearest value that lacks the margin
-            self.within[systems, place] |= measure.shown_short_of(mark, systems, side, pessimism, RHO_PESSIMISTIC)
+            within = measure.shown_short_of(mark, systems, side, pessimism, RHO_PESSIMISTIC)
+            self.within[systems, place] |= within & measure.may_pass(systems)
             self.missed[systems] |= measure.shown_short_of(roomy, systems, -side, optimism, RHO_OPTIMISTIC)
 
     @property

@@ -50,6 +50,10 @@ class Measure(Stateful):
         """Whether the bound on that side does not pass `mark`."""
         return np.asarray(direction * self.bound(systems, direction, level, rho) <= direction * mark)
 
+    def may_pass(self, systems: Ints) -> Mask:
+        """Whether enough has been seen of each for a bound to show that it meets a limit."""
+        return np.ones(len(systems), dtype=bool)
+
     @property
     def revision(self) -> int:
         """Changes whenever something has shown that earlier bounds did not allow for."""

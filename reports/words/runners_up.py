@@ -134,7 +134,7 @@ class Field:
             caption.append(self._about_gaps())
         if "more_replications" in systems:
             figures.append(("More needed", [f"{systems['more_replications'][i]:,}" for i in shown]))
-        if question.result.get("confirmation"):
+        if question.result.get("confirmation") and not question.objectives:
             caption.append("The fresh replications are not in this table.")
         count, noun = (
             (systems["finalist"].sum(), "finalists") if "finalist" in systems else (len(self.table), "systems")

@@ -202,8 +202,9 @@ class AsyncJob:
         # The arrays come now, so that reading them later does not block the event loop.  # async only
         arrays = await self.client.send(calls.arrays(self.id))  # async only
         return Result(data, lambda: calls.unpack_arrays(arrays), spec, history, blocking)  # async only
-        # blocking: arrays = calls.arrays(self.id)
-        # blocking: return Result(data, lambda: calls.unpack_arrays(self.client.send(arrays)), spec, history, self)
+        # blocking: send, call = self.client.send, calls.arrays(self.id)
+        # blocking: arrays = send(call) if data["k"] <= calls.MOST_FETCHED_AT_ONCE else None
+        # blocking: return Result(data, lambda: calls.unpack_arrays(arrays or send(call)), spec, history, self)
 
     async def stop(self) -> Self:
         """End with the answer so far, which `result()` then gives."""

@@ -192,8 +192,9 @@ class Job:
                     show(event["progress"])
         calls.check_succeeded(self.info())
         data, spec = self.client._get(f"{self._path}/result"), self.client._get(f"{self._path}/spec")
-        arrays = calls.arrays(self.id)
-        return Result(data, lambda: calls.unpack_arrays(self.client.send(arrays)), spec, history, self)
+        send, call = self.client.send, calls.arrays(self.id)
+        arrays = send(call) if data["k"] <= calls.MOST_FETCHED_AT_ONCE else None
+        return Result(data, lambda: calls.unpack_arrays(arrays or send(call)), spec, history, self)
 
     def stop(self) -> Self:
         """End with the answer so far, which `result()` then gives."""

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INLINE_VALUES = 10_000
+MOST_FETCHED_AT_ONCE = 100_000  # systems whose figures come with a result, which then outlives the service
 
 
 class Call(NamedTuple):

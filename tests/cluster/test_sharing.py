@@ -6,6 +6,7 @@ from support.slow_jobs import advance, progress, slow_job, undisturbed
 import shortlist
 
 
+@pytest.mark.slow
 def test_a_small_job_gets_cpus_from_a_large_one_and_gives_them_back(service):
     large = service.client.submit(**slow_job(10**7))
     until(lambda: progress(large, "workers") == 2)
@@ -20,6 +21,7 @@ def test_a_small_job_gets_cpus_from_a_large_one_and_gives_them_back(service):
     large.cancel()
 
 
+@pytest.mark.slow
 def test_a_waiting_job_gets_a_turn_and_a_full_queue_answers_429(start_service):
     service = start_service(max_running=1, max_queued=1, slice_seconds=1)
     large = service.client.submit(**slow_job(10**7))

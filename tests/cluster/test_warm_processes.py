@@ -27,6 +27,7 @@ class Mine(catalogue.find("equal")):
 """
 
 
+@pytest.mark.slow
 def test_each_job_s_code_gets_a_process_that_was_ready_and_that_no_other_job_has(service):
     own_procedure = {"name": "mine", "code": {"source": MARKING, "function": "Mine"}}
     model, systems = {"source": MARKING}, {"grid": TWO["systems"]}
@@ -48,6 +49,7 @@ def test_each_job_s_code_gets_a_process_that_was_ready_and_that_no_other_job_has
     until(lambda: not any(map(psutil.pid_exists, seen)))
 
 
+@pytest.mark.slow
 def test_a_small_built_in_job_needs_no_simulator_and_a_larger_one_moves_to_them_unchanged(service):
     small, larger = {"model": "normal", "delta": 0.5}, {"model": "mm1", "procedure": "equal", "budget": 40_000}
     until(lambda: len(titled(service.descendants(), "ray::SimulatorActor")) == 2 and not service.actors("simulator"))

@@ -51,6 +51,7 @@ def assert_calibrated(trials):
     assert sum(low <= cost <= high for low, cost, high in trials) >= stats.binom.ppf(0.001, len(trials), 0.8)
 
 
+@pytest.mark.slow
 def test_the_range_holds_the_cost_of_each_kind_of_job(no_table):
     trials = []
     for job in KINDS:

@@ -141,6 +141,8 @@ def test_retries_leave_the_answer_as_it_would_have_been(no_pauses, concurrency):
     licence = Licence(99)
     with pytest.raises(JobError, match=r"System 0 .*replication 1: .*licence server busy"):
         run(flaky, retries=2, concurrency=concurrency, **EQUAL)
+    with pytest.raises(JobError, match="set retries"):
+        run(flaky, concurrency=concurrency, **EQUAL)
 
 
 def test_a_vectorised_model_is_retried_and_a_wrong_output_is_not(no_pauses):

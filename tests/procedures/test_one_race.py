@@ -171,3 +171,13 @@ def test_systems_right_on_a_limit_do_not_use_a_whole_budget(form):
     limit = [{"output": "wait", "at_most": 0, "margin": 0.1}]
     job = {"objective": "cost", "goal": "min", "delta": 1, "subject_to": limit, "budget": 600, "form": form}
     assert all(select(model, range(4), seed, **job).best for seed in range(10))
+
+
+def test_zeros_do_not_pass_a_limit_on_the_strength_of_another_system_s_small_losses():
+    @shortlist.vectorized
+    def model(x, rng):
+        return {"lost": np.where(x == 0, 0.0, rng.exponential(0.01))}
+
+    limit = [{"output": "lost", "at_most": 0.5, "margin": 0.1}]
+    result = select(model, [0, 1], 1, objective="x", goal="min", subject_to=limit, budget=400)
+    assert result.best["index"] == 0 and result.best["n"] >= 200 and result.systems.n[1] > 0

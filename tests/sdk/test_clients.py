@@ -107,3 +107,10 @@ def test_a_wait_can_time_out_and_cpu_seconds_cap_a_job(service):
         asyncio.run(AsyncClient(service.url, service.token).job(job.id).result(timeout=0))
     result = job.result()
     assert result.stopped_by == "time" and result.timing["cpu_s"] >= 0.5 and result.guarantee["delta"] > 1e-9
+
+
+def test_a_result_prints_whole_once_its_job_has_gone(service):
+    job = service.client.submit("san", delta=0.5, seed=1)
+    result = job.result()
+    job.delete()
+    assert "Runners-up" in str(result) and len(result.to_pandas()) == 5

@@ -14,6 +14,7 @@ from shortlist.service.store.data_folder import Store
 from shortlist.service.web.credentials import Credentials
 
 
+@pytest.mark.slow
 def test_every_route_answers_404_for_a_job_that_goes_after_it_was_found(service, tmp_path):
     job = service.client.submit("normal", delta=0.5, seed=1)
     job.result()

@@ -61,6 +61,7 @@ def proxy(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_the_page_works_under_a_sub_path_and_shows_a_job_s_log_as_text(service, proxy, visit):
     url = proxy(f"{service.url}/")
     token = service.command("tokens", "create", "proxied", "--allow-code").stdout.strip()

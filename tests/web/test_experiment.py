@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from support.browsing import (
     HOSTILE,
     downloaded,
@@ -44,6 +45,7 @@ def in_view(page, cell):
     return box["x"] >= 0 and box["x"] + box["width"] <= 390
 
 
+@pytest.mark.slow
 def test_the_clinic_from_a_forecast_to_the_report(page, service, tmp_path):
     calls = tmp_path / "calls"
     noting = f"    with open({str(calls)!r}, 'a') as file:\n        print(nurses, doctors, waits[-9:], file=file)\n"
@@ -107,6 +109,7 @@ def test_the_clinic_from_a_forecast_to_the_report(page, service, tmp_path):
     assert in_view(page, region(page, "Runners-up").get_by_role("cell", name="±").first) and fits(page)
 
 
+@pytest.mark.slow
 def test_every_need_asks_its_question_and_is_found_again_by_an_edit(page, service):
     delta, budget = {"Difference that matters (delta)": "1"}, {"Replications": "2000"}
     needs = [
@@ -193,6 +196,7 @@ def test_a_job_without_an_answer_is_no_success_and_goes_on_from_its_figures(page
     expect(page.get_by_role("status")).to_have_text("succeeded")
 
 
+@pytest.mark.slow
 def test_a_running_job_shows_its_target_and_the_time_left(page, service):
     source = "import time\ndef simulate(x, rng):\n    time.sleep(0.05)\n    return rng.normal()"
     job = {

@@ -2,11 +2,13 @@
 
 import json
 
+import pytest
 from support.browsing import enter, expect, finished, paste, press, region
 
 MODEL = "def simulate(x, rng):\n    return {'y': rng.normal(x)}"
 
 
+@pytest.mark.slow
 def test_the_form_takes_a_deadline_and_the_forecast_draws_the_curve(page, service):
     paste(page, MODEL, "y", {"x": "1..4"})
     page.get_by_label("delta").fill("0.5")

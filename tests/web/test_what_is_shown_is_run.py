@@ -85,6 +85,7 @@ def test_a_grid_shows_its_values_as_read_and_asks_about_doubtful_ones(page):
     expect(row.locator(".error").last).to_contain_text("write a range as 1..8")
 
 
+@pytest.mark.slow
 def test_a_form_outlives_a_reload_and_each_edit_starts_from_its_job(page, service):
     paste(page, SOURCE, "", {"spare": "7", "x": "1..2", "unused": "0"})
     page.get_by_role("button", name="Remove this parameter").first.click()
