@@ -5,9 +5,9 @@ values are fresh, so the claim of a race holds of its systems just as if the use
 
 In a race of neighbours the incumbent is given a start of delta / 2, and the tolerance is delta / 2. If the incumbent
 wins, no neighbour gains more than delta on it. If a neighbour wins it is at least as good as the incumbent, so the
-claim about the finalists passes to it, and its own neighbours are raced next. Under limits, which the incumbent has
-been shown to meet, its outputs are replaced by ones well within them, so that no neighbour wins by default. The
-races' error probabilities add up to alpha, so all these claims hold together.
+claim about the finalists passes to it, and its own neighbours are raced next. The incumbent has been shown to meet
+any limits, and is not tested again, so that no neighbour wins by default. The races' error probabilities add up to
+alpha, so all these claims hold together.
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Factory, Selecting
 from shortlist.engine.stages.stage import Context, ModelFailed, Stage
 from shortlist.procedures import Procedure, Request
-from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 NEIGHBOURS_SHARE = 0.2  # of alpha. Race j of neighbours takes 1 / (j (j + 1)) of that.
@@ -81,7 +80,7 @@ class NeighboursRace(FreshRace):
 
     def _create(self, systems: Ints | None, spent: int, state: Any) -> Procedure:
         job = _with(self.context.job, alpha=self._alpha, delta=self.start, bounds=None, n0=None)
-        (kind, params), problem = job.resolve(), job.problem(systems, spent)
+        (kind, params), problem = job.resolve(), replace(job.problem(systems, spent), passed=(self.place,))
         if "" in problem.known:
             objective = problem.known[""] + job.sign * self.start * (systems == self.incumbent)
             problem = replace(problem, known={**problem.known, "": objective})
@@ -105,20 +104,7 @@ class NeighboursRace(FreshRace):
         own, problem = (request.system == self.place).repeat(request.count), self.procedure.problem
         rows = values.reshape(len(own), -1).copy()
         rows[own, 0] += problem.sign * self.start
-        for output in {limit.output for limit in problem.limits} - problem.known.keys():
-            limits = [limit for limit in problem.limits if limit.output == output]
-            rows[own, 1 + self.context.facts.outputs.index(output)] = _well_within(limits)
         super().tell(request, rows.reshape(values.shape))
-
-
-def _well_within(limits: list[Limit]) -> float:
-    """A value that meets the one or two limits of an output with room to spare, and that a share could have."""
-    if len({limit.bad_side for limit in limits}) > 1:
-        low = max(limit.mark + limit.margin for limit in limits if limit.bad_side < 0)
-        return (low + min(limit.mark - limit.margin for limit in limits if limit.bad_side > 0)) / 2
-    side = limits[0].bad_side
-    roomy = side * min(side * limit.mark - limit.margin for limit in limits)
-    return float(side < 0) if 0 <= roomy <= 1 else roomy - side * limits[0].margin
 
 
 def _with(job: Job, **parameters: object) -> Job:

@@ -20,15 +20,17 @@ LOOKS_WITHIN = -0.5  # margins past a limit, up to which a system is more likely
 
 
 class Feasibility(Stateful):
-    """There is one of `measures` for each of the limits."""
+    """There is one of `measures` for each of the limits. The systems that have `passed` need no test."""
 
-    def __init__(self, limits: Sequence[Limit], measures: list[Measure], k: int) -> None:
-        self._limits, self.measures = limits, measures
+    def __init__(self, limits: Sequence[Limit], measures: list[Measure], k: int, passed: Sequence[int]) -> None:
+        self._limits, self.measures, self._passed = limits, measures, list(passed)
         self.within: Mask = np.zeros((k, len(limits)), dtype=bool)
         self.missed: Mask = np.zeros(k, dtype=bool)
+        self.forget()
 
     def forget(self) -> None:
         self.within[:], self.missed[:] = False, False
+        self.within[self._passed] = True
 
     def judge(self, systems: Ints, optimism: float, pessimism: float) -> None:
         """With the error probabilities of one bound on each side."""

@@ -62,6 +62,7 @@ class Problem:
     true or false. `known` has each system's value, in the user's direction, of those that are made of parameters
     alone; "" there is the objective. `statistics` has those that are a quantile or a ratio of means, whose parts are
     watched in their place. `parameters` has the systems' columns, for a procedure that `needs_parameters`.
+    `passed` are systems that an earlier stage has shown to meet the limits.
     """
 
     k: int
@@ -76,6 +77,7 @@ class Problem:
     known: Mapping[str, Floats] = field(default_factory=dict, compare=False)
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
     statistics: Mapping[str, Statistic] = field(default_factory=dict, compare=False)
+    passed: tuple[int, ...] = ()
 
     @property
     def measure(self) -> str:

@@ -46,7 +46,7 @@ class Rounds(AnyRace):
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)
         limited = [self.measure(limit.output, 1.0, limit.bounds) for limit in problem.limits]
-        self.limits = Feasibility(problem.limits, limited, problem.k)
+        self.limits = Feasibility(problem.limits, limited, problem.k, problem.passed)
         self.target: Ints = np.full(problem.k, self.n0)
         self.reviewed_at: Ints = np.zeros(problem.k, dtype=np.int64)  # each system's count at the last review
         self.revisions: list[int] = []  # of the measures, at that review

@@ -5,6 +5,7 @@ import shutil
 from contextlib import closing
 
 import httpx
+import pytest
 
 from shortlist.service.api.app import create_app
 from shortlist.service.scheduler import Scheduler
