@@ -47,6 +47,7 @@ export function systemsTable(load, goal, survivorsFirst, figure = "mean") {
     h("option", { value: "all" }, "All systems"),
     h("option", { value: "survivors", selected: survivorsFirst }, "Survivors only"),
   );
+  const hint = h("p.hint");
   let latest = 0;
 
   function heading({ key, title, numeric, pinned }) {
@@ -66,6 +67,8 @@ export function systemsTable(load, goal, survivorsFirst, figure = "mean") {
       const columns = page.systems.length ? columnsOf(page.systems) : null;
       const line = (row) => h("tr", columns.map(({ text, numeric, pinned }) => h(`td.${numeric ? "number" : "text"}${pinned ? ".pinned" : ""}`, text(row))));
       fill(body, columns ? table(columns.map(heading), page.systems.map(line)) : h("p.empty", "There are none."));
+      const lucky = page.systems.some((row) => row.finalist === false) ? " A design that was not a finalist has few runs, so a good mean may be luck." : "";
+      fill(hint, `± is one standard error.${lucky}`);
       pages.show(page);
     } catch (problem) {
       fill(body, h("p.error", problem.message));
@@ -74,5 +77,5 @@ export function systemsTable(load, goal, survivorsFirst, figure = "mean") {
   }
 
   show({});
-  return h("section.card.stack", h("div.row.apart", h("h2", "All the systems"), filter), body, h("p.hint", "± is one standard error."), pages.element);
+  return h("section.card.stack", h("div.row.apart", h("h2", "All the systems"), filter), body, hint, pages.element);
 }
