@@ -32,7 +32,7 @@ HELD_BACK, FEWEST_TO_HOLD_BACK = 0.5, 3  # the share of the bets' level at large
 PAYDAYS = (1, 3, 9, 27, 81)  # in first stages; each pays an equal part
 CLEAR_LEAD = 0.1  # of delta: a smaller lead is not worth the tests that a new leader must pass
 COUNT_PER_RHO, LEAST_LATE_RHO = 12, 3.0  # a t bound is tightest at about that many times its rho
-NEXT_AIM = 0.85  # with no delta, a round presses the rivals whose possible lead is this share of the largest
+NEXT_AIM = 0.92  # with no delta, a round presses the rivals whose possible lead is this share of the largest
 PLAIN_GROWTH = 0.1  # of the best mean with no limits, which also takes single replications
 
 

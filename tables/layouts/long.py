@@ -85,7 +85,11 @@ def _named_values(survey: Survey) -> list[str]:
     if (given := survey.value or survey.origin.value) is not None:
         return [given]
     named = survey.with_role("value") if survey.origin.outputs is None else []
-    return [name for name in named if name in survey.numeric] or [n for n in named if not factors.is_measure(survey, n)]
+    if numbers := [name for name in named if name in survey.numeric]:
+        return numbers
+    if set(survey.numeric) - set(survey.run_columns()):  # a "result" that is all words says how the runs ended
+        named = [name for name in named if any(map(str.isdigit, "".join(map(str, survey[name].levels()))))]
+    return [name for name in named if not factors.is_measure(survey, name)]
 
 
 def _find_keys(survey: Survey) -> None:

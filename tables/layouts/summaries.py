@@ -61,7 +61,9 @@ def _lacking(survey: Survey, found: Statistics, kind: str) -> UnclearTable:
     return UnclearTable(
         "layout",
         f"a summary needs one column each of n, mean and sd (or variance, se, a half width or an interval's ends), "
-        f"and {len(found.get(kind, ()))} of {listed(survey.sheet.columns)} stand for {kind}",
+        f"and {len(found.get(kind, ())) or 'none'} of {listed(survey.sheet.columns)} stand for {kind}"
+        + ", the number of replications"
+        * (kind == "n"),
         [Candidate({"value": name}, "it lists the replications") for name in lists],
     )
 

@@ -41,6 +41,12 @@ def test_a_leftover_column_that_varies_is_named_with_its_values_and_systems(name
     assert screen(beside(name, cell), ignore=name).warnings == []
 
 
+def test_a_result_that_is_all_words_is_not_the_output():
+    rows = [[*row, "FAILED" if row[:2] == ["Rich plan", 1] else "PASSED"] for row in ROWS]
+    (warning,) = check(screen(text([["system", "run", "wait", "result"], *rows])), PLANS).warnings
+    assert "'FAILED' in 1 row of 1 system (Rich plan)" in warning
+
+
 @pytest.mark.parametrize(
     "cell",
     [
