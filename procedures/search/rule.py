@@ -47,6 +47,7 @@ ELITE = 0.2  # the share of the near designs whose shape the steps take
 BOLDNESS = 1.3  # Thompson draws are widened by this, since only the last pick counts
 LIMIT_BOLDNESS = 0.7  # those of limits are narrowed, or every unknown corner with a good objective would be tried
 PRUDENCE = 0.3  # standard deviations taken off a fitted mean before it makes an incumbent
+LATELY, LEAP = 5, 2.0  # fits; and usual steps in some decision
 WIDE, NEAR = 0, 1
 
 _ONE_AT_A_TIME = threading.RLock()
@@ -174,7 +175,15 @@ class Search(Stateful):
                 np.vstack([self.incumbent, self.leaders[-1], self._near_candidates(), self._recent()])
             )
             elsewhere = self._usable(np.vstack([self._wide_candidates(wide), ran[:OPENING], nearby[:OPENING]]))
-            return finalists.choose(near, nearby, wide, elsewhere, most, each, self.rng)
+            chosen = finalists.choose(near, nearby, wide, elsewhere, most, each, self.rng)
+            return self._usable(np.vstack([chosen[:1], self._deposed(), chosen[1:]]))[:most]
+
+    def _deposed(self) -> Floats:
+        """The most central of the latest leaders, if the incumbent has leapt away from it. One fit can be wrong."""
+        lately = self.leaders[-LATELY:]
+        central = lately[np.abs(lately[:, None] - lately).sum(axis=(1, 2)).argmin()]
+        steps = np.abs(central - self.incumbent) / (np.sqrt(self.covariance.diagonal()) + self.problem.domain.cell / 2)
+        return central[None][: int(steps.max() > LEAP)]
 
     def _covering(self, count: int) -> Floats:
         """The designs to try first, then more of those that cover the space. A small space is gone through again."""
@@ -200,13 +209,15 @@ class Search(Stateful):
         data = Means(self.points[:told], self.values, self.round[:told], self.count[:told])
         first, ran = not self.led_at, ~np.isnan(self.values[:, 0])
         known = self.problem.known if self.problem.limits else None  # alone, it is searched like any other
-        effort, self.lost = FIRST_EFFORT if first else EFFORT, self.points[:0]
+        self.lost = self.points[:0]
 
-        def fitted(which: int, places: Ints) -> Fitted:
+        def fitted(which: int, places: Ints, afresh: bool) -> Fitted:
+            effort = FIRST_EFFORT if afresh else EFFORT
             some = data.take(np.union1d(places, np.flatnonzero(ran)[-FEWEST_TO_FIT:]))
             return fit(some, domain, known, self.settings[which], self.noises[which], effort, self.rng)
 
-        wide = fitted(WIDE, _far_apart(embed(data.points, domain.choices, np.ones(len(domain.cell))), MOST_WIDE))
+        covering = _far_apart(embed(data.points, domain.choices, np.ones(len(domain.cell))), MOST_WIDE)
+        wide = fitted(WIDE, covering, first)
         tried = self._usable(data.points[ran][-2 * MOST_WIDE :])
         tried = tried if len(tried) else data.points[ran]
         rival = tried[wide.merit(wide.means(tried)).argmax()]
@@ -216,7 +227,7 @@ class Search(Stateful):
         centres = np.vstack([self.incumbent, rival][: 1 + self._beats(wide, rival)])
         count = min(max(told * 2 // 3, 48), MOST_NEAR)
         places = _nearest(data, centres, domain.choices, wide.relative_lengths)[:count]
-        near = fitted(NEAR, places)
+        near = fitted(NEAR, places, first or len(centres) > 1)
         self.lost = near.lost
         around = self._usable(data.points[places])
         around = around if len(around) else tried
