@@ -23,6 +23,7 @@ MOST_PRIOR_DEGREES = 50.0  # however alike the variances look
 FACTORS = 24  # replications from which the covariance under CRN is taken
 LUCK_ROWS = 1 << 14  # the common random numbers repeat after so many replications
 TIED = 0.3  # the prior chance that the true means are all but equal
+FLAT_ERRORS = 2.0  # standard errors of a gap under CRN at which a flat top halves it
 SHARE_PRIOR = 0.2  # each parameter of the beta prior on a limited probability, which lets it be of any small order
 MOST_POOLED = 20_000  # residuals to resample
 CLEAR_SKEW, CLEAR_KURTOSIS, CHANCE_ERRORS = 0.5, 1.0, 3  # a shape is not normal beyond these, and beyond chance
@@ -138,12 +139,20 @@ class Belief:
             loadings = self.noise / np.where(length > 0, length, 1)[:, None]
         true_mean, true_sd = self._unseen(rng), np.full(len(seen), sd.mean())
         true_mean[seen], true_sd[seen] = centre + trust * (mean - centre) + np.sqrt(trust / n) * error, sd
+        if self.noise is not None and rng.random() < TIED:
+            true_mean[seen] = self._with_a_flat_top(true_mean[seen])
         if self._binary > 0 and self.mark is not None:  # near a small limit, a normal law is no guide
             true_mean = rng.beta(self.n * self.mean + SHARE_PRIOR, self.n * (1 - self.mean) + SHARE_PRIOR)
         if self._binary:
             return Imagined(true_mean, true_sd, luck, self._binary, loadings)
         pool = None if self.pool is None else self.pool - self.pool @ luck.chances(len(self.pool))
         return Imagined(true_mean, true_sd, luck, 0.0, loadings, pool, self.resampled)
+
+    def _with_a_flat_top(self, mean: Floats) -> Floats:
+        """Gaps that noise could explain are closed, since one law for a wide field leaves its best too far apart."""
+        gaps, apart = mean.max() - mean, self._apart - self._apart[mean.argmax()]
+        explained = np.maximum(FLAT_ERRORS**2 * (apart**2).sum(axis=1) / self.n[self._seen], 1e-300)
+        return np.asarray(mean.max() - gaps**3 / (gaps**2 + explained))
 
     def _unseen(self, rng: np.random.Generator) -> Floats:
         """Systems are tried in turn until one meets its limits, so those to come lie from the rest to past a limit."""
