@@ -16,7 +16,7 @@ from benchmarks.versus import HERE, PEERS
 
 BUDGETS = (500, 2000, 20_000)
 SEEDS, OPTUNA_SEEDS = range(10), range(5)
-SEEDS_AT = dict(zip(BUDGETS, (SEEDS, range(4), range(2)), strict=True))
+SEEDS_AT = dict(zip(BUDGETS, (SEEDS, range(6), range(3)), strict=True))
 TARGETED = ("line", "stock", "plant", "peaks")
 # The sampler, the replications of a trial, and whether all trials share their random numbers.
 OPTUNA = [
