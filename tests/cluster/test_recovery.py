@@ -50,6 +50,7 @@ def test_dead_and_stalled_simulators_and_a_dead_coordinator(start_service, tmp_p
     assert counts_after(list(job.stream()), "recovering")[0] > 1000
 
 
+@pytest.mark.slow
 def test_the_service_and_the_whole_cluster_are_killed(start_service, tmp_path):
     service = start_service(checkpoint_seconds=0.2)
     earlier = service.client.submit("san", delta=0.5, seed=1)

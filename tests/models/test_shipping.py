@@ -161,6 +161,7 @@ def write(folder, **files):
         (folder / f"{name}.py").write_text(textwrap.dedent(text))
 
 
+@pytest.mark.slow
 def test_another_process_gives_the_values_of_this_one(tmp_path):
     own = tmp_path / "own"
     rates = 'RATES = {"sale": 0.5}\nSCALE = 1\ndef scaled():\n    return 10 * SCALE\n'
