@@ -80,7 +80,7 @@ class RaceByBounds(Ranking):
 
     def _next_in_order(self) -> Mask:
         open_ = self._order[(self.alive & ~(self.limits.met & (self.moments.n > 0)))[self._order]]
-        count = max(self.params.top - len(self.leaders), 1, np.count_nonzero(self.limits.missed) // WINDOW)
+        count = max(self.params.top - len(self.leaders), 1, int(self.limits.missed.sum()) // WINDOW)
         if self.wants_a_fallback:
             return self.laggards(open_, count)
         wanted = np.zeros(self.problem.k, dtype=bool)
