@@ -112,5 +112,7 @@ def _repeats(values: Floats) -> tuple[float, float]:
     log_chance = ways + matches * log(counts @ (counts - 1) / n / (n - 1))
     if counts.min() == counts.max():
         evenly = lgamma(n + 1) - len(counts) * lgamma(counts[0] + 1) - n * log(len(counts))
+        if np.count_nonzero(np.diff(values)) < len(counts):  # each is followed by its copies, as few orders have it
+            evenly = lgamma(len(counts) + 1) - n * log(len(counts))
         log_chance, matches = min(log_chance, evenly + log(len(counts))), n - len(counts)
     return float(np.exp(min(log_chance, 0))), matches / n

@@ -26,6 +26,7 @@ from shortlist.tables.readings.refusal import Candidate, FailedCheck, Options, U
 from shortlist.tables.readings.survey import Survey
 from shortlist.tables.sheet import Sheet
 from shortlist.tables.sources import as_sheet, open_bytes
+from shortlist.tables.units import ambiguity
 
 __all__ = ["Samples", "open_table", "read_samples", "read_sheet", "recognised"]
 
@@ -82,7 +83,8 @@ def read_sheet(sheet: Sheet, options: SampleOptions, paired: bool) -> Samples:
         if sheet.origin.printed and not (candidates or sheet.origin.tool or options.header_row is not None):
             raise InputError("", _REPORT) from None
         if isinstance(error, UnclearTable):
-            raise UnclearTable(error.field, error.reason + ("" if candidates else trials.fault), candidates) from None
+            fault = "" if candidates else trials.fault or _unread_output(sheet)
+            raise UnclearTable(error.field, error.reason + fault, candidates) from None
         raise
     folded = set(map(str.casefold, samples.names))
     if len(folded) < len(samples.names):
@@ -91,6 +93,13 @@ def read_sheet(sheet: Sheet, options: SampleOptions, paired: bool) -> Samples:
         totals = [name for name in samples.names if name.casefold() in _TOTALS]
         samples.notes.append(Message("total_taken_for_system", what=listed(totals)))
     return samples
+
+
+def _unread_output(sheet: Sheet) -> str:
+    for name, column in sheet.columns.items():
+        if doubt := ambiguity(column[0]):
+            return f". In {sheet.at(name, 0)}, {column[0]!r:.60} {doubt}"
+    return ""
 
 
 def _layout(survey: Survey) -> str:

@@ -13,7 +13,7 @@ _SIMPLE = (
 )
 _UNIT = rf"(?:{_SIMPLE})(?:/\w+)?|\w+/(?:{_SIMPLE})"
 _KNOWN = re.compile(_UNIT, re.IGNORECASE)
-_IN_HEADER = re.compile(rf"(?:\s*[(\[]({_UNIT})[)\]]|(?<=[^\W\d_])[_ ]({_UNIT}))$", re.IGNORECASE)
+_IN_HEADER = re.compile(rf"(?:\s*[(\[]({_UNIT})[)\]]|(?<=[^\W_])(?:(?<!\d)[_ ]|\s*/ |, ?)({_UNIT}))$", re.IGNORECASE)
 _IN_CELL = re.compile(r"(.{0,100}?[0-9.,])\s*(?:\[([^\[\]]{1,30})\]|([^\W\d][^\s\d]{0,29}))")
 _DURATION = re.compile(r"(?:([0-9]+) days?,? )?(?:([0-9]+):|(?=.*[.,]))([0-9]+):([0-5][0-9](?:[.,][0-9]+)?)")
 
@@ -23,7 +23,7 @@ def is_unit(text: str) -> bool:
 
 
 def split_header(name: str) -> tuple[str, str]:
-    """A header without its unit, and the unit or "": "wait" and "ms" for "wait (ms)" or "wait_ms"."""
+    """A header without its unit, and the unit or "": "wait" and "ms" for "wait (ms)", "wait_ms" or "wait / ms"."""
     found = _IN_HEADER.search(name) if len(name) < 200 else None
     return (name[: found.start()], found[1] or found[2]) if found else (name, "")
 
@@ -47,6 +47,15 @@ def quantity(cell: Any, point: str = ".") -> tuple[float | None, str]:
         days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0"))
         return ((24 * days + hours) * 60 + minutes) * 60 + seconds, "seconds"
     return (number(parts[0], point), parts[1]) if (parts := split_cell(cell)) else (None, "")
+
+
+def ambiguity(cell: Any) -> str | None:
+    """Why a cell that is plainly meant for an output cannot be read as one, and what to write instead."""
+    if re.fullmatch(r"[0-9]+:[0-5][0-9]", text := str(cell)[:200]):
+        return "is a duration in hours and minutes, or in minutes and seconds. Write it as h:mm:ss, or as a number"
+    if len(parts := re.split(r"±|\+/?-", text)) == 2 and is_number(parts[0].strip()):
+        return "is a summary. Give its mean and its spread a column each, such as mean and sd, beside n"
+    return None
 
 
 def differ(units: list[str]) -> bool:

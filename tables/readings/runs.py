@@ -7,11 +7,12 @@ import numpy as np
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.models.streams import Floats
-from shortlist.tables.cells import is_missing, label
+from shortlist.tables.cells import is_missing, label, listed
 from shortlist.tables.columns import Groups
 from shortlist.tables.headers import names_identifiers, names_seeds, pattern_of
+from shortlist.tables.independence import dependence
 from shortlist.tables.readings import factors
-from shortlist.tables.readings.refusal import Candidate, UnclearTable, in_where
+from shortlist.tables.readings.refusal import Candidate, FailedCheck, UnclearTable, in_where
 from shortlist.tables.readings.steps import counts_time
 from shortlist.tables.readings.survey import Survey, Systems
 
@@ -40,7 +41,7 @@ def identify_runs(survey: Survey, systems: Systems, value: str, values: Floats) 
             raise _twice(survey, systems, name, repeated, others, values)
         survey.doubt(Message("run_number_repeats", column=name))
     if not once:
-        return _unnamed_runs(survey, groups, others)
+        return _unnamed_runs(survey, groups, others, values)
     best = once[0] if survey.options.run else min(once, key=lambda n: (survey[n].groups.size, not names_seeds(n)))
     _check_filled(survey, best)
     if survey.paired and any(names_seeds(name) and survey[name].groups.size == height for name in once if name != best):
@@ -88,12 +89,17 @@ def _could_number_runs(survey: Survey, name: str) -> bool:
     return bool(counting) or names_identifiers(name)
 
 
-def _unnamed_runs(survey: Survey, systems: Groups, others: list[str]) -> str | None:
+def _trends(series: Groups, values: Floats) -> bool:
+    found = dependence(np.nan_to_num(values[series.order()]), series.counts())
+    return found is not None and found.kind == "trend"
+
+
+def _unnamed_runs(survey: Survey, systems: Groups, others: list[str], values: Floats) -> str | None:
     """With no run column, one that goes through the systems may count runs, or else steps, settings or measures."""
     for name in others[: factors.MOST_WEIGHED]:
         kind = survey.role(name)
         if counts_time(survey, name, systems):
-            raise UnclearTable(
+            raise FailedCheck(
                 "run",
                 f"column {name!r:.60} counts time within one run of each system, and times are not replications. Give "
                 "several runs of each, with a column that numbers them",
@@ -109,6 +115,8 @@ def _unnamed_runs(survey: Survey, systems: Groups, others: list[str]) -> str | N
         if survey.options.run is not None or (name in survey.numeric and survey.height < FEWEST_TELLING):
             continue
         if kind != "period" and not _could_number_runs(survey, name):
+            if survey.offered and _trends(survey[name].groups, values):
+                raise FailedCheck("system", f"the values trend along {listed(survey.keys)}, as the steps of a run do")
             reason = f"each system has each value of {name!r:.60} once, which makes it a setting or a label of runs"
             ways = [] if kind == "system" else [Candidate({"run": name}, "it labels independent runs of one design")]
             if name in survey.text and len(survey.keys) == 1 and _could_number_runs(survey, key := survey.keys[0]):

@@ -83,6 +83,8 @@ def test_failures_are_named_in_a_summary_and_in_lists():
         beside("in", lambda plan, j: "us/op" if plan == "Rich plan" else "ms/op"),
         text([["a [MB]", "b [kB]", "c [MB]"], *DRAWS.T]),
         text([["old_ms", "new_s", "best_ms"], *DRAWS.T]),
+        text([["Plan 1 / min", "Plan 2 / h", "Plan 3 / min"], *DRAWS.T]),
+        text([["old, kg", "new, lb", "best, kg"], *DRAWS.T], "\t"),
         text([list(PLANS), ["min", "h", "min"], *DRAWS.T]),
         text([list(PLANS), *([f"{a} s", f"{b} ms", f"{c} s"] for a, b, c in DRAWS.T)]),
         text([["plan", "value"], *([plan, f"{x} {'s' if j else 'ms'}"] for plan, j, x in ROWS)]),
@@ -91,7 +93,7 @@ def test_failures_are_named_in_a_summary_and_in_lists():
         text([["a", "b"], *([f"${a}", f"£{b}"] for a, b, _ in DRAWS.T)]),
         "plan,n,Mean [ms],StdDev [us]\nA,9,3.1,410\nB,9,3.4,380\n",
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_values_in_different_units_are_never_compared(data):
     assert advice(data, "unit") == []
@@ -124,6 +126,12 @@ def test_units_durations_and_truth_values_are_outputs(cell, expected, unit):
 @pytest.mark.parametrize("stray", ["False", "12 failed", "0:00:30"])
 def test_one_such_cell_among_numbers_is_a_fault(stray):
     advice(text([["plan", "value"], *(row[::2] for row in ROWS), ["Rich plan", stray]]), "row 17")
+
+
+@pytest.mark.parametrize(("cell", "cause"), [("12:{:02.0f}", "Write it as h:mm:ss"), ("{} ± 0.4", "is a summary")])
+def test_an_output_that_could_mean_several_things_is_refused_for_that(cell, cause):
+    data = text([["plan", "run", "took"], *([plan, j, cell.format(x)] for plan, j, x in ROWS)])
+    assert advice(data, f"row 2, column 'took'.*{cause}") == []
 
 
 PLAIN = text([["plan", "run", "wait"], *ROWS])
@@ -191,6 +199,13 @@ def test_steps_of_several_runs_are_never_offered_as_systems(options):
     (way,) = advice(text([header, *rows]), "round|unclear", **options)
     check(screen(text([header, *rows]), **options | way), PLANS)
     assert advice(text([header, *rows[:-1]]), "round|unclear", **options) == []  # only some runs reach the end
+
+
+@pytest.mark.parametrize(("name", "step"), [("when", "2026-01-{:02}"), ("generation", "{}")])
+def test_the_steps_of_one_run_each_are_not_offered_as_systems_either(name, step):
+    series = zip(PLANS, NOISE[:, 0], strict=True)
+    rows = [[plan, step.format(t), x + t / 2] for plan, row in series for t, x in enumerate(row, 1)]
+    assert advice(text([["model", name, "loss"], *rows]), "steps|counts time") == []
 
 
 def test_copies_and_batch_means_are_warned_of_in_every_layout():

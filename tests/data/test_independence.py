@@ -54,6 +54,10 @@ def test_three_runs_written_twice_are_found():
     assert judge([9.1, 10.6, 8.9] * 2, [7.2, 7.9, 8.3] * 2).kind == "repeats"
 
 
+def test_a_few_runs_that_are_each_written_twice_are_found():
+    assert judge(np.repeat([9.1, 10.6, 8.9, 9.9, 9.4], 2), [7.2, 7.9, 8.3, 6.6, 7.7]).kind == "repeats"
+
+
 def test_correlated_batch_means_are_nearly_always_found():
     noise = signal.lfilter([1], [1, -0.8], np.random.default_rng(2).normal(size=(100, 2, 70)))[..., 30:]
     assert sum(judge(*each) is not None for each in noise) >= stats.binom.ppf(0.001, 100, 0.97)
