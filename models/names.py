@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import Any
 
 _STATUS = re.compile(
-    r"(^|[_.])(status|(exit|return|error|ret)_?(code|flag)s?|^exit|rc|(error|exception)(_?(message|msg|text))?|ok|success(ful)?|succeeded|valid"
-    r"|converged|failed|crashed|aborted|timed_?out)$"
+    r"(^|[_.])(status|(exit|return|error|ret)_?(code|flag)s?|^exit|rc|(^err|error|exception)(_?(message|msg|text))?|ok"
+    r"|success(ful)?|succeeded|valid|converged|failed|crashed|aborted|timed_?out)$"
 )
 
 

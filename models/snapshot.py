@@ -1,7 +1,7 @@
 """A snapshot of the Python state that some objects can reach, to tell what has changed and to put it back in place.
 
-It follows the user's own functions, classes, modules and objects, and the usual containers. What lies inside a library
-or in compiled code is out of its sight.
+It follows the user's own functions, classes, modules and objects, and the containers that they hold, a library's too.
+What else lies inside a library or in compiled code is out of its sight.
 """
 
 from __future__ import annotations
@@ -11,8 +11,9 @@ import enum
 import os
 import random
 import sys
+import threading
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, MutableMapping
+from collections.abc import Callable, Collection, Iterator, MutableMapping, MutableSequence, MutableSet
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import CellType, FunctionType, MethodType, ModuleType
@@ -28,6 +29,7 @@ ITEM_BYTES = 50  # of an array, which take as long to compare as one item of a l
 PLACE_ITEMS = 100  # likewise, the cost of looking at a place at all
 ITEM_SECONDS = 1e-8
 _PLAIN_LIBRARIES = ("types", "argparse", "networkx")  # their objects are bags of attributes
+_CONTAINERS = (MutableMapping, MutableSequence, MutableSet, threading.local)  # such as a ConfigParser
 _MISSING = object()
 
 
@@ -39,6 +41,13 @@ class Place(NamedTuple):
     write: Callable[[Any], object]
     saved: Any
     generator: Any = None
+    attributes: dict[str, object] | None = None
+
+    def changes(self) -> list[str]:
+        """Its name, or those of its attributes that have been set."""
+        before = dict(zip(*self.saved, strict=True)) if self.attributes else {}
+        keys = [key for key, item in (self.attributes or {}).items() if before.get(key, _MISSING) is not item]
+        return [f"{self.name}.{key}" for key in keys] or [self.name]
 
     def has_changed(self) -> bool:
         try:
@@ -106,7 +115,7 @@ class State:
     def _visit(self, name: str, value: Any) -> None:
         library = type(value).__module__.partition(".")[0]
         if isinstance(value, dict) or value is os.environ:
-            if self._add(name, lambda: (list(value), list(value.values())), partial(_refill, value), 2 * len(value)):
+            if self._mapping(name, value):
                 self._follow(name, list(value.values()))
         elif isinstance(value, list | deque | set | bytearray):
             extend = value.update if isinstance(value, set) else value.extend
@@ -126,10 +135,23 @@ class State:
             return
         if isinstance(value, type | ModuleType | FunctionType | enum.Enum):
             return
-        if library in _PLAIN_LIBRARIES or _is_own(type(value)):
-            self._waiting.extend([(name, getattr(value, "__dict__", ())), (type(value).__name__, type(value))])
+        if library in _PLAIN_LIBRARIES or _is_own(type(value)) or _wraps_items(value):
+            self._attributes(name, getattr(value, "__dict__", None))
+            self._waiting.append((type(value).__name__, type(value)))
             for slot in getattr(value, "__slots__", ()):
                 self._attribute(f"{name}.{slot}", value, slot)
+
+    def _mapping(self, name: str, value: MutableMapping[Any, Any]) -> bool:
+        return self._add(name, lambda: (list(value), list(value.values())), partial(_refill, value), 2 * len(value))
+
+    def _attributes(self, owner: str, held: object) -> None:
+        """An object's `__dict__`. Its attributes are named, since that is where the user must look."""
+        if isinstance(held, dict) and id(held) not in self._seen:
+            self._seen[id(held)] = held
+            if self._mapping(owner, held):
+                self.places[-1] = self.places[-1]._replace(attributes=held)
+                for key, item in list(held.items()):
+                    self._follow(owner if str(key).startswith("_") else f"{owner}.{key}", [item])
 
     def _visit_code(self, name: str, value: Any) -> bool:
         """Whether it was code or a generator."""
@@ -179,7 +201,7 @@ class State:
             self._attribute(name, cell, "cell_contents")
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         self._follow(f"a default argument of {function.__name__}", defaults)
-        self._waiting.append((function.__name__, vars(function)))
+        self._attributes(function.__name__, vars(function))
         for each in (code, *codes_in(code)) if self._code_bytes < MOST_CODE_BYTES else ():
             self._code_bytes += len(each.co_code)
             for step in dis.get_instructions(each):
@@ -233,6 +255,11 @@ def _refill(mapping: MutableMapping[Any, Any], held: tuple[list[object], list[ob
 
 def _overwrite(array: Any, held: bytes) -> None:
     array[...] = np.frombuffer(held, array.dtype).reshape(array.shape)
+
+
+def _wraps_items(value: object) -> bool:
+    """One that can be closed stands for a file or a connection, which cannot be put back."""
+    return isinstance(value, _CONTAINERS) and value is not os.environ and not hasattr(type(value), "close")
 
 
 def _is_own(kind: type | ModuleType) -> bool:

@@ -21,9 +21,12 @@ from shortlist.models.systems import SystemTable
 
 NUMBER = (float, int, Real, np.bool_)
 UNNAMED = "output"  # what a formula calls a model's one bare number
-_ERROR = re.compile(r"(?i)(error|exception)(_?(message|msg|text))?$")
+_ERROR = re.compile(r"(?i)(^err|error|exception)(_?(message|msg|text))?$")
 _NO_ERROR = ("", "none", "null", "ok", "no", "false", "0", "-", "no error")
-_FAILURE = re.compile(r"(?i)(?<!no )(?<![a-z])(error|fail|crash|abort|timed?.?out|diverg|not.?converged|exception)")
+_FAILURE = re.compile(
+    r"(?i)(?<!no )(?<![a-z])(error|fail|crash|abort|kill|timed?.?out|diverg|exception|invalid|infeasible|unbounded"
+    r"|singular|(no[nt]?|un).?(converge|solved|success))"
+)
 _CODE = re.compile(r"(?i)(status|code|flag|^exit|rc)s?$")
 _BAD_IF_TRUE = re.compile(r"(?i)(error|exception|failed|crashed|aborted|out|not.*)$")
 

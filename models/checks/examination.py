@@ -71,7 +71,7 @@ def unrepeatable(model: Adapter, differs: Any, outputs: tuple[str, ...]) -> list
 
 
 def names_of(places: list[Place]) -> str:
-    names = list(dict.fromkeys(place.name for place in places))
+    names = list(dict.fromkeys(name for place in places for name in place.changes()))
     return ", ".join(names[:4]) + ", ..." * (len(names) > 4)
 
 

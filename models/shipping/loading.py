@@ -58,9 +58,9 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     with ExitStack() as held:
         model, subject = (_program(spec, setting, held), None) if spec.command else _python(spec, setting, given, held)
         if setting.foreground or spec.reproducible:
-            loaded = model if setting.foreground else Checked(model, State({"the model": subject}))
+            loaded = model if setting.foreground else Checked(model, State({"self": subject}))
         else:
-            loaded = _unseeded(model, State({"the model": subject if given is None else None}))
+            loaded = _unseeded(model, State({"self": subject if given is None else None}))
         model.release = held.pop_all().close
     return loaded
 

@@ -21,7 +21,7 @@ def run(model, systems=PLANS, **options):
 
 
 LEAK = """
-import functools, os, types, numpy as np
+import collections, configparser, functools, os, threading, types, numpy as np
 {}
 def simulate(x, rng, kept=[]):
     global fee
@@ -34,7 +34,11 @@ LEAKS = {
     "site": ("site = {'fees': [0]}", "site['fees'][0] = 1", "site['fees'][0]"),
     "Site.fee": ("class Site: fee = 0", "Site.fee = 1", "Site().fee"),
     "rates": ("rates = np.zeros(3)", "rates[1] = 1", "rates.sum()"),
-    "config": ("config = types.SimpleNamespace()", "config.fee = 1", "getattr(config, 'fee', 0)"),
+    "ini": ("ini = configparser.ConfigParser()", "ini['night'] = {}", "('night' in ini)"),
+    "layers": ("layers = collections.ChainMap({}, {'fee': 0})", "layers['fee'] = 1", "layers['fee']"),
+    "local.fee": ("local = threading.local()", "local.fee = 1", "getattr(local, 'fee', 0)"),
+    "simulate.fee": ("", "simulate.fee = 1", "getattr(simulate, 'fee', 0)"),
+    "config.fee": ("config = types.SimpleNamespace()", "config.fee = 1", "getattr(config, 'fee', 0)"),
     "a default argument": ("", "kept.append(1)", "bool(kept)"),
     "os.environ": ("", "os.environ['NIGHT_FEE'] = '1'", "('NIGHT_FEE' in os.environ)"),
 }
@@ -48,6 +52,20 @@ def test_a_setting_that_sticks_withdraws_the_claim_and_is_named(name, monkeypatc
     assert result.guarantee.kind == "none"
     (warning,) = result.warnings
     assert f"What changed: {name}" in warning
+
+
+@pytest.mark.parametrize("name", ["fee", "rates"])
+def test_the_attribute_of_a_model_that_sticks_is_named(name):
+    class Week:
+        def __init__(self):
+            self.fee, self.rates, self.hours = 0, [], [8, 8]
+
+        def simulate(self, x, rng):
+            self.fee += x == 9 and name == "fee"
+            self.rates += [1] * (x == 9 and name == "rates")
+            return x + 7 * (x == 0 and bool(self.fee or self.rates)) + rng.normal()
+
+    assert f"What changed: self.{name}. " in run(Week).warnings[0]
 
 
 def test_the_users_own_state_is_left_as_the_model_left_it(tmp_path, monkeypatch):

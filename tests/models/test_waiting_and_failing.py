@@ -275,6 +275,9 @@ class Solved:
         ({"cost": pd.NA}, {"cost": 1.5}, "returned nan"),
         ({"cost": 0, "error": "deadlock"}, {"cost": 1.5, "error": None}, "the error 'deadlock'"),
         ({"cost": 0, "errorMessage": KeyError("k")}, {"cost": 1.5, "errorMessage": ""}, "KeyError"),
+        (Solved(0, "Infeasible"), Solved(1.5, "feasible"), "the status 'Infeasible'"),
+        (Solved(0, "did not converge"), Solved(1.5, "converged"), "the status 'did not converge'"),
+        ({"cost": 0, "err": "deadlock"}, {"cost": 1.5, "err": None}, "the error 'deadlock'"),
         (Solved(0, "Solver FAILED"), Solved(1.5, "no errors"), "the status 'Solver FAILED'"),
     ],
 )
