@@ -32,7 +32,7 @@ def labels(table: SystemTable, indices: Iterable[int]) -> dict[int, str]:
 
 def labels_of(systems: Mapping[int, Mapping[str, Any]]) -> dict[int, str]:
     """Systems of one name are told apart by their parameters, and twins by their numbers."""
-    names, parameters = {}, {}
+    names, parameters, systems = {}, {}, _to_few_digits(systems)
     for index, system in systems.items():
         column = next((key for key in system if key.lower() == "name"), None)
         parameters[index] = describe({key: value for key, value in system.items() if key != column})
@@ -44,6 +44,21 @@ def labels_of(systems: Mapping[int, Mapping[str, Any]]) -> dict[int, str]:
         for index, name in names.items()
     }
     return _numbered({index: label or parameters[index] or "unnamed" for index, label in found.items()})
+
+
+def _to_few_digits(systems: Mapping[int, Mapping[str, Any]]) -> Mapping[int, Mapping[str, Any]]:
+    """Decisions to six digits, as in a table, unless two values of one would then look the same."""
+    values = {(key, value) for system in systems.values() for key, value in system.items() if isinstance(value, float)}
+    texts = {each: decision_text(each[1]) for each in values}
+    uses = Counter((key, text) for (key, _), text in texts.items())
+    close = {key for (key, _), count in uses.items() if count > 1}
+    return {
+        index: {
+            key: decision_text(value) if isinstance(value, float) and key not in close else value
+            for key, value in system.items()
+        }
+        for index, system in systems.items()
+    }
 
 
 def varying(table: SystemTable) -> list[str]:

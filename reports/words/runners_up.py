@@ -14,6 +14,8 @@ from shortlist.reports.words.digits import UNKNOWN, span, with_error
 from shortlist.reports.words.labels import identifying_columns, labels
 from shortlist.reports.words.question import LimitJson, Question, Table
 
+MOST_CHOICES = 25
+
 
 def first_by(score: Any, among: Any, count: int) -> Any:
     """The `count` with the highest scores, in order, in time linear in k."""
@@ -117,7 +119,10 @@ class Field:
         return self.column(f"output:{name}"), self.column(f"std_error:{name}")
 
     def runners_up(self, count: int) -> Table | None:
-        question, systems, shown = self.question, self.systems, self.leading(count)
+        question, systems = self.question, self.systems
+        if question.objectives:  # every survivor is a choice
+            count = max(count, min(question.result["survivor_count"] + (self.baseline is not None), MOST_CHOICES))
+        shown = self.leading(count)
         if len(self.table) < 2 or not shown or not (systems["n"] * systems.get("finalist", 1)).any():
             return None
         low, high = self.column("gap_low"), self.column("gap_high")

@@ -77,12 +77,13 @@ def tell(
     survivors = _listed([names[i] for i in listed], result["survivor_count"])
     heading, decision = _decision(question, names, survivors)
     region = extents(field) if field else []
+    baseline_fails = bool(field and field.baseline_fails)
     facts = [
         *([("Where", where(region))] if region else []),
         ("Objective", _objective(question)),
         *([] if question.objectives else _estimates(question, names, heading)),
         *_limits(question),
-        *gain_facts(question, names, bool(field and field.baseline_fails)),
+        *gain_facts(question, names, baseline_fails),
         *_survivors(question, heading, survivors),
         (EXACT, result["guarantee"]["statement"]),
         *_next_step(result),
@@ -97,7 +98,7 @@ def tell(
         (caveats if standing else notes).append(note.plain if plain else str(note))
     shortfall = _shortfall(question, heading)
     return Story(
-        summary=summary(question, names, [names[i] for i in listed], region),
+        summary=summary(question, names, [names[i] for i in listed], region, baseline_fails),
         heading=heading,
         decision=decision,
         facts=facts,

@@ -9,12 +9,17 @@ from shortlist.reports.words.question import Question
 from shortlist.reports.words.region import Extent
 
 MOST_NAMED = 4
+LONGEST_FORMULA = 40  # characters
 MANY_EXCLUDED = 0.2  # the share of the systems from which the opening says so
 
 
-def summary(question: Question, names: dict[int, str], survivors: list[str], region: list[Extent]) -> str:
+def summary(
+    question: Question, names: dict[int, str], survivors: list[str], region: list[Extent], baseline_fails: bool
+) -> str:
     """`survivors` are the labels of the first few. A claim that has no plain form follows in its own words."""
     guarantee, choice = question.result["guarantee"], _choice(question, names, survivors, region)
+    if baseline_fails and question.selects_one and "baseline" in _gain(question):
+        choice += f", but the baseline is not {plain_claims.CLEAR}"
     if (dropped := len(question.result.get("excluded", ()))) >= MANY_EXCLUDED * (k := question.result["k"]):
         choice = f"{dropped:,} of the {counted(k, 'system')} failed. Among the rest: {choice}"
     if question.kind == "none" and (reason := _reason(question)):
@@ -62,7 +67,7 @@ def _subject(question: Question) -> str:
     if statistic := result.get("statistic"):
         return name if name and "(" in name else f"{statistic}{f' of {name}' if name else ''}"
     name = name or "output"
-    return f"{'average ' * (not question.known)}{name if name.replace(' ', '_').isidentifier() else 'objective'}"
+    return f"{'average ' * (not question.known)}{name if len(name) <= LONGEST_FORMULA else 'objective'}"
 
 
 def _figure(question: Question) -> str:

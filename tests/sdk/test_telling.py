@@ -13,7 +13,7 @@ import shortlist
 from shortlist.models.systems import SystemTable
 from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.words.digits import span, with_error
-from shortlist.reports.words.labels import brief_labels, labels, shortened
+from shortlist.reports.words.labels import brief_labels, labels, labels_of, shortened
 from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import tell
@@ -83,6 +83,7 @@ def test_under_a_limit_the_near_misses_are_shown_before_the_far_ones():
     story = tell(result.to_dict(), result.table, result.systems, result.job, rows=5)
     assert [row[0] for row in story.tables[-1].rows] == ["w7", "w0", "w5", "w8", "w9"]
     assert dict(story.facts)["Gain"] == "none: 6 worse than the baseline, w1; the baseline fails a limit or its margin"
+    assert "price trails the baseline's by 6, but the baseline is not clearly within the limits;" in story.summary
     [strip] = pictures(Field(Question(result.to_dict(), result.job), result.table, result.systems))["limits"]
     assert [row["label"] for row in strip["rows"]][:4] == ["w7", "w0", "w5", "w4"]
 
@@ -156,6 +157,20 @@ def test_labels_never_collide():
     assert len(set(shortened({j: f"{'a' * 30}{j}{'z' * 30}" for j in range(3)}, 28).values())) == 3
 
 
+def test_labels_have_the_digits_of_a_table_unless_that_hides_a_difference():
+    assert labels_of({0: {"x": 1 / 3, "y": 1.0000001}, 1: {"x": 2 / 3, "y": 1.0000002}}) == {
+        0: "x=0.333333, y=1.0000001",
+        1: "x=0.666667, y=1.0000002",
+    }
+
+
+def test_a_printed_trade_off_lists_every_choice():
+    objectives = [{"output": "x", "goal": "min"}, {"output": "output", "goal": "max", "delta": 1}]
+    job = {"procedure": "pareto", "objectives": objectives, "seed": 1, "workers": 0}
+    result = shortlist.select(lambda x, rng: rng.normal(10 * x), {"x": range(14)}, **job)
+    assert result.survivor_count == 14 == len(re.findall(r"survivor$", str(result), re.MULTILINE))
+
+
 def test_digits_follow_the_error():
     assert [with_error(3152.44, 41.9), with_error(0.012345, 0.00061), with_error(1e9 + 0.26, 0.5)] == [
         "3,152 ± 42",
@@ -173,7 +188,7 @@ def test_digits_follow_the_error():
 def test_the_first_sentence_says_what_to_choose_what_it_gains_and_how_sure_that_is(limited):
     staff = limited.best.system["staff"]
     assert story_of(limited).summary == (
-        f"Choose staff={staff}, whose objective beats the baseline's by {100 * (12 - staff)} "
+        f"Choose staff={staff}, whose 100*staff beats the baseline's by {100 * (12 - staff)} "
         f"({100 * (12 - staff) / 12:.2g}%); we are 95% sure that it meets the limits, and no system that is clearly "
         "within the limits is better."
     )
