@@ -17,12 +17,15 @@ Job = dict[str, object]
 GAP = JUST_OUTSIDE
 SIGMA = 1.5  # of the lognormal, whose skewness is then 33
 P90, RATIO = "quantile(y, 0.9)", "mean(y) / mean(z)"
+TOO_RARE = "limits, calm days and a loss on 2%"  # measured to show where the claim ends
 # Each has mean 1. The first argument is standard normal.
 SHAPES = {
     "normal": lambda z, rng: 1 + z,
     "lognormal": lambda z, rng: np.exp(SIGMA * z - SIGMA**2 / 2),
     "mostly zero": lambda z, rng: (z > ndtri(0.8)) * rng.exponential(5),
     "rare": lambda z, rng: (z > ndtri(0.98)) * 50.0,
+    "rare in noise": lambda z, rng: (z > ndtri(0.95)) * 20.0 + 0.1 * rng.standard_normal(),
+    "rarer in noise": lambda z, rng: (z > ndtri(0.98)) * 50.0 + 0.1 * rng.standard_normal(),
     "rare and spread": lambda z, rng: (z > ndtri(0.95)) * rng.exponential(20),
 }
 
@@ -112,6 +115,8 @@ def settings() -> dict[str, tuple[Job, tuple[bool, ...]]]:
         "limits, zero on 80% of days": (_limited("mostly zero", [10.01, 2], 10, 1, 300), alone),
         "limits, a loss on 2% of days": (_limited("rare", [1, 0.02], 0.5, 0.1, 400), alone),
         "limits, that loss with bounds": (_limited("rare", [1, 0.02], 0.99, 0.1, 400, bounds=[0, 50]), alone),
+        "limits, calm days and a loss on 5%": (_limited("rare in noise", [1, 0.02], 0.7, 0.1, 400), alone),
+        TOO_RARE: (_limited("rarer in noise", [1, 0.02], 0.7, 0.1, 400), alone),
         "limits, paired": (
             _job([-2, 0, GAP, GAP], scale=2, other=[0.001, -GAP, -3, -3], delta=1.0, subject_to=within, budget=400),
             (True,),
@@ -174,7 +179,7 @@ def hard_question_claims(runs: int) -> list[Claim]:
     for row, (job, crns) in settings().items():
         for crn in crns:
             cell = Cell(f"awkward: {row}: {columns[crn]}", job | {"crn": crn}, runs)
-            claims.append(QuestionClaim(table, row, columns[crn], cell, binding=True))
+            claims.append(QuestionClaim(table, row, columns[crn], cell, binding=row != TOO_RARE))
     for row, (job, output) in confirmations().items():
         for crn, column in columns.items():
             cell = Cell(f"awkward: confirm, {row}: {column}", job | {"crn": crn}, runs)

@@ -32,13 +32,13 @@ class Feasibility(Stateful):
         self.within[:], self.missed[:] = False, False
         self.within[self._passed] = True
 
-    def judge(self, systems: Ints, optimism: float, pessimism: float) -> None:
-        """With the error probabilities of one bound on each side."""
+    def judge(self, systems: Ints, optimism: float, pessimism: float, fewest: int) -> None:
+        """With the error probabilities of one bound on each side, and the fewest values on which to pass."""
         for place, (limit, measure) in enumerate(zip(self._limits, self.measures, strict=True)):
             side, mark = limit.bad_side, limit.mark
             roomy = np.nextafter(mark - side * limit.margin, side * np.inf)  # the nearest value that lacks the margin
             within = measure.shown_short_of(mark, systems, side, pessimism, RHO_PESSIMISTIC)
-            self.within[systems, place] |= within & measure.may_pass(systems)
+            self.within[systems, place] |= within & measure.may_pass(systems, fewest)
             self.missed[systems] |= measure.shown_short_of(roomy, systems, -side, optimism, RHO_OPTIMISTIC)
 
     @property

@@ -52,10 +52,12 @@ class NearlyNormal(Measure):
             return super().shown_short_of(mark, systems, direction, level, rho)
         return self.output.shown_short_of(mark, systems, direction, level, rho)
 
-    def may_pass(self, systems: Ints) -> Mask:
-        """Values that are all the same may hide a rare loss, far larger than any that other systems have shown."""
+    def may_pass(self, systems: Ints, fewest: int) -> Mask:
+        """Calm values may hide a rare loss, far larger than any that other systems have shown. Equal ones often do."""
         moments, exempt = self.output.moments, bool(self.output.bounds or self.noiseless_at)
-        return np.asarray((moments.m2[systems] > 0) | (moments.n[systems] >= NOISELESS_AT_IF_SAME) | exempt)
+        return (
+            np.asarray(moments.n[systems] >= np.where(moments.m2[systems] > 0, fewest, NOISELESS_AT_IF_SAME)) | exempt
+        )
 
     @property
     def revision(self) -> int:

@@ -50,8 +50,8 @@ class Measure(Stateful):
         """Whether the bound on that side does not pass `mark`."""
         return np.asarray(direction * self.bound(systems, direction, level, rho) <= direction * mark)
 
-    def may_pass(self, systems: Ints) -> Mask:
-        """Whether enough has been seen of each for a bound to show that it meets a limit."""
+    def may_pass(self, systems: Ints, fewest: int) -> Mask:
+        """Whether enough has been seen of each to pass a limit. A bound that rests on normality needs `fewest`."""
         return np.ones(len(systems), dtype=bool)
 
     @property

@@ -30,6 +30,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 SHORTEST_RUN = 5  # replications added at a time, which is the least from which skew is measured
 NEAREST_MISSES = 3
 FALLBACKS = 8
+PASSES_AT = 60  # values, in which a bad day that comes once in 20 has shown with a chance of 95%
 
 
 class Rounds(AnyRace):
@@ -128,10 +129,15 @@ class Rounds(AnyRace):
             self.revisions, changed = revisions, np.flatnonzero(self.asked)
             self.limits.forget()
         self.reviewed_at = self.asked.copy()
-        self.limits.judge(changed, self.optimism, self.pessimism)
+        self.limits.judge(changed, self.optimism, self.pessimism, self._fewest_to_pass)
         self.review(changed)
         if self.full:
             self.target = self.asked.copy()
+
+    @property
+    def _fewest_to_pass(self) -> int:
+        """Once half of a budget has gone the bounds alone decide, or a small budget would buy no answer."""
+        return 0 if self.problem.budget and self.spent > self.problem.budget / 2 else PASSES_AT
 
     @property
     def wants_a_fallback(self) -> bool:

@@ -181,3 +181,23 @@ def test_zeros_do_not_pass_a_limit_on_the_strength_of_another_system_s_small_los
     limit = [{"output": "lost", "at_most": 0.5, "margin": 0.1}]
     result = select(model, [0, 1], 1, objective="x", goal="min", subject_to=limit, budget=400)
     assert result.best["index"] == 0 and result.best["n"] >= 200 and result.systems.n[1] > 0
+
+
+@shortlist.vectorized
+def calm_but_for_bad_days(x, rng):
+    return {"lost": 0.1 * rng.normal() + 20 * (rng.random() < 0.05) * (x == 0)}
+
+
+LOSS = {"objective": "x", "goal": "min", "subject_to": [{"output": "lost", "at_most": 0.7, "margin": 0.1}]}
+
+
+def test_a_few_calm_days_do_not_pass_a_system_that_has_bad_ones():
+    runs = 100
+    results = [select(calm_but_for_bad_days, [0, 1], seed, **LOSS, budget=800) for seed in range(runs)]
+    assert holds_its_level(sum(not each.best or each.best["index"] == 1 for each in results), runs)
+    assert sum(bool(each.best) for each in results) > runs / 2
+
+
+def test_a_small_budget_passes_a_system_on_the_values_that_it_can_afford():
+    assert 60 <= select(calm_but_for_bad_days, [1, 2], 1, **LOSS).best["n"] < 70
+    assert 20 <= select(calm_but_for_bad_days, [1, 2], 1, **LOSS, budget=40).best["n"] <= 40

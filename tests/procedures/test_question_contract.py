@@ -97,7 +97,8 @@ def test_saving_and_loading_at_every_step_changes_nothing(question, monkeypatch)
 @sequential
 def test_a_job_cut_short_claims_less_and_carries_on(question, tmp_path):
     whole = select(question)
-    budget = (whole.replications + 60) // 2 if question != "known objective" else whole.replications // 2
+    budgets = {"known objective": whole.replications // 2, "pareto with a limit": 80}  # that one can end at 100
+    budget = budgets.get(question, (whole.replications + 60) // 2)
     cut = select(question, budget=budget, checkpoint=tmp_path / "job")
     assert cut.stopped_by == "budget" and cut.replications <= budget
     assert (

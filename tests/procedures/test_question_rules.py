@@ -57,7 +57,7 @@ def test_limits_follow_the_plain_rule(seed, top):
         for i in np.flatnonzero(np.subtract(n, before)):
             lower[i], upper[i] = bound(y, n, i, -1, *fear), bound(y, n, i, 1, *hope)
             for name, badness, mark in (("wait", wait, 5), ("served", -served, -1.5)):
-                if bound(badness, n, i, 1, *fear) < mark:
+                if n[i] >= 60 and bound(badness, n, i, 1, *fear) < mark:
                     within.add((i, name))
                 if bound(badness, n, i, -1, *hope) > mark - 0.7:
                     missed.add(i)
@@ -80,7 +80,7 @@ def test_a_known_objective_is_tried_from_the_best_down(seed):
     for i in np.argsort(cost):
         while True:
             expected[i] += max(int(0.15 * expected[i]), 5) if expected[i] else 10
-            passed = bound(wait, expected, i, 1, 0.3 * ALPHA / k, 3.0) < 5
+            passed = expected[i] >= 60 and bound(wait, expected, i, 1, 0.3 * ALPHA / k, 3.0) < 5
             if passed or bound(wait, expected, i, -1, 0.7 * ALPHA, 1.0) > 4.5:
                 break
         if passed:
