@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import ctypes
 import inspect
+import os
 import threading
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import Future, wait
@@ -18,6 +19,10 @@ from shortlist.models.interface import ModelFault
 
 FIRST_PAUSE, GROWTH, LONGEST_PAUSE = 0.05, 3, 60.0  # seconds
 CLOSING_SECONDS = 2.0
+
+_idle_loops: list[asyncio.AbstractEventLoop] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle_loops.clear)  # their threads are not in the child
 
 
 def pause(retry: int, key: int = 0) -> float:
@@ -37,7 +42,10 @@ def is_async(function: Any) -> bool:
 
 
 class Loop:
-    """An event loop in a thread of its own, since the caller's may be running already, as a notebook's is."""
+    """An event loop in a thread of its own, since the caller's may be running already, as a notebook's is.
+
+    It is kept for the next job, since a lock or a client that a module holds works only on its first loop.
+    """
 
     def __init__(self) -> None:
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -47,9 +55,7 @@ class Loop:
         if not inspect.isawaitable(value):
             return value
         if self._loop is None:
-            self._loop = asyncio.new_event_loop()
-            self._thread = threading.Thread(target=self._loop.run_forever, daemon=True, name="shortlist-loop")
-            self._thread.start()
+            self._loop = _running_loop()
         future = asyncio.run_coroutine_threadsafe(_awaited(value), self._loop)
         try:
             if not wait([future], seconds).done:
@@ -73,13 +79,20 @@ class Loop:
         return call
 
     def close(self) -> None:
-        if (loop := self._loop) is not None:
-            with suppress(ModelFault):
-                self.finish(_cancel_others(), CLOSING_SECONDS)
-            loop.call_soon_threadsafe(loop.stop)
-            self._thread.join(CLOSING_SECONDS)
-            if not self._thread.is_alive():
-                loop.close()
+        if (loop := self._loop) is None:
+            return
+        with suppress(ModelFault):  # a loop that a call still blocks is left to it
+            self.finish(_cancel_others(), CLOSING_SECONDS)
+            _idle_loops.append(loop)
+        self._loop = None
+
+
+def _running_loop() -> asyncio.AbstractEventLoop:
+    with suppress(IndexError):
+        return _idle_loops.pop()
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True, name="shortlist-loop").start()
+    return loop
 
 
 async def _awaited(value: Awaitable[Any]) -> tuple[Any, BaseException | None]:

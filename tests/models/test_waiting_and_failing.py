@@ -77,6 +77,32 @@ def test_an_async_model_runs_inside_a_running_loop_and_replays():
         run(lambda x, rng, streams: awaiting(x, rng, streams))
 
 
+def test_a_lock_that_a_module_holds_serves_one_job_after_another():
+    licences = asyncio.Semaphore(2)
+
+    async def limited(x, rng, streams):
+        async with licences:
+            return await awaiting(x, rng, streams)
+
+    for _ in range(2):
+        assert answer(run(limited, concurrency=5, **EQUAL)) == answer(run(plain, **EQUAL))
+
+
+def test_a_loop_that_a_model_has_blocked_is_not_given_to_the_next(monkeypatch):
+    monkeypatch.setattr(waiting, "CLOSING_SECONDS", 0.5)
+    released = threading.Event()
+
+    async def blocking(x, rng):
+        released.wait(60)
+
+    try:
+        with pytest.raises(JobError, match="time-out"):
+            run(blocking, timeout=0.2, **EQUAL)
+        assert answer(run(awaiting, timeout=20, **EQUAL)) == answer(run(plain, **EQUAL))
+    finally:
+        released.set()
+
+
 def test_so_many_calls_are_in_flight_and_no_more():
     flying, peak, full = Counter(), [], threading.Event()
 
