@@ -50,8 +50,11 @@ class Logbook:
         """The rest of the round, with any failed replication that the job cannot do without."""
         if self.playback.finished:
             return NO_KEYS
-        failed = np.array([pack(each.system, each.replication) for each in self.playback.failed], dtype=np.int64)
-        return np.union1d(self.round[~self.told.has(self.round)], failed)
+        return np.union1d(self.round[~self.told.has(self.round)], self._failed)
+
+    @property
+    def _failed(self) -> Ints:
+        return np.array([pack(each.system, each.replication) for each in self.playback.failed], dtype=np.int64)
 
     def with_a_round(self, size: int | None = None) -> Logbook:
         """Itself, if something is still owed and the `size` is no other."""
@@ -78,21 +81,29 @@ class Logbook:
         if len(self.asked) and (odd := ~np.isin(keys, self.asked) & ~self.told.has(keys)).any():
             raise self._refusal(rows, int(odd.argmax()), keys, "was not asked for")
         unique, first, again = np.unique(keys, return_index=True, return_inverse=True)
-        places = self.told.places(keys)
+        told = self.told.without(self._mended(rows, keys))
+        places = told.places(keys)
         for name, values in rows.outputs.items():
             self._check_agreement(rows, name, keys, values[first][again], "elsewhere in this file", True)
-            if name in self.told.outputs:
-                before = np.where(places < 0, np.nan, self.told.outputs[name][places])
+            if name in told.outputs and len(told.keys):
+                before = np.where(places < 0, np.nan, told.outputs[name][places])
                 self._check_agreement(rows, name, keys, before, "when it was first told", False)
         outputs = {name: values[first] for name, values in rows.outputs.items()}
-        return replace(self, told=Told(unique, outputs, rows.booleans).merged(self.told), files=files)
+        return replace(self, told=Told(unique, outputs, rows.booleans).merged(told), files=files)
+
+    def _mended(self, rows: Returned, keys: Ints) -> Ints:
+        """Of the runs that the job is held up by, those that now have a value where they had none."""
+        places, mended = self.told.places(keys), np.zeros(len(keys), dtype=bool)
+        for name in rows.outputs.keys() & self.told.outputs.keys():
+            mended |= np.isfinite(rows.outputs[name]) & ~np.isfinite(self.told.outputs[name][places])
+        return np.intersect1d(keys[mended], self._failed)
 
     def _check_agreement(self, rows: Returned, name: str, keys: Ints, others: Any, when: str, strict: bool) -> None:
-        """Unless `strict`, an empty cell agrees with anything: a file may be told again as it fills up."""
+        """Unless `strict`, an empty or infinite cell agrees with anything: a file may be told again as it fills up."""
         values = rows.outputs[name]
         differs = ~np.isclose(values, others, rtol=DIGITS, atol=0, equal_nan=True)
         if not strict:
-            differs &= ~np.isnan(values) & ~np.isnan(others)
+            differs &= np.isfinite(values) & np.isfinite(others)
         if differs.any():
             at = int(differs.argmax())
             raise self._refusal(rows, at, keys, f"has {name} = {values[at]:.15g} here and {others[at]:.15g} {when}")

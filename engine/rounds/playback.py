@@ -23,12 +23,13 @@ from shortlist.engine.work import Chunk, Piece, objective_of
 from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.interface import Failure
-from shortlist.models.streams import Ints, unpack
+from shortlist.models.streams import Ints, pack, unpack
 from shortlist.models.systems import SystemTable
 
 EVERYTHING = 1 << 40
 REHEARSALS = 7
 FIRST_ROUND, LEAST_GROWTH, MOST_GROWTH = 1.25, 0.45, 2.0  # times the first stage; times the runs so far
+RUNS_TO_TRY, FEWEST_TRIALS = 15, 250  # where systems are tried in turn: the runs of one, and of a round
 MOST_RUNS = 1_000_000  # of one round, which then fits on a spreadsheet
 
 
@@ -59,8 +60,12 @@ class Playback:
                     continue
                 done = simulator.run(Task(piece.keys[here]))
                 if done.outcome.failures and not engine.drops:
-                    self.failed += done.outcome.failures
-                    here[here] = ~np.isnan(objective_of(done.outcome.values))
+                    lost = np.isnan(objective_of(done.outcome.values))
+                    # A live job names only each system's first failure. All of them are to be run again.
+                    named = {pack(each.system, each.replication): each for each in done.outcome.failures}
+                    keys = piece.keys[here][lost].tolist()
+                    self.failed += [named.get(key) or Failure.of(key, "gave no usable value") for key in keys]
+                    here[here] = ~lost
                     if not here.any():
                         continue
                     done = simulator.run(Task(piece.keys[here]))
@@ -95,13 +100,19 @@ class Playback:
         """A little less than the job is likely to have left, within bounds that follow the runs so far."""
         engine = self.engine
         unspent = (self.run.job.spec.budget.replications or math.inf) - engine.received - engine.stage.leaves
+        trying = min(self._first_runs_left(), max(FEWEST_TRIALS, engine.told))
         if not engine.told:
-            return int(max(needed, min(FIRST_ROUND * needed, unspent)))
+            return int(max(needed, min(max(FIRST_ROUND * needed, trying), unspent)))
         left = self._runs_left()
         likely = np.clip(
             sorted(left)[len(left) // 3] if left else math.inf, LEAST_GROWTH * engine.told, MOST_GROWTH * engine.told
         )
-        return int(max(needed, min(likely, unspent)))
+        return int(max(needed, min(max(likely, trying), unspent)))
+
+    def _first_runs_left(self) -> int:
+        """What it would take to try the survivors that have not had their turn, of which rehearsals know little."""
+        found = self.engine.stage.survivors() if isinstance(self.engine.stage, Selecting) else None
+        return 0 if found is None else RUNS_TO_TRY * int(np.count_nonzero(found[1] == 0))
 
     def _runs_left(self) -> list[float]:
         assert self.run.forecaster is not None
@@ -113,8 +124,9 @@ class Playback:
         if engine.finished:
             return {"rounds": [0, 0], "runs": [0, 0]}
         later = engine.stage.leaves
+        untried = min(self._first_runs_left(), 10 * (owed + engine.received))
         if left := self._runs_left():
-            ends = [min(end + later, most) for end in (min(left), 1.5 * max(left))]
+            ends = [min(end + later, most) for end in (min(left), 1.5 * max(left) + untried)]
         else:  # before the first stage is in, or for a stage that cannot be rehearsed
             selecting = isinstance(engine.stage, Selecting)
             ends = [owed + later, min(10 * (owed + engine.received) + later, most) if selecting else owed]

@@ -128,10 +128,11 @@ def _outputs_among(
         return {(needed or [UNNAMED])[0]: lone[0]}
     if not numbered:
         return None
+    if not others:
+        wanted = ", ".join(map(repr, needed)) or "one"
+        raise InputError("results", f"it has no column of outputs; add {wanted} beside the rows that were asked for")
     if missing := [name for name in needed if name not in others]:
         raise InputError("results", f"it lacks an output that the job needs: {unknown('column', missing[0], others)}")
-    if not others:
-        raise InputError("results", "it has no column of outputs; add one beside the rows that were asked for")
     raise InputError(
         "value", f"there are several outputs ({', '.join(lone):.200}); choose one, or give the job an objective"
     )

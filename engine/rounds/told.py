@@ -37,15 +37,20 @@ class Told:
     def has(self, keys: Ints) -> Any:
         return self.places(keys) >= 0
 
+    def without(self, keys: Ints) -> Told:
+        kept = ~np.isin(self.keys, keys)
+        return Told(self.keys[kept], {name: values[kept] for name, values in self.outputs.items()}, self.booleans)
+
     def merged(self, new: Told) -> Told:
-        """Where both have a value, the new one stands."""
+        """Where both have a value, the new one stands, unless only the old one is finite."""
         keys, outputs = np.union1d(self.keys, new.keys), {}
         for name in dict.fromkeys([*self.outputs, *new.outputs]):
             column = outputs[name] = np.full(len(keys), np.nan)
             for each in (self, new):
                 if (values := each.outputs.get(name)) is not None:
-                    given = ~np.isnan(values)
-                    column[keys.searchsorted(each.keys[given])] = values[given]
+                    places = keys.searchsorted(each.keys)
+                    given = np.isfinite(values) | np.isnan(column[places])
+                    column[places[given]] = values[given]
         numeric = {name for each in (self, new) for name in each.outputs if name not in each.booleans}
         return Told(keys, outputs, [name for name in outputs if name not in numeric])
 

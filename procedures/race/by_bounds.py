@@ -17,12 +17,16 @@ from shortlist.procedures.measures.feasibility import RHO_OPTIMISTIC, RHO_PESSIM
 from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import RHO_GAPS, GapBounds, Problem, Report
+from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.ranking import Lead, Ranking, best_of
 from shortlist.procedures.race.separate import FRONT_SHARE
-from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
+from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 OPTIMISTIC_SHARE = 0.7  # of alpha
 WINDOW = 16  # with a known objective, one more system is tried at a time for each this many that have missed
+# A forecast for a known objective. A new system is expected to take SPARE times what the last ones took, and one that
+# is undecided STAYING times what it has had. A larger forecast goes mostly further down the line, and a little deeper.
+SPARE, STAYING, BREADTH = 1.5, 3, 0.85
 
 
 class RaceByBounds(Ranking):
@@ -78,8 +82,24 @@ class RaceByBounds(Ranking):
         else:
             self._plan_round()
 
+    @property
+    def _in_line(self) -> Ints:
+        """With a known objective: the systems that are still to be settled, best first."""
+        return self._order[(self.alive & ~(self.limits.met & (self.moments.n > 0)))[self._order]]
+
+    def forecast(self, size: int) -> Request | None:
+        """Until enough look as if they will pass, those next in line are wanted too, for as long as the last ones."""
+        n, limits = self.moments.n, self.limits
+        if not self._known or self.finished or np.count_nonzero(limits.likely() & (n > 0)) >= self.params.top:
+            return super().forecast(size)
+        took = n[self._order[limits.missed[self._order]][-WINDOW:]]
+        usual = SPARE * (took.mean() if len(took) else self.n0)
+        line = self._in_line[: max(int((size / usual) ** BREADTH), int(np.count_nonzero(self.target > n)), 1)]
+        weights = np.maximum(STAYING * n[line], usual)
+        return Request(line, self.asked[line], ints(np.ceil(size * weights / weights.sum())))
+
     def _next_in_order(self) -> Mask:
-        open_ = self._order[(self.alive & ~(self.limits.met & (self.moments.n > 0)))[self._order]]
+        open_ = self._in_line
         count = max(self.params.top - len(self.leaders), 1, int(self.limits.missed.sum()) // WINDOW)
         if self.wants_a_fallback:
             return self.laggards(open_, count)

@@ -127,6 +127,34 @@ def test_an_empty_output_is_said_once_and_asked_for_again(rounds):
     assert finish(rounds).best == shortlist.select(day, WARDS, workers=0, **JOB).best
 
 
+@pytest.mark.parametrize("output", ["wait", "cost"])
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_a_failed_run_that_is_made_again_replaces_the_whole_row(output, bad, tmp_path):
+    job = JOB | QUESTIONS["limit"]
+    rounds = Rounds(tmp_path / "job", WARDS, **job)
+    results = run(rounds.ask())
+    spoilt = results.copy()
+    spoilt.loc[2:3, ["wait", "cost"]] = 77.0
+    spoilt.loc[2:3, output] = bad
+    with pytest.raises(shortlist.JobError, match=r"System 0 .* replication 2: .* Run what failed again"):
+        rounds.tell(spoilt)
+    assert rounds.ask()[["index", "replication"]].values.tolist() == [[0, 2], [0, 3]]
+    rounds.tell(results[2:4])
+    assert answer(finish(rounds)) == answer(shortlist.select(day, WARDS, workers=0, **job))
+
+
+def test_systems_that_are_tried_in_turn_share_their_rounds(tmp_path):
+    def staffing(nurses, seed):
+        return {"wait": np.random.default_rng(seed).normal(40 - nurses, 1)}
+
+    limit = {"output": "wait", "at_most": 10.5, "margin": 0.4}
+    job = {"systems": {"nurses": range(40)}, "goal": "min", "objective": "nurses", "subject_to": [limit], "seed": 1}
+    rounds = Rounds(tmp_path / "job", **job)
+    result, live = finish(rounds, lambda todo: run(todo, staffing)), shortlist.select(staffing, workers=0, **job)
+    assert answer(result) == answer(live) and result.best["index"] == 30
+    assert rounds.round()["number"] <= 6 and rounds.round()["told"] <= 3 * live.replications
+
+
 def desktop_tool(layout):
     """It runs "scenario s, n times" on random numbers of its own, and numbers each export's runs from 1."""
     rng, everything = np.random.default_rng(2), []
