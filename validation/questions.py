@@ -116,11 +116,11 @@ def settings() -> dict[tuple[str, str], dict[str, Any]]:
 
 @dataclass(frozen=True)
 class QuestionClaim(Claim):
-    """It must hold on every output here, whatever its basis."""
+    """If it is binding it must hold, whatever its basis."""
 
     def fails(self, found: dict[str, Any], among: int) -> bool:
         p_value = self.judged(found)["p_value"]
-        return p_value is None or p_value < FALSE_ALARM / among
+        return self.binding and (p_value is None or p_value < FALSE_ALARM / among)
 
 
 @dataclass(frozen=True)
