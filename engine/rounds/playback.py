@@ -28,7 +28,7 @@ from shortlist.models.systems import SystemTable
 
 EVERYTHING = 1 << 40
 REHEARSALS = 7
-FIRST_ROUND, LEAST_GROWTH, MOST_GROWTH = 1.25, 0.45, 2.0  # times the first stage; times the runs so far
+FIRST_ROUND, LEAST_GROWTH, MOST_GROWTH = 1.25, 0.45, 5.0  # times the first stage; times the runs so far
 RUNS_TO_TRY, FEWEST_TRIALS = 15, 250  # where systems are tried in turn: the runs of one, and of a round
 MOST_RUNS = 1_000_000  # of one round, which then fits on a spreadsheet
 
