@@ -73,3 +73,11 @@ def test_a_result_has_its_scope_and_a_code_for_each_remark_after_a_restart_too(t
         for texts, coded in ((result.warnings, result.warning_codes), (result.notes, result.note_codes)):
             assert texts == [Message(each["code"], **each["figures"]) for each in coded]
             assert {type(text) for text in texts} == {str}
+
+
+def test_a_large_tolerance_is_written_out():
+    def revenue(x, rng):
+        return rng.normal(1e7 * x, 1e6)
+
+    result = shortlist.select(revenue, {"x": [1, 2]}, goal="max", delta=1e6, seed=1, workers=0, progress=False)
+    assert "by more than 1,000,000" in str(result) and "e+0" not in str(result)

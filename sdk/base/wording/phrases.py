@@ -46,7 +46,8 @@ def percent(level: float) -> str:
 
 def amount(delta: float) -> str:
     """A tolerance to four digits, never rounded down."""
-    return f"{float(Context(4, ROUND_CEILING).create_decimal(f'{delta:.12g}')):g}"
+    rounded = float(Context(4, ROUND_CEILING).create_decimal(f"{delta:.12g}"))
+    return f"{rounded:,.0f}" if 10_000 <= rounded < 1e15 else f"{rounded:g}"
 
 
 def _rough(value: float) -> str:
