@@ -78,12 +78,13 @@ def allowed(domain: Domain, points: Floats, rng: np.random.Generator, repairs: i
         moved = domain.snap(moved)
         with np.errstate(all="ignore"):
             step = -now * (moved[rows, decision] - start) / (domain.violation(moved) - now)
-        step += np.sign(step) * least * 0.499  # so that rounding goes onward
-        blind = ~np.isfinite(step) | (domain.choices[decision] > 0)
-        moved[rows, decision] = np.where(blind, rng.random(len(bad)), start + step)
-        moved = domain.snap(moved)
-        after = domain.violation(moved)
-        points[bad[after <= now]], violation[bad[after <= now]] = moved[after <= now], after[after <= now]
+        blind, anywhere = ~np.isfinite(step) | (domain.choices[decision] > 0), rng.random(len(bad))
+        for beyond in (0.499, 0.0):  # so that rounding goes onward; and then for an equality, which that can overshoot
+            moved[rows, decision] = np.where(blind, anywhere, start + step + np.sign(step) * least * beyond)
+            moved = domain.snap(moved)
+            after = domain.violation(moved)
+            kept = after <= now if beyond else (after == 0) & (violation[bad] > 0)
+            points[bad[kept]], violation[bad[kept]] = moved[kept], after[kept]
     points = points[violation == 0]
     return points[distinct(points)]
 

@@ -69,10 +69,11 @@ def test_designs_are_found_however_small_a_share_is_allowed(where, holds):
     assert len(designs) == 64 and all(map(holds, designs))
 
 
-def test_shares_that_must_add_up_are_found():
-    space = Space(dict.fromkeys("abc", RangeSpec(low=0, high=1)), "a + b + c == 1")
+@pytest.mark.parametrize("total", [1, 6, 90, 0.05])  # ranges that are cut into 10,000 steps, and into more
+def test_shares_that_must_add_up_are_found(total):
+    space = Space(dict.fromkeys("abc", RangeSpec(low=0, high=total)), f"a + b + c == {total}")
     totals = [sum(design.values()) for design in space.designs(spread(space, 64, seed=1))]
-    assert totals == pytest.approx([1] * 64, abs=1e-12)
+    assert totals == pytest.approx([total] * 64, abs=1e-12)
 
 
 @pytest.mark.parametrize(
