@@ -71,7 +71,7 @@ def _decisions(field: Field) -> list[Strip]:
 def _near(field: Field, limit: LimitJson, leading: list[int]) -> list[int]:
     """The leading survivors, and the systems nearest to a limit. Far ones would leave no room to see it."""
     kept, distance = [i for i in leading if field.systems["survivor"][i]], np.abs(field.beyond(limit))
-    rest = first_by(-distance, ~field.systems["survivor"] & np.isfinite(distance), ROWS).tolist()
+    rest = first_by(-distance, field.raced & ~field.systems["survivor"] & np.isfinite(distance), ROWS).tolist()
     reach = AS_NEAR * max(distance[[*kept, *rest[:NEAREST]]], default=0.0)
     return [*kept, *(i for i in rest if not distance[i] > reach)][:ROWS]
 

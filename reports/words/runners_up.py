@@ -47,8 +47,8 @@ class Field:
         if question.known and question.objective:  # even of the systems that were never simulated
             known = known_values(question.objective, table, "model.objective")
             self.mean = self.mean if known is None else known
-        raced = systems.get("finalist", True) | systems["survivor"]  # a search's other designs are not ranked
-        self.score = np.where(np.isfinite(self.mean) & raced, question.sign * self.mean, -np.inf)
+        self.raced = systems.get("finalist", True) | systems["survivor"]  # a search's other designs are not ranked
+        self.score = np.where(np.isfinite(self.mean) & self.raced, question.sign * self.mean, -np.inf)
 
     def column(self, name: str) -> Any:
         return self.systems.get(name, np.broadcast_to(np.nan, len(self.table)))

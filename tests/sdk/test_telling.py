@@ -286,3 +286,14 @@ def test_a_forecast_marks_the_deltas_beyond_the_budget():
     assert (found.table[0].within_budget, found.table[-1].within_budget) == ("yes", "no")
     assert str(found).splitlines()[-1].endswith("the budget ends first")
     assert shortlist.select("normal", **job | {"delta": found.table[-1].delta}, budget=1500).stopped_by == "budget"
+
+
+def test_the_picture_of_a_limit_shows_a_searchs_finalists_and_not_designs_of_one_run():
+    def ward(nurses, share, rng):
+        return {"stay": rng.normal(90 / nurses + (share - 0.3) ** 2), "cost": rng.normal(nurses, 0.3)}
+
+    limit = [{"output": "cost", "at_most": 12.5, "margin": 0.3}]
+    job = {"goal": "min", "objective": "stay", "subject_to": limit, "budget": 300, "seed": 1, "workers": 0}
+    result = shortlist.search(ward, {"nurses": range(2, 20), "share": (0.0, 1.0)}, progress=False, **job)
+    [strip] = pictures_of(result)["limits"]
+    assert len(strip["rows"]) > 1 and {row["index"] for row in strip["rows"]} <= set(result.search["finalists"])

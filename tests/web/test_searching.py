@@ -15,7 +15,12 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
     page.goto("/#/new")
     page.get_by_label("Your own code").check()
     page.get_by_label("Lower is better").check()
+    not_for_a_search = [
+        page.get_by_text(words) for words in ("Budget (optional)", "A trade-off", "Try it and forecast")
+    ]
+    assert all(each.is_visible() for each in not_for_a_search)
     page.get_by_label("Ranges to search").check()
+    assert not any(each.is_visible() for each in not_for_a_search)
     for j, (name, values) in enumerate({"staff": "2..19", "share": "0..1.0", "rule": "fifo, lifo"}.items()):
         if j:
             press(page, "Add a parameter")
@@ -46,6 +51,7 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
 
     page.goto(f"/#/new/{job}")
     expect(page.get_by_label("Ranges to search")).to_be_checked()
+    assert not any(each.is_visible() for each in not_for_a_search)
     assert [each.input_value() for each in page.get_by_label("Values", exact=True).all()] == [
         "2..19",
         "0..1.0",

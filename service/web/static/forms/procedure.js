@@ -11,7 +11,7 @@ import { settingsNamed } from "./words.js";
 // `required` must be filled in; `fixed` is sent unasked, and null leaves a parameter out.
 const ONE = { top: null, stop_at: null };
 const NEEDS = {
-  best: { words: ["The best", "One system, within a tolerance that you name. No budget is needed."], required: ["delta"], fixed: ONE },
+  best: { words: ["The best", "One system, within a tolerance that you name."], required: ["delta"], fixed: ONE },
   limited: { words: ["The best that meets limits", "Such as the cheapest staffing whose mean wait is at most 12."], fixed: { stop_at: null }, limited: true },
   budget: { words: ["The best within a budget", "One system, and how near the best the data show it to be."], fixed: { ...ONE, delta: null }, budgeted: true },
   top: { words: ["The top few", "A number of systems that you name, each among the best."], required: ["top", "delta"], fixed: { stop_at: null } },
@@ -46,7 +46,17 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
   const [limits, objectives] = [limitsEditor(earlier.subject_to), objectivesEditor(earlier.procedure?.objectives)];
   const baseline = baselineFields(schemas, earlier, typed);
   const [parameters, more, budgetTitle] = [h("div"), h("div"), h("legend")];
-  let fields = [];
+  let [fields, searching] = [[], false];
+
+  const chosen = () => procedures.find((each) => each.name === name.value) ?? own;
+
+  /** A search needs a budget, and cannot make a trade-off. */
+  function setSearching(now) {
+    searching = now;
+    budgetTitle.textContent = searching || NEEDS[need.value()]?.budgeted || chosen().family === "fixed budget" ? "Budget" : "Budget (optional)";
+    const front = need.inputs.find((input) => input.value === "front");
+    front.parentElement.hidden = searching && !front.checked;
+  }
 
   function meet(key) {
     name.value = NEEDS[key].procedure ?? "race";
@@ -55,14 +65,14 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
   }
 
   function show() {
-    const { summary, description, family, parameters: schema, accepts_limits: takesLimits } = procedures.find((each) => each.name === name.value) ?? own;
-    const { required: needed = [], fixed = {}, budgeted } = NEEDS[need.value()] ?? {};
+    const { summary, description, parameters: schema, accepts_limits: takesLimits } = chosen();
+    const { required: needed = [], fixed = {} } = NEEDS[need.value()] ?? {};
     const required = [...(schema.required ?? []), ...needed];
     const all = Object.keys(schema.properties).filter((each) => !(each in fixed) && each !== "objectives");
     const first = [...new Set([...required, ...PROMINENT])].filter((each) => all.includes(each));
     fields = [first, all.filter((each) => !first.includes(each))].map((names) => schemaFields(schema, "procedure", { names, required, typed }));
     nameField.querySelector(".hint").textContent = summary;
-    budgetTitle.textContent = budgeted || family === "fixed budget" ? "Budget" : "Budget (optional)";
+    setSearching(searching);
     [limits.element.hidden, objectives.element.hidden] = [!takesLimits, !schema.properties.objectives];
     const about = description.split("\n\n").slice(1).map((paragraph) => h("p.muted", settingsNamed(paragraph)));
     fill(parameters, fields[0].element);
@@ -95,5 +105,5 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
   name.value = own ? OWN : (earlier.procedure?.name ?? "race");
   show();
   const element = card("3. Question", need.element, nameField, objectives.element, parameters, limits.element, baseline.element, h("fieldset", budgetTitle, budget.element), more);
-  return { element, read, setDelta };
+  return { element, read, setDelta, setSearching };
 }

@@ -25,13 +25,18 @@ export async function jobForm(earlierId = null) {
   const [{ models }, { procedures }, api] = await Promise.all(["/v1/models", "/v1/procedures", "/openapi.json"].map(get));
   const earlier = earlierId ? await getToSendBack(`/v1/jobs/${earlierId}/spec`) : {};
   const [{ schemas }, typed] = [api.components, placed(earlier)];
-  const systems = systemsSection(api, earlier, typed, (searching) => (form.elements.crn.value = searching ? "true" : ""));
+  const systems = systemsSection(api, earlier, typed, (searching) => {
+    form.elements.crn.value = searching ? "true" : "";
+    fitTo(searching);
+  });
   const model = modelSection(models, schemas, (await account()).noCode, earlier, typed, systems.setModel);
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn", "deadline", "ahead"], typed });
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
+  const fitTo = (searching) => procedure.setSearching((attempt.hidden = searching)); // a search costs its budget
+  fitTo(Boolean(earlier.systems?.space));
   const startAfresh = () => (dropDraft(draft), location.reload());
   const form = h(
     "form.stack.narrow",
