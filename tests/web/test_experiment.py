@@ -76,7 +76,7 @@ def test_the_clinic_from_a_forecast_to_the_report(page, service, tmp_path):
     press(page, "Start the job")
     first = finished(page, service)
     expect(region(page, "Answer")).to_contain_text(
-        "Choose nurses=2, doctors=4, whose objective beats the baseline's by 280"
+        "Choose nurses=2, doctors=4, whose 280*nurses + 720*doctors beats the baseline's by 280"
     )
     for name in ("Limit: mean_wait at most 9", "Spread of mean_wait"):
         expect(region(page, name)).to_contain_text("nurses=2, doctors=4")
