@@ -53,8 +53,12 @@ class LookAhead:
     def _foreseen(self, stage: Stage, slow: bool) -> list[int]:
         size = -(-self._size // stage.batch)
         forecast = stage.forecast(size)
-        if slow and (forecast is None or not forecast.size):
-            forecast = self._of_the_survivors(stage, size)
+        keys = self._lacking(stage, forecast)
+        if slow and not keys and (forecast is None or forecast.size < size):  # it foresees no more
+            return self._lacking(stage, self._of_the_survivors(stage, size))
+        return keys
+
+    def _lacking(self, stage: Stage, forecast: Request | None) -> list[int]:
         if forecast is None or not forecast.size:
             return []
         forecast = unbatched(forecast, stage.batch)

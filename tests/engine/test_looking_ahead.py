@@ -40,6 +40,12 @@ def test_a_slow_model_keeps_its_workers_busy_and_its_answer(question):
     assert result.timing["wall_s"] / 60 < min(1.5 * result.replications / 100 + 10, waiting.timing["wall_s"] / 60)
 
 
+def test_workers_stay_busy_beyond_the_end_of_a_stages_own_forecast():
+    result = shortlist.select(day, SYSTEMS, workers=VirtualClock(500, seconds=60, cv=1), budget=3000, **JOB)
+    assert answer(result) == answer(shortlist.select(day, SYSTEMS, workers=0, budget=3000, **JOB))
+    assert result.timing["wall_s"] / 60 < 1.5 * (1.2 * result.replications / 500 + 16)
+
+
 def test_a_users_own_procedure_is_looked_ahead_for_too():
     class Halving(Procedure):
         def ask(self):
