@@ -97,11 +97,11 @@ def test_a_submitted_function_takes_more_systems_that_hold_objects(service):
 
 def test_a_resumed_job_starts_from_its_earlier_figures(service):
     cut = service.client.submit(MODEL, ROWS, budget=200, **JOB | {"delta": 0.05})
-    cut.result()
+    ahead = cut.result().discarded  # kept too, and how many depends on timing
     more = cut.resume(900)
     assert more.info()["progress"]["replications"] >= 200
     result = more.result()
-    assert (result.reused, len(result.runs())) == (200, result.replications)
+    assert 200 <= result.reused <= 200 + ahead and len(result.runs()) == result.replications
 
 
 def test_runs_that_were_not_kept_are_simulated_again_out_of_sight(service):
