@@ -15,7 +15,7 @@ from benchmarks.search_problems import CHEAPEST_ROOMY, LONGEST_STAY, PROBLEMS, S
 from benchmarks.versus import HERE, PEERS
 
 BUDGETS = (500, 2000, 20_000)
-SEEDS, OPTUNA_SEEDS = range(10), range(5)
+SEEDS, OPTUNA_SEEDS, LIMIT_SEEDS = range(10), range(5), range(30)
 SEEDS_AT = dict(zip(BUDGETS, (SEEDS, range(6), range(3)), strict=True))
 TARGETED = ("line", "stock", "plant", "peaks")
 # The sampler, the replications of a trial, and whether all trials share their random numbers.
@@ -106,7 +106,7 @@ def within_a_limit():
         "subject_to": {"output": "stay", "at_most": LONGEST_STAY, "margin": STAY_MARGIN},
     }
     hits = []
-    for seed in SEEDS:
+    for seed in LIMIT_SEEDS:
         found = shortlist.search(
             search_problems.staffing, STAFFING, goal="min", budget=3000, seed=seed, workers=0, progress=False, **job
         )
