@@ -32,6 +32,7 @@ def await_progress(jobs):
     until(lambda: not jobs or any(progress(job) > before[job] or job.info()["finished_at"] for job in jobs))
 
 
+@pytest.mark.slow
 def test_dead_and_stalled_simulators_and_a_dead_coordinator(start_service, tmp_path):
     service = start_service(checkpoint_seconds=0.2)
     job = service.client.submit(**slow_job(ENDLESS, hurry=tmp_path / "hurry"))

@@ -78,6 +78,8 @@ def peak_bytes(pid):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_an_upload_that_needs_too_much_memory_is_refused_and_the_service_stays_small(start_service):
     text_of_a_megabyte = pa.DictionaryArray.from_arrays(np.zeros(1500, dtype=np.int32), ["x" * 2**20])
     parquet.write_table(pa.table({"name": text_of_a_megabyte}), bomb := io.BytesIO(), compression="zstd")

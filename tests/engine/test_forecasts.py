@@ -125,6 +125,7 @@ def test_without_a_delta_the_table_suggests_some():
     assert shortlist.estimate(**normal([0, 1], delta=None), seed=1).delta is None
 
 
+@pytest.mark.slow
 def test_limits_on_the_job_bound_the_forecast(no_table):
     assert shortlist.estimate("normal", procedure="equal", budget=5000, workers=0).replications == (5000, 5000)
     assert shortlist.estimate(**normal([0, 0], delta=0.01, procedure="rinott"), budget=900).replications == (900, 900)

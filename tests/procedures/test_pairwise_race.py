@@ -123,6 +123,7 @@ def test_a_system_that_was_set_aside_comes_back_against_a_new_leader():
     assert returns
 
 
+@pytest.mark.slow
 def test_a_race_that_outgrows_its_memory_goes_on_in_groups(monkeypatch):
     monkeypatch.setattr(pairing, "MOST_HELD", 300)
     held, runs, right = [], 40, 0

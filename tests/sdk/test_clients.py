@@ -97,6 +97,8 @@ def test_refusals_become_errors(service):
         next(service.client.job("missing").stream())
 
 
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_a_wait_can_time_out_and_cpu_seconds_cap_a_job(service):
     job = service.client.submit(
         "normal", model_params={"means": [0, 0]}, delta=1e-9, budget={"cpu_seconds": 0.5}, seed=1

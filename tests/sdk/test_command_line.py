@@ -104,6 +104,8 @@ def test_an_own_procedure_runs_locally_and_on_a_cluster(service):
     assert answer(service.client.submit("inventory", **job).result()) == answer(local)
 
 
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_what_a_model_prints_on_ray_reaches_stderr(job_file):
     source = "import time\ndef simulate(x, rng):\n    print('warming up')\n    time.sleep(0.2)\n    return rng.normal()"
     job = {"model": {"source": source}, "systems": {"grid": {"x": [0, 1]}}, "goal": "max", "budget": 20}

@@ -70,6 +70,7 @@ def test_the_route_extends_a_job(service, first):
         assert service.http.post(f"/v1/jobs/{first.id}/continue", json=bad).status_code == status
 
 
+@pytest.mark.slow
 def test_the_clients_and_the_command_extend_a_job(service, first, tmp_path):
     assert answer(first.result().extend(objective="wait")) == answer(fresh(ROWS[:5], objective="wait"))
 
@@ -126,6 +127,7 @@ def test_an_estimate_is_not_listed_and_its_first_stage_starts_the_job(service):
     assert result.reused == found["first_stage"] and answer(result) == answer(fresh(ROWS))
 
 
+@pytest.mark.slow
 def test_the_command_estimates_here_and_on_a_service(service, tmp_path):
     job = {"model": "san", "procedure": {"name": "rinott", "delta": 0.2}, "seed": 1}
     (path := tmp_path / "job.json").write_text(json.dumps(job))

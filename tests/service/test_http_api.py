@@ -192,6 +192,7 @@ def test_a_request_that_no_node_can_meet_is_reported(service):
         service.client.submit("normal", delta=0.1, workers={"resources": {"licence": 1}}).result()
 
 
+@pytest.mark.slow
 def test_a_million_systems(service):
     model = {"name": "normal", "params": {"k": 1_000_000, "shape": "sqrt"}}
     job_id = submit(service, INVENTORY | {"model": model, "budget": {"replications": 20_000_000}, "seed": 1})

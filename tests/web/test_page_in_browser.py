@@ -17,6 +17,7 @@ ENDLESS = {
 }
 
 
+@pytest.mark.slow
 def test_from_the_printed_link_to_the_csv_and_through_a_restart(start_service, visit):
     service = start_service()
     visitor = visit(service)
