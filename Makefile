@@ -22,7 +22,7 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -m "not (slow or soak or containers)" -n 2 --dist loadfile
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -m slow -n 2 --dist loadfile
+	$(BIN)/pytest -m slow
 
 test-soak: $(VENV)/.installed-dev
 	$(BIN)/pytest -m soak -s
