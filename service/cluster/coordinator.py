@@ -40,6 +40,7 @@ class Coordinator:
 
     def __init__(self) -> None:
         self.orders: dict[str, Orders] = defaultdict(dict)
+        self.latest: dict[str, int] = {}  # the number of each kind of order
         self.outbox: list[tuple[str, Any]] = []
         self.news, self.importing = threading.Condition(), threading.Lock()
         self.stream = self._stream()
@@ -64,9 +65,11 @@ class Coordinator:
         job["coordinator"] = ray.get_runtime_context().current_actor
         threading.Thread(target=self._run, args=(job, orders), daemon=True).start()
 
-    def command(self, tag: str, name: str, value: Any) -> None:
+    def command(self, tag: str, name: str, value: Any, number: int) -> None:
+        """An order that a later one has overtaken is dropped, or a limit that has been lifted could stand for ever."""
         with self.news:
-            self.orders[tag][name] = value
+            if number > self.latest.get(name, -1):
+                self.latest[name], self.orders[tag][name] = number, value
 
     def printed(self, tag: str, text: str) -> None:
         with self.news:

@@ -5,6 +5,7 @@ It exits, taking an embedded Ray with it, as soon as its parent's end of the con
 
 from __future__ import annotations
 
+import itertools
 import json
 import logging
 import os
@@ -57,6 +58,7 @@ class Relay:
         self.connection = connection
         self.sending = threading.Lock()
         self.assignments: dict[int, Assignment] = {}
+        self.numbers = itertools.count()  # of orders
 
     def send(self, channel: int, kind: str, payload: Any) -> None:
         with self.sending, suppress(OSError):
@@ -84,7 +86,7 @@ class Relay:
                     ray.kill(ended.coordinator.actor)
                     ended.end_simulator()
             elif assigned := self.assignments.get(channel):
-                assigned.coordinator.actor.command.remote(assigned.tag, kind, payload)
+                assigned.coordinator.actor.command.remote(assigned.tag, kind, payload, next(self.numbers))
 
     def start(self, channel: int, job: Briefing) -> None:
         coordinator = self.stock.take_coordinator(unused=job["own_procedure"])

@@ -1,6 +1,7 @@
 """A service keeps processes ready, and no job sees what another left in one."""
 
 import os
+from itertools import permutations
 from pathlib import Path
 
 import psutil
@@ -10,6 +11,7 @@ from support.serving import titled, until
 from support.slow_jobs import advance, slow_job
 
 import shortlist
+from shortlist.service.cluster.coordinator import Coordinator
 from shortlist.service.cluster.warm.first_moments import OPENING_SECONDS
 
 TWO = {"systems": {"x": [1, 9]}, "goal": "max", "budget": 20}
@@ -59,6 +61,14 @@ def test_a_small_built_in_job_needs_no_simulator_and_a_larger_one_moves_to_them_
         assert job is larger or set(titled(service.descendants(), "ray::SimulatorActor")) == ready
         assert answer(result) == answer(shortlist.select(**job, seed=1, workers=0))
     assert result.timing["simulation_s"] > OPENING_SECONDS
+
+
+@pytest.mark.parametrize("arrivals", list(permutations(range(3))))
+def test_the_last_order_given_stands_however_they_arrive(arrivals):
+    coordinator, given = Coordinator.__ray_actor_class__(), [("limit", 0), ("limit", None), ("stop", True)]
+    for number in arrivals:
+        coordinator.command("job", *given[number], number)
+    assert coordinator.orders["job"] == {"limit": None, "stop": True}
 
 
 @pytest.mark.slow
