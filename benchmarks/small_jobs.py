@@ -47,4 +47,4 @@ def rows():
 
             shared, took = pace(long, burst)
             measured = f"{shared / alone:.0%} of its pace alone, for {took:.0f} s"
-            yield f"A long job during a burst of {BURST} {name}", measured, "not halted", shared > 0.1 * alone
+            yield f"A long job during a burst of {BURST} {name}", measured, "over 10%", shared > 0.1 * alone
