@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TREE := build/tree/shortlist
 
-.PHONY: demo test test-slow test-soak test-containers test-oldest test-newest lint validate benchmark docs generated
+.PHONY: demo test test-slow test-soak test-containers test-oldest test-newest release-check lint validate benchmark docs generated
 
 # The demo needs only the package; everything else needs the development tools too.
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -32,6 +32,9 @@ test-containers: $(VENV)/.installed-dev
 
 test-oldest test-newest: test-%: $(VENV)/.installed-dev
 	.ci/versions $* $(VENV)
+
+# What is too long for every change. Run it, after .ci/run, before a release.
+release-check: test-soak test-oldest test-newest test-containers
 
 # mypy and import-linter need the folders laid out as the one package that they install as.
 lint: $(VENV)/.installed-dev

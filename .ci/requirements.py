@@ -11,4 +11,4 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
 style, *extras = sys.argv[1:]
 for line in project["dependencies"] + [line for extra in extras for line in project["optional-dependencies"][extra]]:
-    print(line.replace(">=", "==") if style == "lowest" else line)
+    print(line.partition(",")[0].replace(">=", "==") if style == "lowest" else line)

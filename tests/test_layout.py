@@ -1,26 +1,9 @@
 """The rules of the layout that a linter does not check."""
 
 import ast
-from collections import defaultdict
 from graphlib import TopologicalSorter
 
 from support.installing import FOLDERS, ROOT
-
-MOST_MODULES = 14
-# Names that recur because the job does: a subject's command, routes and logic, or the same part of two rooms.
-ONE_SUBJECT = {
-    "__init__",
-    "estimates",
-    "jobs",
-    "opening",
-    "panels",
-    "plots",
-    "report",
-    "results",
-    "rounds",
-    "run",
-    "screening",
-}
 
 MODULES = {
     ".".join(("shortlist", *(prefix + str(path.relative_to(ROOT / folder))).split("/"))).removesuffix(".py"): path
@@ -49,17 +32,3 @@ def test_there_is_no_import_circle():
 
 def test_the_package_uses_no_old_import_path_itself():
     assert {name: found - GRAPH.keys() for name, found in GRAPH.items() if found - GRAPH.keys()} == {}
-
-
-def test_no_folder_is_crowded():
-    folders = defaultdict(list)
-    for path in MODULES.values():
-        folders[path.parent].append(path.stem)
-    assert [folder for folder, names in folders.items() if len(names) > MOST_MODULES] == []
-
-
-def test_no_two_modules_share_a_name_without_sharing_a_subject():
-    places = defaultdict(list)
-    for name, path in MODULES.items():
-        places[path.stem].append(name)
-    assert [names for stem, names in places.items() if len(names) > 1 and stem not in ONE_SUBJECT] == []

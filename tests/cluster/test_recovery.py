@@ -144,7 +144,7 @@ def test_a_full_disk_loses_nothing(start_service, tmp_path):
     assert answer(job.result()) == undisturbed() and job.info()["error"] is None
 
 
-@pytest.mark.slow
+@pytest.mark.soak
 @pytest.mark.timeout(2400)
 def test_two_hundred_random_kills_lose_no_job_and_change_no_result(start_service):
     service, rng = start_service(checkpoint_seconds=0.2, max_running=2), random.Random(1)
