@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
 
 from shortlist.engine.results import ProgressJson
 
@@ -25,6 +27,8 @@ class Summary(TypedDict):
 
 
 class JobStatus(Summary):
+    """A job as it stands. `owner` names the token that submitted it: `service` for the service's own."""
+
     id: str
     status: Status
     owner: str

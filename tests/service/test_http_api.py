@@ -7,6 +7,7 @@ import re
 import socket
 
 import httpx
+import jsonschema
 import pytest
 from support.serving import until
 from websockets.exceptions import InvalidStatus
@@ -56,6 +57,15 @@ def test_bipass_on_inventory_streams_and_keeps_the_best(service, finished):
     assert result["survivor_count"] <= 45 and 714 in result["survivors"]
     assert (result["stopped_by"], result["guarantee"]["kind"], result["discarded"]) == ("budget", "efer", 0)
     assert result["timing"]["cpu_s"] > 0
+
+
+def test_answers_fit_the_schemas_that_the_openapi_document_gives_them(service, finished):
+    api = service.http.get("/openapi.json").json()
+    for route in ("", "/{job_id}", *(f"/{{job_id}}/{part}" for part in ("result", "systems", "events", "runs"))):
+        schema = api["paths"][f"/v1/jobs{route}"]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
+        answer = service.http.get(f"/v1/jobs{route.format(job_id=finished[0])}").json()
+        jsonschema.validate(answer, schema | {"components": api["components"]})
+        assert answer.keys() <= api["components"]["schemas"][schema["$ref"].rpartition("/")[2]]["properties"].keys()
 
 
 def test_a_reader_resumes_by_event_number(service, finished):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from shortlist.base import archive
+from shortlist.engine.results import ResultJson, SystemRow
 from shortlist.service import file_work
-from shortlist.service.api import responses
 from shortlist.service.api.dependencies import Service
 from shortlist.service.api.file_requests import answer_file
 from shortlist.service.api.routes.results import XLSX
@@ -34,7 +34,7 @@ class Table(BaseModel):
     warnings: list[str]
 
 
-class Reading(responses.Open):
+class Reading(BaseModel, extra="allow"):
     statement: str = Field(description="How the file was read, in one sentence.")
     layout: str
     tool: str | None = Field(description="The program whose output it was taken for.")
@@ -49,12 +49,11 @@ class Reading(responses.Open):
     columns_left_out: list[str]
 
 
-class Screened(responses.Result):
-    survivor_names: list[str]
-    reading: Reading
-    more_replications: list[int] | None = Field(None, description="Given delta: what each survivor still needs.")
-    systems: list[responses.System] | None = None
-    view: dict[str, Any] | None = Field(None, description="With `limit`: what the page draws.")
+class Screened(ResultJson):
+    """A result with its `reading`. Given delta, `more_replications` has what each survivor still needs."""
+
+    systems: NotRequired[list[SystemRow]]
+    view: NotRequired[dict[str, Any]]
 
 
 class Preview(BaseModel):

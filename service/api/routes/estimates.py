@@ -31,14 +31,14 @@ def _submit(service: Scheduler, job: dict[str, Any], key: str | None, caller: Ca
     return service.submit(job, key, caller=caller, begin=lambda _: start, purpose="estimate")
 
 
-@router.post("", status_code=202, response_model=responses.Job, openapi_extra=documented("JobSpec"))
+@router.post("", status_code=202, response_model=JobStatus, openapi_extra=documented("JobSpec"))
 async def submit_estimate(request: Request, service: Service, caller: Who, key: Key = None) -> Response:
     """Queue a job's first stage. The job needs no delta. It is not listed, and is removed after a day."""
     job = await run_in_threadpool(_submit, service, await read_json(request), key, caller)
     return JSONResponse(job, 202, {"Location": f"{service.settings.root_path}/v1/estimates/{job['id']}"})
 
 
-@router.get("/{job_id}", response_model=responses.Estimating)
+@router.get("/{job_id}", response_model=responses.EstimateStatus)
 def get_estimate(job_id: str, service: Service) -> Response:
     """Its status, with the `estimate` once it has succeeded."""
     job = service.status(job_id)

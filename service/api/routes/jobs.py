@@ -16,7 +16,7 @@ from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.outcomes import Shortfall, falls_short, matches, with_outcome
 from shortlist.service.scheduler import Scheduler
-from shortlist.service.store.job_status import JobStatus
+from shortlist.service.store.job_status import JobStatus, Status
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"], route_class=JobRoute)
 
@@ -30,7 +30,7 @@ def _accepted(service: Scheduler, job: JobStatus) -> Response:
     return JSONResponse(job, 202, {"Location": f"{service.settings.root_path}/v1/jobs/{job['id']}"})
 
 
-@router.post("", status_code=202, response_model=responses.Job, openapi_extra=documented("JobSpec"))
+@router.post("", status_code=202, response_model=JobStatus, openapi_extra=documented("JobSpec"))
 async def submit_job(request: Request, service: Service, caller: Who, key: Key = None) -> Response:
     """Check a job and queue it."""
     return _accepted(service, await run_in_threadpool(service.submit, await read_json(request), key, caller=caller))
@@ -39,7 +39,7 @@ async def submit_job(request: Request, service: Service, caller: Who, key: Key =
 @router.get("", response_model=responses.JobPage)
 def list_jobs(
     service: Service,
-    status: responses.Status | None = None,
+    status: Status | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     offset: Offset = 0,
     search: Annotated[
@@ -60,7 +60,7 @@ def list_jobs(
     return JSONResponse({"jobs": listed, "total": total, "limit": limit, "offset": offset})
 
 
-@router.get("/{job_id}", response_model=responses.Job)
+@router.get("/{job_id}", response_model=JobStatus)
 async def get_job(job_id: str, service: Service) -> Response:
     """Status, progress and error."""
     return JSONResponse(service.status(job_id))
@@ -80,7 +80,7 @@ def get_log(job_id: str, service: Service) -> Response:
     return PlainTextResponse(service.store.log(job_id).read(), headers={"X-Content-Type-Options": "nosniff"})
 
 
-@router.post("/{job_id}/stop", status_code=202, response_model=responses.Job)
+@router.post("/{job_id}/stop", status_code=202, response_model=JobStatus)
 def stop_job(job_id: str, service: Service, caller: Who) -> Response:
     """End with the answer so far. A job that has ended stays as it is."""
     service.check_owner(job_id, caller)
@@ -88,7 +88,7 @@ def stop_job(job_id: str, service: Service, caller: Who) -> Response:
     return _accepted(service, service.status(job_id))
 
 
-@router.post("/{job_id}/cancel", status_code=202, response_model=responses.Job)
+@router.post("/{job_id}/cancel", status_code=202, response_model=JobStatus)
 def cancel_job(job_id: str, service: Service, caller: Who) -> Response:
     """Abandon the job, with no result. A job that has ended stays as it is."""
     service.check_owner(job_id, caller)
@@ -96,9 +96,7 @@ def cancel_job(job_id: str, service: Service, caller: Who) -> Response:
     return _accepted(service, service.status(job_id))
 
 
-@router.post(
-    "/{job_id}/continue", status_code=202, response_model=responses.Job, openapi_extra=documented("Continuation")
-)
+@router.post("/{job_id}/continue", status_code=202, response_model=JobStatus, openapi_extra=documented("Continuation"))
 async def continue_job(job_id: str, request: Request, service: Service, caller: Who, key: Key = None) -> Response:
     """Start a new job that reuses what this one simulated: with a larger budget, more systems or another question."""
     changes = await read_json(request)

@@ -14,7 +14,7 @@ from fastapi.responses import JSONResponse, StreamingResponse
 from shortlist.base import archive
 from shortlist.base.errors import ServiceError
 from shortlist.engine.job.job import Job
-from shortlist.engine.results import Arrays
+from shortlist.engine.results import Arrays, ResultJson
 from shortlist.reports import exports, listing
 from shortlist.reports.charts.views import final_overview
 from shortlist.reports.words.question import Question
@@ -46,7 +46,7 @@ def detail(store: Store, job_id: str) -> tuple[Job, Arrays]:
     return job_for(store, store.spec(job_id)).as_run(store.systems(job_id))
 
 
-@router.get("/result", response_model=responses.Result)
+@router.get("/result", response_model=ResultJson)
 def get_result(job_id: str, service: Service) -> Response:
     """409 until there is one."""
     require_result(service, job_id)

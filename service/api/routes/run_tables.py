@@ -34,7 +34,7 @@ WAIT_SECONDS, POLL_SECONDS = 30.0, 0.2
     response_model=responses.RunPage,
     responses={
         200: {"content": {name: {} for name in (*MEDIA_TYPES.values(), archive.MEDIA_TYPE)}},
-        202: {"model": responses.Job, "description": "They are being simulated again, by this job. Ask again."},
+        202: {"model": JobStatus, "description": "They are being simulated again, by this job. Ask again."},
     },
 )
 async def get_runs(
