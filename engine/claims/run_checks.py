@@ -11,7 +11,7 @@ from shortlist.engine.claims.exclusions import NAMED
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications.record import Runs
 from shortlist.engine.stages.selecting import Selecting
-from shortlist.models.adapters.outputs import marks_failures
+from shortlist.models.run_status import systems_with_failures
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
@@ -43,7 +43,7 @@ def failed_runs(stage: Selecting, job: Job) -> list[str]:
     for j, name in enumerate(stage.context.facts.outputs):
         if sums is None or m2 is None or name in asked:
             continue
-        marked = seen[marks_failures(name, sums[seen, j] / n[seen], m2[seen, j] / n[seen], stage.batch)]
+        marked = seen[systems_with_failures(name, sums[seen, j] / n[seen], m2[seen, j] / n[seen], stage.batch)]
         if len(marked):
             names = [f"{describe(job.table.row(stage.index(place))):.80}" for place in marked[:NAMED].tolist()]
             found.append(Message("runs_marked_failed", output=name, count=len(marked), names=names))

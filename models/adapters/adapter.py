@@ -35,7 +35,7 @@ class Adapter(Model):
         self.function = bind(params)
         self.call = plan_call(self.function, setting.table)
         self.roles = self.call.roles
-        self.outputs = Outputs(setting.objective, setting.labelled or setting.table)
+        self.outputs = Outputs(setting.objective, setting.labelled or setting.table, setting.watched)
         self.given = Given(params, setting.table)
         self.retries: list[int] = []  # the keys of the batch under way, once for each retry
 

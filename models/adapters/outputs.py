@@ -10,25 +10,17 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from shortlist.base.errors import InputError, JobError
 from shortlist.models.expressions import Expression
 from shortlist.models.interface import ModelFault, Outcome, WrongOutput
-from shortlist.models.names import match, names_status
+from shortlist.models.names import fold, match, names_status
+from shortlist.models.run_status import says_failed
 from shortlist.models.streams import Floats, Ints, unpack
 from shortlist.models.systems import SystemTable
 
 NUMBER = (float, int, Real, np.bool_)
 UNNAMED = "output"  # what a formula calls a model's one bare number
-_ERROR = re.compile(r"(?i)(^err|error|exception)(_?(message|msg|text))?$")
-_NO_ERROR = ("", "none", "null", "ok", "no", "false", "0", "-", "no error")
-_FAILURE = re.compile(
-    r"(?i)(?<!no )(?<![a-z])(error|fail|crash|abort|kill|timed?.?out|diverg|exception|invalid|infeasible|unbounded"
-    r"|singular|(no[nt]?|un).?(converge|solved|success))"
-)
-_CODE = re.compile(r"(?i)(status|code|flag|^exit|rc)s?$")
-_BAD_IF_TRUE = re.compile(r"(?i)(error|exception|failed|crashed|aborted|out|not.*)$")
 
 
 def by_name(returned: Any) -> Mapping[Any, Any] | None:
@@ -72,34 +64,22 @@ def _all_booleans(rows: Iterable[Any], place: int) -> bool:
     return found
 
 
-def _check_no_failure(name: str, value: Any) -> None:
-    """Fail a replication whose `error` has any text, or whose `status` speaks of failure."""
-    if isinstance(value, str | Exception) and names_status(name):
-        text = value.strip() if isinstance(value, str) else repr(value)
-        if _ERROR.search(name) and text.casefold() not in _NO_ERROR:
-            raise ModelFault(f"reported the error {text!r:.500}")
-        if _FAILURE.search(text):
-            raise ModelFault(f"reported the {name} {text!r:.500}")
-
-
-def marks_failures(name: str, mean: Floats, variance: Floats, batch: int = 1) -> NDArray[np.bool_]:
-    """By system, whether an output says that some runs failed. `variance` is of means of `batch`, uncorrected."""
-    if names_status(name) and _CODE.search(name):  # only one value stands for success, and of an exit code it is 0
-        usual = np.median(mean) if name.casefold().endswith("status") and "exit" not in name.casefold() else 0
-        return (abs(mean - usual) > 1e-9) | (variance > 1e-9)
-    is_flag = np.allclose(variance, mean * (1 - mean), atol=1e-9) if batch == 1 else not _ERROR.search(name)
-    marked = mean > 1e-9 if _BAD_IF_TRUE.search(name) else mean < 1 - 1e-9
-    return marked & (names_status(name) and bool(is_flag))  # one that is not always 0 or 1 is a measurement
+def is_asked_about(name: str, formulas: Iterable[str | None]) -> bool:
+    """Tell whether an objective or a limit uses an output, which is then a measurement whatever its name."""
+    word = re.escape(fold(name)).replace("_", r"[\s_-]+")
+    return any(re.search(rf"(?i)(?<!\w){word}(?!\w)", formula or "") for formula in formulas)
 
 
 class Outputs:
     """Puts named outputs in one order, and finds the objective among them. The first replication shows the names.
 
-    A formula may also use the parameters in `table`. A name that is both stands for the output.
+    A formula may also use the parameters in `table`. A name that is both stands for the output. `watched` are the
+    formulas of the job's limits and further objectives.
     """
 
-    def __init__(self, objective: str | None, table: SystemTable | None = None) -> None:
-        self.objective, self.table = objective, table
+    def __init__(self, objective: str | None, table: SystemTable | None = None, watched: Sequence[str] = ()) -> None:
+        self.objective, self.table, self.watched = objective, table, watched
+        self._statuses: dict[tuple[Any, ...], list[Any]] = {}  # by the names that the model returned
         self.parameters = table.parameters if table else []
         self.names: list[str] = []
         self._choice: str | Expression | None = None
@@ -117,11 +97,30 @@ class Outputs:
         if getattr(returned, "ndim", 1) == 2 and len(returned) != 1:
             raise WrongOutput(f"returned a table of {len(returned):,} rows; return one row, such as its `.mean()`")
         numbers = {str(name): np.nan if value is None else as_number(value) for name, value in outputs.items()}
+        for name in self.statuses(outputs):
+            self.check_status(str(name), outputs[name] if numbers[str(name)] is None else numbers[str(name)])
         if None in numbers.values():
             for name in [name for name in outputs if numbers[str(name)] is None]:
-                _check_no_failure(str(name), outputs[name])
                 numbers[str(name)] = np.nan if name in self.names and names_status(name) else None
         return self.ordered({name: value for name, value in numbers.items() if value is not None})
+
+    def statuses(self, outputs: Mapping[Any, Any]) -> list[Any]:
+        """List the outputs that may say how a run ended."""
+        if (names := tuple(outputs)) not in self._statuses:
+            self._statuses[names] = [name for name in names if names_status(str(name))]
+        return self._statuses[names]
+
+    def check_status(self, name: str, value: Any) -> None:
+        """Fail a replication whose output says that it failed, unless the job measures that very output."""
+        if not says_failed(name, value):
+            return
+        if isinstance(value, str | BaseException):
+            raise ModelFault(f"reported the {name} {value.strip() if isinstance(value, str) else repr(value)!r:.500}")
+        if self.objective is not None and not is_asked_about(name, [self.objective, *self.watched]):
+            raise ModelFault(
+                f"reported {name}={value if isinstance(value, bool) else format(value, 'g')}, so the run failed. If "
+                "that is an outcome to measure, use it in the objective or a limit, or give it another name"
+            )
 
     def unnamed(self, value: Any) -> Any:
         """The row of a model that returned no names."""

@@ -21,6 +21,7 @@ from shortlist.models.adapters.placeholders import check_placeholders, fill, unf
 from shortlist.models.adapters.processes import Guard, Process
 from shortlist.models.adapters.result_files import read_result
 from shortlist.models.interface import ModelFault, Setting
+from shortlist.models.run_status import says_failed
 from shortlist.models.spec import ModelSpec
 
 OUTPUT_BYTES = 1 << 20
@@ -199,7 +200,7 @@ def _output(text: str, process: Process) -> Any:
         return float(text)
     with suppress(ValueError, RecursionError):
         if isinstance(outputs := json.loads(text), dict):
-            if isinstance(outputs.get("error"), str) and outputs["error"]:
+            if isinstance(outputs.get("error"), str) and says_failed("error", outputs["error"]):
                 raise process.fault(f"reported the error {outputs['error']!r:.500}")
             return outputs
     shown = f"{text!r:.200}" if text else "nothing"

@@ -114,7 +114,11 @@ class VectorModel(Adapter):
         if hasattr(returned, "dtype") or (outputs := by_name(returned)) is None:
             row = self.outputs.unnamed(_one_a_row(returned, len(keys)))
         else:
-            row = self.outputs.ordered({str(name): _one_a_row(values, len(keys)) for name, values in outputs.items()})
+            named_columns = {str(name): _one_a_row(values, len(keys)) for name, values in outputs.items()}
+            for name in self.outputs.statuses(named_columns):  # the block is then split, down to the run that failed
+                for value in {named_columns[name].min().item(), named_columns[name].max().item()}:
+                    self.outputs.check_status(name, value)
+            row = self.outputs.ordered(named_columns)
         named = type(row) is list
         self._first_rows.append([values[0] for values in row] if named else row[0])
         return np.asarray(np.stack(row, axis=1) if named else row, float)

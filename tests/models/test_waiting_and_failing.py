@@ -320,10 +320,7 @@ def test_masked_rows_of_a_vectorised_model_fail():
 @pytest.mark.parametrize(
     ("name", "good", "bad", "warned"),
     [
-        ("success", True, False, True),
         ("solver_converged", 1, 0, True),
-        ("timedOut", False, True, True),
-        ("exit_code", 0, 137, True),
         ("status", 2, 3, True),
         ("error", 0.25, 0.75, False),
         ("failed", 2, 5, False),
