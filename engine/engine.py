@@ -23,13 +23,12 @@ import numpy as np
 
 from shortlist.engine.ahead import CHEAP_WASTE, FURTHEST, LookAhead
 from shortlist.engine.claims.exclusions import Exclusions
+from shortlist.engine.questions.question import Question
 from shortlist.engine.stages.opening import Opening
-from shortlist.engine.stages.sequence import Stages
 from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage
 from shortlist.engine.work import Chunk, Piece, Slot, keys_of, objective_of, request_of, unbatched
 from shortlist.engine.workers.simulator import Done, Task
 from shortlist.models.interface import Failure, Interrupted, Outcome
-from shortlist.models.spaces.designs import Designs
 from shortlist.models.streams import pack, unpack
 from shortlist.procedures import Request
 from shortlist.procedures.protocol.state import OutdatedState
@@ -42,9 +41,11 @@ LARGEST_SLOT = 1 << 20  # replications. A request for larger batches is simulate
 class Engine:
     """`saved` has the states of the stages after the opening, if the job goes on from a checkpoint."""
 
-    def __init__(self, context: Context, opening: Opening, stages: Stages, saved: Sequence[SavedStage] = ()) -> None:
+    def __init__(
+        self, context: Context, opening: Opening, question: Question, saved: Sequence[SavedStage] = ()
+    ) -> None:
         self.context, self.store, self.facts = context, context.store, context.facts
-        self.opening, self.stages = opening, stages
+        self.opening, self.question = opening, question
         self.drops = context.job.common.on_error == "drop"
         self.ahead = LookAhead(self.store)
         self.failures: dict[int, Failure] = {}  # each system's earliest
@@ -57,7 +58,7 @@ class Engine:
         self._advance()
 
     def _begin(self, saved: Sequence[SavedStage] = ()) -> None:
-        self._coming = self.stages(self.context)
+        self._coming = self.question.all_stages(self.context)
         begun = self.context.stages = [self.opening, next(self._coming)]
         for place, state in enumerate(saved, 1):
             if place == len(begun):
@@ -247,10 +248,9 @@ class Engine:
         floor = None if self.ordered or not last.slot else last.slot.request.floor
         halt = not self.drops and last.slot is not None
         floor = None if floor is None else floor[last.where]
-        job, expected, designs = self.context.job, self.stage.expected(keys), None
+        job, expected = self.context.job, self.stage.expected(keys)
         check = self.facts.check_due() if expected is None else None
-        if isinstance(job.table, Designs):
-            designs = job.table.some({*unpack(keys)[0].tolist(), *(check or ())})
+        designs = job.table.some({*unpack(keys)[0].tolist(), *(check or ())}) if job.table.grows else None
         return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs, expected))
 
     def give(self, chunk: Chunk, done: Done) -> None:

@@ -93,7 +93,7 @@ def fitted(job: Job, saved: Checkpoint) -> Checkpoint:
         found.pop("times", None)
     elif state and state["terms"] not in (None, job.terms):
         procedure: SavedStage = state["stages"][0] | {"cut_short": False}
-        afresh = job.spec.searches or (record and record["complete"])
+        afresh = job.asks.spends_budget or (record and record["complete"])
         state = None if afresh else state | {"stages": [procedure], "diverged": True}
     if state:
         return found | {"state": state}

@@ -18,14 +18,13 @@ from shortlist.engine.forecast.remaining import NOTHING, Forecaster
 from shortlist.engine.job.digests import model_digest
 from shortlist.engine.job.job import Identity, Job
 from shortlist.engine.job.schemas import BudgetSpec
+from shortlist.engine.questions.question import question_of
+from shortlist.engine.questions.selection import Errand
 from shortlist.engine.replications import recomputation
 from shortlist.engine.replications.record import Record
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ProgressJson, StoppedBy, Timing
 from shortlist.engine.resuming import Checkpoint
-from shortlist.engine.search import final_races
-from shortlist.engine.search.search_standing import summary_of
-from shortlist.engine.stages import sequence
 from shortlist.engine.stages.opening import Opening
 from shortlist.engine.stages.stage import Context, ModelFailed
 from shortlist.engine.standing import Answer
@@ -36,28 +35,22 @@ from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
 from shortlist.models.adapters.waiting import patience
 from shortlist.models.interface import Interrupted
-from shortlist.models.spaces.designs import Designs
 
 REVIEW_SECONDS = 0.1
 RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
 
 
 def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
-    """`saved` must be `resuming.fitted` to the job."""
+    """Build a job's engine on a checkpoint, which must be `resuming.fitted` to the job."""
     record, state, order = saved.get("store"), saved.get("state"), saved.get("recompute")
-    stages: sequence.Stages = sequence.with_closing(sequence.of_a_selection)
-    most = None if keep else 0.0
-    if isinstance(job.table, Designs):  # the job's own is only a sample, and this run's grows
-        designs = order.get("designs") if order else record.get("designs") if record else None
-        k = state["k"] if state else None if order else 0
-        job, stages = replace(job, table=job.table.restored(designs, k)), sequence.with_closing(final_races.of_a_search)
+    designs = order.get("designs") if order else record.get("designs") if record else None
+    job = replace(job, table=job.table.restored(designs, state.get("k") if state else None if order else 0))
+    question, most = question_of(job), None if keep else 0.0
     if order:
-        stages, most = sequence.only(lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
+        question, most = Errand(job.spec, lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
     elif "estimate" in saved:
-        stages, most = sequence.only(first_stage.factory(job)), math.inf
+        question, most = Errand(job.spec, first_stage.factory(job)), math.inf
     store = Store(job.recipe, record, most=most, retain=job.common.on_error == "drop")
-    if isinstance(job.table, Designs):
-        store.forget(job.table.misfits())
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
     if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
@@ -65,7 +58,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     digest = model_digest(job.spec.model, job.own_model) if keep else None
     opening = Opening(context, digest, record, state and state["stages"][0]["own"]["witnesses"])
     try:
-        return Engine(context, opening, stages, state["stages"] if state else ())
+        return Engine(context, opening, question, state["stages"] if state else ())
     except ModelFailed as failed:
         raise answer.failure_error(job, failed.failure) from None
 
@@ -113,7 +106,7 @@ class Run:
         return min(self.dispatcher.simulation_s / self.worker_s, 1.0) if self.worker_s else 0.0
 
     def save(self) -> Checkpoint:
-        """It shares memory with the live state."""
+        """Return a checkpoint, which shares memory with the live state."""
         engine, context = self.engine, self.engine.context
         return self.order | {
             "format": resuming.FORMAT,
@@ -162,8 +155,7 @@ class Run:
             "elapsed_s": round(self.wall_s, 4),
             "cpu_s": round(self.cpu_s, 4),
         }
-        if summary := summary_of(engine.context):
-            found["search"] = summary.as_json(now.void)
+        now.add_to_progress(found)
         add_codes(found)
         return found
 
@@ -257,7 +249,7 @@ class Run:
 
 
 def in_process(job: Job, clock: VirtualClock | None = None, saved: Checkpoint | None = None, keep: bool = True) -> Run:
-    """A run in this process: on the real clock, or on a virtual one."""
+    """Make a run in this process: on the real clock, or on a virtual one."""
     simulator = Simulator(job.recipe, job.own_model)
     try:
         return Run(job, VirtualExecutor(simulator, clock) if clock else LocalExecutor(simulator), saved, keep)

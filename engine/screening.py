@@ -78,7 +78,7 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
         report.guarantee = provided(report.guarantee, Message("runs_are_independent"))
     report.details |= {"layout": samples.layout, "paired": options.crn}
     timing: Timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
-    standing = Standing(procedure, table, report, procedure.moments)
+    standing = Standing.of(procedure, table, report=report)
     answer = standing.answer("procedure", procedure.told, 0, timing)
     answer.result |= {"seed": None, "reading": samples.reading}
     standing.add_notes(answer)

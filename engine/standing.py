@@ -1,19 +1,21 @@
-"""A procedure's report in the user's units, direction and numbering."""
+"""Where a job stands, and its translation into the user's units, direction and numbering."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from shortlist.engine.claims import notes
 from shortlist.engine.replications.record import Record
-from shortlist.engine.results import Arrays, ResultJson, StoppedBy, SystemRow, Timing, number
+from shortlist.engine.results import Arrays, ProgressJson, ResultJson, StoppedBy, SystemRow, Timing, number
+from shortlist.engine.stages.output_moments import OutputMoments
 from shortlist.models.systems import SystemTable
-from shortlist.procedures import Procedure, Report
+from shortlist.procedures import Parameters, Problem, Procedure, Report
 from shortlist.procedures.protocol.moments import Moments
+from shortlist.procedures.protocol.statistic import Statistic
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
 
@@ -26,14 +28,56 @@ class Answer:
 
 @dataclass
 class Standing:
-    """A procedure's report, translated back. `indices` has the job's index of each of the procedure's systems."""
+    """A report and the figures behind it, over some of a job's systems. `indices` has the job's index of each.
 
-    procedure: Procedure
+    `procedure` is the one whose claim the report makes, once there is one.
+    """
+
+    name: str
+    params: Parameters
+    problem: Problem
     table: SystemTable
     report: Report
     moments: Moments
+    eliminated_at: Ints
+    procedure: Procedure | None
+    outputs: OutputMoments = field(default_factory=OutputMoments)
     indices: Ints | None = None
     void: bool = False  # the model was found to be broken, so nothing may be claimed
+
+    @staticmethod
+    def of(
+        procedure: Procedure,
+        table: SystemTable,
+        indices: Ints | None = None,
+        outputs: OutputMoments | None = None,
+        report: Report | None = None,
+    ) -> Standing:
+        """Return the standing of one procedure, by its own report unless one is given."""
+        about = procedure.name, procedure.params, procedure.problem, table, report or procedure.report()
+        return Standing(
+            *about, procedure.moments, procedure.eliminated_at, procedure, outputs or OutputMoments(), indices
+        )
+
+    @property
+    def accepts_crn(self) -> bool:
+        return self.procedure is None or self.procedure.accepts_crn
+
+    @property
+    def statistic(self) -> Statistic | None:
+        """What the systems are compared by, if that is not the objective's mean."""
+        return self.procedure.statistic if self.procedure else self.problem.statistics.get("")
+
+    def gap_bounds(self) -> tuple[Floats, Floats] | None:
+        """Bound how far each system is behind the best."""
+        return self.procedure.gaps(self.report) if self.procedure else None
+
+    def add_to_progress(self, progress: ProgressJson) -> None:
+        """Add the question's own keys to a progress report."""
+
+    def live_systems(self) -> Arrays:
+        """Return the arrays that the charts of a running job are drawn from."""
+        return self.systems()
 
     def _index(self, index: Any) -> Any:
         return index if self.indices is None else self.indices[index]
@@ -53,8 +97,8 @@ class Standing:
         row: SystemRow = {
             "index": index,
             "system": self.table.row(index),
-            "n": n * self.procedure.params.batch_means,
-            "mean": number(self.procedure.problem.sign * self.moments.mean[i] + 0.0) if n else None,
+            "n": n * self.params.batch_means,
+            "mean": number(self.problem.sign * self.moments.mean[i] + 0.0) if n else None,
             "std_error": number(math.sqrt(self.moments.m2[i] / (n - 1) / n)) if n > 1 else None,
         }
         row["estimate"] = row["mean"]
@@ -64,13 +108,13 @@ class Standing:
 
     def standard(self) -> float | None:
         standard = self.report.standard
-        return None if standard is None else number(self.procedure.problem.sign * standard)
+        return None if standard is None else number(self.problem.sign * standard)
 
     def systems(self) -> Arrays:
-        moments, m, sign = self.moments, self.procedure.params.batch_means, self.procedure.problem.sign
+        moments, m, sign = self.moments, self.params.batch_means, self.problem.sign
         survivor = np.zeros(len(moments.n), dtype=bool)
         survivor[self.report.survivors] = True
-        at = self.procedure.eliminated_at
+        at = self.eliminated_at
         return {
             "n": self.spread(moments.n * m, 0),
             "mean": self.spread(np.where(moments.n > 0, sign * moments.mean + 0.0, np.nan), np.nan),
@@ -80,18 +124,18 @@ class Standing:
         }
 
     def gaps(self) -> dict[str, Floats]:
-        gaps = None if self.void else self.procedure.gaps(self.report)
+        gaps = None if self.void else self.gap_bounds()
         low, high = gaps or np.full((2, len(self.moments.n)), np.nan)
         return {"gap_low": self.spread(low, np.nan), "gap_high": self.spread(high, np.nan)}
 
     def add_notes(self, answer: Answer) -> None:
-        answer.result["notes"] = notes.notes(answer.result, answer.systems, self.procedure)
+        answer.result["notes"] = notes.notes(answer.result, answer.systems, self.params.alpha, self.procedure)
 
     def answer(self, stopped_by: StoppedBy, replications: int, discarded: int, timing: Timing) -> Answer:
-        problem, report = self.procedure.problem, self.report
+        problem, report = self.problem, self.report
         survivors = self._index(report.survivors)
         result: ResultJson = {
-            "procedure": self.procedure.name,
+            "procedure": self.name,
             "goal": "max" if problem.sign > 0 else "min",
             "seed": problem.seed,
             "k": len(self.table),
@@ -112,7 +156,7 @@ class Standing:
         if report.nearest:
             result["nearest_misses"] = list(map(self.row, report.nearest))
         columns = dict(report.columns)
-        if (statistic := self.procedure.statistic) and "" in report.estimates:
+        if (statistic := self.statistic) and "" in report.estimates:
             result["statistic"] = statistic.name
             columns["estimate"], columns["estimate_error"] = report.estimates[""]
         more = {name: self.spread(values, np.nan) for name, values in columns.items()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ class SystemTable:
     """
 
     grows = False
+    """Whether systems are added as the job runs. Such a table overrides the methods under "Growth"."""
 
     def __init__(
         self, columns: Mapping[str, Any], *, grid: bool = False, absent: Mapping[str, Any] | None = None
@@ -137,6 +138,36 @@ class SystemTable:
         return cls(
             dict(zip(state["names"], data, strict=True)), grid=state["grid"], absent=dict(state.get("absent", ()))
         )
+
+    # Growth. A table of listed systems is the same everywhere and at all times, so these do nothing.
+
+    def dumps(self) -> str | None:
+        """Return the rows that were added, as JSON, to be stored beside their replications."""
+        return None
+
+    def restored(self, text: str | None, k: int | None = None) -> SystemTable:
+        """Return the table that a run goes on with, from what `dumps` gave."""
+        return self
+
+    def misfits(self) -> list[int]:
+        """List the restored rows that this job cannot use."""
+        return []
+
+    def copy(self) -> SystemTable:
+        """Return a table that a worker may add to."""
+        return self
+
+    def snapshot(self) -> SystemTable:
+        """Return a table that stays as this one is now."""
+        return self
+
+    def some(self, indices: Iterable[int]) -> dict[int, dict[str, Any]] | None:
+        """Return the rows that a worker must be sent to simulate these systems."""
+        return None
+
+    def put(self, designs: Mapping[int, dict[str, Any]]) -> bool:
+        """Learn the rows that `some` gave. Return whether any takes the place of another."""
+        return False
 
     def digest(self) -> str:
         state = self.save()

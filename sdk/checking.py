@@ -8,13 +8,12 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft
 from shortlist.drafting.trying import draft_or_read
 from shortlist.engine.answer import failure_error
 from shortlist.engine.claims.model_checks import spread_out, weighed
-from shortlist.engine.job.job import Job, systems_of
-from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.job.asking import asking_of
+from shortlist.engine.job.job import Job, read_spec
 from shortlist.engine.work import keys_of
 from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.models.checks.findings import Finding
@@ -80,8 +79,8 @@ def check(model: Any, systems: Any = None, **options: Any) -> Check:
 
 
 def check_draft(drafted: Draft, seed: int | None = None) -> Check:
-    spec = validate(JobSpec, drafted.job if seed is None else drafted.job | {"seed": seed})
-    job = Job(spec.model_copy(update={"seed": spec.seed or 0}), systems_of(spec, drafted.table))
+    spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
+    job = Job(spec.model_copy(update={"seed": spec.seed or 0}), asking_of(spec).systems(drafted.table))
     simulator = Simulator(Recipe(spec.model, job.table, job.seed, spec.crn), drafted.model)
     try:
         return _Sample(job, simulator).examine(drafted.procedure)

@@ -8,19 +8,13 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.errors import InputError, JobError
-from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.trying import draft_or_read
-from shortlist.engine.job.job import systems_of
-from shortlist.engine.job.objects import label
-from shortlist.engine.job.schemas import JobSpec
-from shortlist.engine.search.outline import Outline
+from shortlist.engine.job.asking import asking_of
+from shortlist.engine.job.job import read_spec
 from shortlist.models.interface import ModelFault, Setting
 from shortlist.models.shipping.loading import load_model
-from shortlist.models.spaces.designs import Designs
 from shortlist.models.streams import REPLICATION_BITS, Seeds, pack
-
-MOST_DESIGNS = 100_000  # more than any search tries
 
 
 def replay(
@@ -46,18 +40,13 @@ def replay(
 
 
 def replay_draft(
-    drafted: Draft, index: int, replication: int, seed: int | None, timed: bool = True, design: object = None
+    drafted: Draft, index: int, replication: int, seed: int | None, timed: bool = True, design: Any = None
 ) -> dict[str, Any]:
-    spec = validate(JobSpec, drafted.job if seed is None else drafted.job | {"seed": seed})
-    table = systems_of(spec, drafted.table)
+    spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
+    question, place = asking_of(spec), int(index) if isinstance(index, int | np.integer) else 0
+    table = question.systems_to_replay(question.systems(drafted.table), max(place, 0), design)
     if not spec.model.reproducible:
         raise InputError("model.reproducible", "is false, so a replication cannot be run again as it ran")
-    if spec.searches != isinstance(design, Mapping):
-        raise InputError("design", "gives the decisions of a search's system, and is needed for that alone")
-    if isinstance(table, Designs) and isinstance(design, Mapping) and isinstance(index, int | np.integer):
-        space = Outline(spec).space
-        row = space.complete(label(design), "design")
-        table = Designs(space.kinds([row, *table.all_known()]), [row] * (k := min(index + 1, MOST_DESIGNS)), k)
     if spec.seed is None:
         raise InputError("seed", "is required: the job's result or its error has it")
     for field, number, end in (("system", index, len(table)), ("replication", replication, 1 << REPLICATION_BITS)):

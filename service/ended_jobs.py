@@ -13,9 +13,9 @@ from shortlist.base.errors import InputError, ServiceError
 from shortlist.base.inputs import validate
 from shortlist.base.wording import Message
 from shortlist.engine import resuming
-from shortlist.engine.job.changes import NO_MORE_SYSTEMS, OF_THE_RUN, Changes, Continuation, changed
+from shortlist.engine.job.changes import Changes, Continuation, changed
 from shortlist.engine.job.job import Job
-from shortlist.engine.job.schemas import SystemsSpec
+from shortlist.engine.job.schemas import OF_THE_RUN, SystemsSpec
 from shortlist.engine.replications import recomputation
 from shortlist.engine.replications.record import Runs
 from shortlist.engine.results import ProgressJson
@@ -56,13 +56,13 @@ def carry_on(
     if job.spec.model.external:
         start = Start(rounds=service.external.logbook(job_id))
         return service.submit(document, key, job_id, caller, begin=lambda _: start)
-    resumes = body.keys() <= OF_THE_RUN and not earlier.get("purpose")
+    resumes = body.keys() <= set(OF_THE_RUN) and not earlier.get("purpose")
     return service.submit(document, key, job_id, caller, begin=lambda job: _start(store, earlier, job, resumes))
 
 
 def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
     if given.space is not None:
-        raise InputError("systems", NO_MORE_SYSTEMS)
+        raise InputError("systems.space", "cannot be appended to a job's systems: start a new search")
     if given.table is not None:
         table = store.tables.get(given.table)
     elif given.grid is not None:
@@ -76,7 +76,7 @@ def _start(store: Store, earlier: JobStatus, job: Job, resumes: bool) -> Start:
     """A job that `resumes` keeps the question, so there must be something left to do."""
     if stored := store.checkpoints(earlier["id"]).read():  # it was cut short, failed or was cancelled
         last = resuming.upgraded(stored, job)
-    elif resumes and not job.spec.searches:  # a search can always use a larger budget
+    elif resumes and not job.asks.spends_budget:
         raise ServiceError(
             "there is nothing to continue: the procedure finished, or the job never ran. "
             "To extend it, give more systems or another delta",

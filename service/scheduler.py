@@ -52,7 +52,7 @@ def _summary(checked: Job, continues: str | None, purpose: str | None) -> Summar
         "model": model.name or model.entry or (model.external and "external") or "your own",
         "procedure": spec.procedure.name,
         "goal": spec.goal,
-        "k": 0 if spec.searches else len(checked.table),
+        "k": 0 if checked.table.grows else len(checked.table),
         "seed": spec.seed,
         "budget": spec.budget.model_dump(),
         "continues": continues,

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, Protocol, TypedDict
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from shortlist.engine.work import Slot
 from shortlist.engine.workers.simulator import Columns, Done, Task
 from shortlist.models.checks.examination import MOST_STREAMS
 from shortlist.models.checks.findings import STATE_CHANGED, Finding, to_show
-from shortlist.procedures import Procedure, Report
+from shortlist.procedures import Problem, Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
 from shortlist.procedures.statistics.arrays import Ints
@@ -30,6 +30,16 @@ def spread_out(size: int) -> list[int]:
     """Places among `size` for the check to try: the first, the last, and evenly between."""
     places = np.linspace(0, size - 1, min(size, MOST_STREAMS + 1)).round().astype(int).tolist()
     return list(dict.fromkeys([0, size - 1, *places]))
+
+
+class Sampled(Protocol):
+    """A procedure, or a job's standing: what the findings are weighed against."""
+
+    moments: Moments
+    problem: Problem
+
+    @property
+    def accepts_crn(self) -> bool: ...
 
 
 class SavedChecks(TypedDict):
@@ -129,17 +139,17 @@ class ModelFacts:
         if task.check is not None:
             self._sent, self._losses = False, self._losses + weight
 
-    def void(self, procedure: Procedure, watched: Iterable[str] = ()) -> bool:
+    def void(self, seen: Sampled, watched: Iterable[str] = ()) -> bool:
         """Whether a finding rules out every claim."""
-        findings = weighed(self.findings, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
+        findings = weighed(self.findings, seen.moments, seen.problem.crn, seen.accepts_crn, watched)
         return any(finding.reason for finding in findings)
 
-    def judged(self, report: Report, procedure: Procedure, watched: Iterable[str] = ()) -> Report:
+    def judged(self, report: Report, seen: Sampled, watched: Iterable[str] = ()) -> Report:
         """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
         found = self.findings | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
         if not found:
             return report
-        findings = weighed(found, procedure.moments, procedure.problem.crn, procedure.accepts_crn, watched)
+        findings = weighed(found, seen.moments, seen.problem.crn, seen.accepts_crn, watched)
         guarantee = report.guarantee
         if reasons := [finding.reason for finding in findings if finding.reason]:
             guarantee = no_claim(reasons[0])

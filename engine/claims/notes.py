@@ -23,11 +23,11 @@ def with_survivors(guarantee: Guarantee, survivor_count: int, top: int = 1) -> G
     return qualified(guarantee, Message("not_of_survivors"))
 
 
-def notes(result: ResultJson, systems: Arrays, procedure: Procedure) -> list[str]:
+def notes(result: ResultJson, systems: Arrays, alpha: float, procedure: Procedure | None) -> list[str]:
     if result["k"] == 1 or not systems["n"].any():
         return []
-    unseen = _unseen(systems, procedure.params.alpha, bounded=procedure.value_range is not None)
-    skew = result["guarantee"]["basis"] == "exact" and procedure.may_hide_skew()
+    unseen = _unseen(systems, alpha, bounded=procedure is not None and procedure.value_range is not None)
+    skew = result["guarantee"]["basis"] == "exact" and procedure is not None and procedure.may_hide_skew()
     others = "searched_means" if "finalist" in systems else _survivors(result)
     return [*unseen, *_optimism(result), Message(others), *[Message("unchecked_skew")] * skew]
 

@@ -33,7 +33,7 @@ CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this fact
 def with_a_delta(document: dict[str, Any], job_of: Callable[[dict[str, Any]], Job]) -> tuple[dict[str, Any], bool]:
     """A job's JSON, with a stand-in for a delta that it needs and lacks; and whether it could do without that."""
     try:
-        if job_of(document).spec.searches:
+        if job_of(document).asks.spends_budget:
             raise InputError(
                 "systems.space", "a search costs its budget, so there is nothing to forecast; `check` tries the model"
             )

@@ -42,7 +42,7 @@ class ImaginedField:
         self.n, self.booleans = moments.n[systems], stage.context.facts.booleans
         self.boolean_outputs, self._stage = stage.context.facts.boolean_outputs, stage
         self._marks = {limit.output: limit.mark for limit in problem.limits}
-        self._traded = {each["output"] for each in stage.context.job.spec.objectives}
+        self._traded = {each["output"] for each in stage.context.job.spec.procedure.objectives}
         self._read_values()
         self.beliefs = [self._belief(formula) for formula in ("", *problem.watched)]
 
@@ -92,7 +92,7 @@ class ImaginedField:
 
     def draw(self, rng: np.random.Generator) -> list[Imagined]:
         luck, spec, problem = Luck(rng), self._stage.context.job.spec, self._stage.procedure.problem
-        ends = {each["output"]: each.get("bounds") for each in spec.objectives}
+        ends = {each["output"]: each.get("bounds") for each in spec.procedure.objectives}
         ends |= {limit.output: limit.bounds for limit in spec.subject_to if limit.bounds}
         ends |= {formula: [0.0, 1.0] for formula in (*problem.conditions, *self.boolean_outputs)}
         drawn = (

@@ -42,7 +42,7 @@ class Forecaster:
         )  # the replications told then, and at the imagined end
         self._rng = np.random.default_rng(job.seed)
         self._rehearsing: Generator[None, None, None] | None = None
-        self._able = job.spec.procedure.code is None and not job.spec.searches
+        self._able = job.spec.procedure.code is None and not job.asks.spends_budget
         self._credit, self._last = 0.0, time.perf_counter()
         self._marks: deque[tuple[float, int]] = deque()  # the job's seconds, and the replications that it had simulated
 

@@ -4,30 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Optional
 
 import numpy as np
-from pydantic import Field, JsonValue, StrictInt
+from pydantic import Field, create_model
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.digests import gaps
 from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.job.objects import split_objects
-from shortlist.engine.job.schemas import BudgetSpec, JobSpec, SystemsSpec, WorkersSpec
+from shortlist.engine.job.schemas import FIXED, BudgetSpec, JobSpec, SystemsSpec, WorkersSpec
 from shortlist.models.shipping.loading import WithObjects
-from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
+from shortlist.models.spec import CodeSpec, ModelSpec, Strict
 from shortlist.models.systems import SystemTable, check_size, column
 from shortlist.procedures import Parameters, catalogue
 from shortlist.procedures.protocol.limits import Limit
 
-FIXED = ("seed", "crn", "model_params")
-NO_MORE_SYSTEMS = "a search keeps its space: for another, start a new search with the best design so far as its `start`"
-OF_THE_RUN = {"budget", "workers", "deadline", "ahead", "label"}  # changes that leave the question as it was
 
-
-class Continuation(Strict):
-    """What differs from the earlier job. Null removes a setting."""
+class _Reworded(Strict):
+    """The settings that an extension gives in another form than a job does."""
 
     budget: BudgetSpec | None = Field(
         None, description="The new totals, counting what the job has used. Those that it leaves unset are lifted."
@@ -37,18 +33,24 @@ class Continuation(Strict):
         None, description="Parameters to change. With another `name`, the earlier ones that it takes are kept."
     )
     objective: str | None = None
-    goal: Goal | None = None
     subject_to: list[Limit] | Limit | None = Field(None, description="In place of the earlier limits.")
-    baseline: StrictInt | str | dict[str, Any] | None = None
-    start: list[dict[str, JsonValue]] | None = None
-    confirm: int | None = None
     workers: WorkersSpec | int | None = None
-    deadline: float | None = None
-    ahead: bool | None = None
-    label: str | None = None
     model: ModelSpec | None = Field(
         None, description="The same model, packed again with the Python objects of the appended systems."
     )
+
+
+_AS_IN_A_JOB: dict[str, Any] = {
+    name: (Optional[field.annotation], Field(None, description=field.description))  # noqa: UP045
+    for name, field in JobSpec.model_fields.items()
+    if name not in (*FIXED, *_Reworded.model_fields)
+}
+Continuation = create_model(
+    "Continuation",
+    __base__=_Reworded,
+    __doc__="What differs from the earlier job. Null removes a setting.",
+    **_AS_IN_A_JOB,
+)
 
 
 @dataclass(frozen=True)
@@ -60,15 +62,16 @@ class Changes:
     own_procedure: type | None = None
 
     def __post_init__(self) -> None:
-        for name in FIXED:
+        for name in (*FIXED, "model_params"):
             if name in self.settings:
                 raise InputError(name, "cannot change in an extension, since every replication would: start a new job")
 
 
 def changed(job: Job, changes: Changes) -> Job:
+    """Make the checked job that follows from some changes to an earlier one."""
     settings = dict(changes.settings)
-    if job.spec.searches and changes.systems is not None:
-        raise InputError("systems", NO_MORE_SYSTEMS)
+    if changes.systems is not None:
+        job.asks.check_more_systems()
     if repacked := settings.pop("model", None):
         job = job.but(model=_same_model(job.spec.model, validate(ModelSpec, repacked, "model"), changes))
     if changes.systems is not None:
@@ -86,7 +89,7 @@ def changed(job: Job, changes: Changes) -> Job:
 
 
 def with_systems(job: Job, added: SystemTable) -> Job:
-    """Unchecked. Python objects among the systems go with the model."""
+    """Append systems to a job, unchecked. Python objects among the systems go with the model."""
     document, model = job.spec.to_dict(), job.own_model
     document.pop("systems", None)
     whole = job.table.with_columns(model.columns if isinstance(model, WithObjects) else {})

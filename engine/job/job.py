@@ -3,32 +3,23 @@
 from __future__ import annotations
 
 import ast
-import hashlib
-import json
 import secrets
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypedDict
 
-import numpy as np
-
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
-from shortlist.engine.job.baseline import find_baseline
-from shortlist.engine.job.digests import leading_digest
+from shortlist.engine.job.asking import Asking, asking_of, hashed
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.results import Arrays
-from shortlist.engine.search.outline import FEWEST_TO_SEARCH, Outline
 from shortlist.engine.workers.simulator import Recipe
-from shortlist.models import builtin, filters
+from shortlist.models import builtin
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.adapters.placeholders import check_placeholders
 from shortlist.models.expressions import Expression, check_length
-from shortlist.models.names import match
 from shortlist.models.shipping.unpacking import load_object
-from shortlist.models.spaces.designs import Designs
-from shortlist.models.systems import TRY_A_SEARCH, SystemTable, check_json
+from shortlist.models.systems import SystemTable
 from shortlist.models.watched import is_condition, known_values
 from shortlist.procedures import Parameters, Problem, Procedure, catalogue
 from shortlist.procedures.statistics.arrays import Ints
@@ -51,7 +42,7 @@ class Identity(TypedDict):
 
 @dataclass(frozen=True)
 class Job:
-    """`spec` has its goal and its seed.
+    """A validated job, ready to run: its settings, with the goal and the seed filled in, and its systems.
 
     `own_model` and `own_procedure` are the user's objects, where this process has them. `spec` then holds only a
     placeholder for each, until `portable` packs them.
@@ -63,26 +54,35 @@ class Job:
     own_model: object = None
 
     def but(self, **settings: object) -> Job:
-        """With some fields of `spec` replaced, unchecked."""
+        """Return a copy with some settings replaced, unchecked."""
         return replace(self, spec=self.spec.model_copy(update=settings))
 
     def as_run(self, systems: Arrays) -> tuple[Job, Arrays]:
-        """From the arrays of its answer: the job with the table that they are over, and the arrays alone.
+        """Split an answer's arrays into this job with the table that they are over, and the arrays alone.
 
-        Until a search has run, its table is only a sample of its space.
+        A table that grows is only a sample until the job has run.
         """
-        if not isinstance(self.table, Designs) or DESIGNS not in systems:
+        if DESIGNS not in systems:
             return self, systems
         table = self.table.restored(systems[DESIGNS].item())
         return replace(self, table=table), {name: values for name, values in systems.items() if name != DESIGNS}
 
     def portable(self) -> Job:
-        """For other processes."""
+        """Return a copy with the user's code pickled, for other processes."""
         if self.own_model is None and self.own_procedure is None and not self.spec.model.modules:
             return self
         from shortlist.engine.job.objects import packed
 
         return Job(validate(JobSpec, packed(self.spec.to_dict(), self.own_model, self.own_procedure)), self.table)
+
+    @cached_property
+    def asks(self) -> Asking:
+        """The job's question."""
+        return asking_of(self.spec)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Leave out what is cached, so that a stored pickle names few classes."""
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
     def seed(self) -> int:
@@ -94,7 +94,7 @@ class Job:
 
     @property
     def delta(self) -> float | None:
-        """The one that the job asks for."""
+        """The smallest difference that matters, if the job gives one."""
         given = self.spec.procedure.parameters.get("delta")
         return float(given) if isinstance(given, int | float) else None
 
@@ -112,14 +112,13 @@ class Job:
 
     @cached_property
     def baseline(self) -> int | None:
-        if self.spec.searches:  # its first design
-            return None if self.spec.baseline is None else 0
-        return None if self.spec.baseline is None else find_baseline(self.table, self.spec.baseline)
+        return self.asks.baseline(self.table)
 
     @property
     def confirmations(self) -> int:
         """The values of each system in the confirmation. Under `batch_means` a value is a batch."""
-        return self.spec.confirmations and max(-(-self.spec.confirmations // self.common.batch_means), 2)
+        wanted = self.asks.confirmations()
+        return wanted and max(-(-wanted // self.common.batch_means), 2)
 
     @property
     def reserved(self) -> int:
@@ -172,10 +171,7 @@ class Job:
             message = error.message
             if reserved := self.reserved * params.batch_means:
                 message += f", and confirm takes {reserved:,} more"
-            if self.spec.searches:
-                message += f", and the search {spent * params.batch_means:,}"
-            elif len(self.table) >= FEWEST_TO_SEARCH:
-                message += f". {TRY_A_SEARCH}"
+            message += self.asks.budget_advice(len(self.table), spent * params.batch_means)
             raise InputError(error.field, message) from None
         return problem
 
@@ -191,9 +187,8 @@ class Job:
 
     def identity(self, k: int) -> Identity:
         model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
-        space = self.spec.systems and self.spec.systems.model_dump(mode="json", include={"space"})
-        systems = _hashed(space) if self.spec.searches else leading_digest(self.table, k)
-        return {"k": k, "model": _hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
+        systems = self.asks.systems_digest(self.table, k)
+        return {"k": k, "model": hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
 
     @cached_property
     def question(self) -> str:
@@ -204,18 +199,12 @@ class Job:
             include={"model", "procedure", "goal", "seed", "crn", "subject_to"},
             exclude={"model": LOOSE, "procedure": {"code": LOOSE}},
         )
-        if self.spec.searches:
-            return _hashed([spec, self.spec.model_dump_json(include={"systems", "start", "baseline"})])
-        return _hashed([spec, self.table.digest()])
+        return self.asks.digest(spec, self.table)
 
     @property
     def terms(self) -> str:
         """A digest of the rest that the answer depends on: the budget and the confirmation."""
-        return _hashed([self.spec.budget.model_dump(), self.confirmations, self.baseline])
-
-
-def _hashed(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+        return hashed([self.spec.budget.model_dump(), self.confirmations, self.baseline])
 
 
 def _check(procedure: type[Procedure], params: Parameters, problem: Problem) -> None:
@@ -251,14 +240,12 @@ def prepare(
     own_model: object = None,
 ) -> Job:
     """Check a job's JSON without running any code that it carries. `table` stands in for its `systems`."""
-    spec = document if isinstance(document, JobSpec) else validate(JobSpec, document)
+    spec = read_spec(document)
     for formula, field in (spec.watched | {spec.model.objective or "": "model.objective"}).items():
         check_length(formula, field)
-    table, goal = systems_of(spec, table), spec.goal
+    table, goal = asking_of(spec).systems(table), spec.goal
     if goal is None and spec.model.name is not None:
         goal = builtin.create(spec.model.name, spec.model.params).goal
-    if goal is None and spec.procedure.name == "pareto" and not spec.procedure.code:
-        goal = "min"  # it has no usable objectives, which the procedure's own check says
     if spec.model.name is not None:  # its one output is known before the job
         for formula, field in spec.watched.items():
             Expression(formula, [UNNAMED, *table.parameters], field, "output")
@@ -272,19 +259,18 @@ def prepare(
         _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
     job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
-    finalists, spent = None, 0
-    if spec.searches:
-        if spec.procedure.name == "pareto":
-            raise InputError("procedure", "a search has one objective: put limits on the other outputs, in subject_to")
-        shares = Outline(spec).shares(job.common.batch_means, job.reserved)
-        finalists, spent = np.arange(shares.finalists + (job.baseline is not None)) % len(table), shares.search
+    first_race = job.asks.first_race(len(table), job.common.batch_means, job.reserved)
     if own_procedure or spec.procedure.code is None:
-        job.checked_problem(*job.resolve(), finalists, spent)
+        job.checked_problem(*job.resolve(), *first_race)
     else:
         job.problem()
-    if job.baseline is not None and not job.confirmations:
-        raise InputError("confirm", "must be above 0 to compare the selection with a baseline")
+    job.asks.baseline(table)
     return job
+
+
+def read_spec(document: object) -> JobSpec:
+    """Validate a job's JSON, and fill in the defaults of its question."""
+    return asking_of(document if isinstance(document, JobSpec) else validate(JobSpec, document)).completed()
 
 
 def _check_rounds(spec: JobSpec, k: int) -> None:
@@ -294,43 +280,6 @@ def _check_rounds(spec: JobSpec, k: int) -> None:
         raise InputError("budget", "a job in rounds has no clock, so it takes no limit on time; limit its replications")
     if spec.procedure.parameters.get("order") == "arrival":
         raise InputError("procedure.order", "must be 'fixed' in a job in rounds")
-
-
-def systems_of(spec: JobSpec, table: SystemTable | None = None) -> SystemTable:
-    """The job's systems, filtered and checked. Filtering a table twice gives the same table."""
-    given = spec.systems
-    if spec.searches:
-        table = Outline(spec).table()
-        if spec.model.name is not None:
-            builtin.create(spec.model.name, spec.model.params).check(table)
-        return table
-    if table is None and given is not None:
-        if given.table is not None:
-            raise InputError("systems.table", "an uploaded table is known only to the service that holds it")
-        if given.grid is not None:
-            table = check_json(SystemTable(given.grid, grid=True))
-        elif given.rows is not None:
-            table = check_json(SystemTable.from_rows(given.rows))
-    model = None if spec.model.name is None else builtin.create(spec.model.name, spec.model.params)
-    own = table is None
-    if model is not None:
-        table = model.systems() if table is None else _renamed(table, model.ranges)
-    if table is None:
-        raise InputError("systems", "there are no systems: give a grid, rows or a table")
-    if given is not None and given.where is not None:
-        table = filters.subset(table, filters.meeting(table, given.where))
-    if model is not None and not own:
-        model.check(table)
-    return table
-
-
-def _renamed(table: SystemTable, wanted: Collection[str]) -> SystemTable:
-    """With the model's own spelling for headers that differ from it only in case and spaces."""
-    missing = [name for name in wanted if name not in table.data]
-    names = {match(name, table.data.keys() - set(wanted)): name for name in missing}
-    if not names.keys() - {None}:
-        return table
-    return SystemTable({names.get(name, name): values for name, values in table.data.items()}, grid=table.grid)
 
 
 def _check_syntax(source: str) -> None:

@@ -19,13 +19,12 @@ from pydantic import (
 from shortlist.models.expressions import statistic_of
 from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
-from shortlist.procedures import catalogue
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.statistic import Statistic
 
 MAX_WORKERS = 100_000
-USUAL_CONFIRMATION = 30  # replications, with a baseline
-IN_THE_TAIL = 10  # of them, beyond a quantile
+FIXED = ("seed", "crn")  # settings on which every replication depends, so that an extension cannot change them
+OF_THE_RUN = ("budget", "workers", "deadline", "ahead", "label")  # settings that leave the question as it is
 
 
 # The brackets mark the tags as no part of a field's place in an error.
@@ -66,9 +65,27 @@ class ProcedureSpec(BaseModel):
     code: CodeSpec | None = Field(None, description="Your own procedure class, in place of a built-in one.")
     procedure_params: dict[str, Any] = Field({}, description="More parameters, such as one called `name` or `code`.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _flatten(cls, given: Any) -> Any:
+        """Give each parameter one home: only those that are named like a field stay in `procedure_params`."""
+        if not (isinstance(given, dict) and isinstance(nested := given.get("procedure_params"), dict)):
+            return given
+        kept = {name: value for name, value in nested.items() if name in cls.model_fields}
+        flat = {name: value for name, value in given.items() if name != "procedure_params"}
+        flat |= {name: value for name, value in nested.items() if name not in kept}
+        return flat | ({"procedure_params": kept} if kept else {})
+
     @property
     def parameters(self) -> dict[str, Any]:
         return (self.model_extra or {}) | self.procedure_params
+
+    @property
+    def objectives(self) -> list[dict[str, Any]]:
+        """A built-in procedure's `objectives`, as far as they are well formed. Its own check refuses the rest."""
+        given = None if self.code else self.parameters.get("objectives")
+        listed = given if isinstance(given, list) else []
+        return [each for each in listed if isinstance(each, dict) and isinstance(each.get("output"), str)]
 
 
 class BudgetSpec(Strict):
@@ -163,42 +180,11 @@ class JobSpec(Strict):
             raise ValueError("must be 0, or at least the 2 replications that an interval takes")
         return value
 
-    @model_validator(mode="after")
-    def _first_objective(self) -> Self:
-        """A trade-off needs no goal or objective of its own: its first stands in."""
-        if not self.objectives or self.model.objective is not None or self.model.name is not None:
-            return self
-        model = self.model.model_copy(update={"objective": self.objectives[0]["output"]})
-        goal = "max" if self.objectives[0].get("goal") == "max" else "min"
-        return self.model_copy(update={"model": model, "goal": goal})
-
-    @model_validator(mode="after")
-    def _search(self) -> Self:
-        """A search uses common random numbers wherever its race can."""
-        if self.start and not self.searches:
-            raise ValueError("start gives designs for a search to try first, and systems is not a space")
-        if not self.searches or "crn" in self.model_fields_set:
-            return self
-        name = self.procedure.name
-        accepted = not self.procedure.code and name in catalogue.CLASSES and catalogue.find(name).accepts_crn
-        return self.model_copy(update={"crn": accepted and self.model.reproducible})
-
-    @property
-    def searches(self) -> bool:
-        return self.systems is not None and self.systems.space is not None
-
-    @property
-    def objectives(self) -> list[dict[str, Any]]:
-        """Those of `pareto`, as far as they are well formed. The procedure's own check refuses the rest."""
-        given = self.procedure.parameters.get("objectives")
-        if self.procedure.name != "pareto" or self.procedure.code or not isinstance(given, list):
-            return []
-        return [each for each in given if isinstance(each, dict) and isinstance(each.get("output"), str)]
-
     @property
     def measured(self) -> dict[str, str]:
-        """The formulas of the limits and of `pareto`'s objectives, each with a field that names it."""
-        found = {each["output"]: f"procedure.objectives.{j}.output" for j, each in enumerate(self.objectives)}
+        """The formulas of the limits and of the procedure's objectives, each with a field that names it."""
+        objectives = self.procedure.objectives
+        found = {each["output"]: f"procedure.objectives.{j}.output" for j, each in enumerate(objectives)}
         return found | {limit.output: f"subject_to.{j}.output" for j, limit in enumerate(self.subject_to)}
 
     @property
@@ -223,16 +209,6 @@ class JobSpec(Strict):
         """The model with the objective of one replication, which for a statistic is its first part."""
         statistic = self.statistics.get("")
         return self.model.model_copy(update={"objective": statistic.parts[0]}) if statistic else self.model
-
-    @property
-    def confirmations(self) -> int:
-        if self.searches and self.confirm is None:
-            return min(max((self.budget.replications or 0) // 25, 10), 100)
-        if self.confirm is not None or self.baseline is None:
-            return self.confirm or 0
-        shares = [each.quantile for each in self.statistics.values()] + [self.procedure.parameters.get("quantile")]
-        tail = min((min(share, 1 - share) for share in shares if isinstance(share, float) and 0 < share < 1), default=1)
-        return min(max(USUAL_CONFIRMATION, round(IN_THE_TAIL / tail)), 10**6)
 
     @property
     def runs_code(self) -> bool:

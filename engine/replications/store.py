@@ -16,7 +16,6 @@ from shortlist.engine.replications.record import FORMAT, NO_KEYS, Block, Record,
 from shortlist.engine.work import Piece, Slot, objective_of
 from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.interface import Outcome
-from shortlist.models.spaces.designs import Designs
 from shortlist.models.streams import unpack
 from shortlist.models.watched import Watched
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -52,6 +51,8 @@ class Store:
         self.outputs: tuple[str, ...] = ()  # of a row as a stage gets it, which has the job's formulas too
         self.flying: dict[int, tuple[Slot, int] | None] = {}  # out with workers, each with the place that awaits it
         self._index(runs)
+        if misfits := recipe.table.misfits():
+            self.forget(misfits)
 
     def _index(self, runs: Runs) -> None:
         self._blocks: list[Block] = [(runs.keys, runs.values)] if runs else []
@@ -206,5 +207,5 @@ class Store:
             "verified": verified,
             "facts": facts,
             "skips_unknown": self.skips_unknown,
-            "designs": self.recipe.table.dumps() if isinstance(self.recipe.table, Designs) else None,
+            "designs": self.recipe.table.dumps(),
         }

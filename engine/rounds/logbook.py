@@ -182,7 +182,7 @@ class Logbook:
                 what = "systems that are not the first of these" if name in ("k", "systems") else f"another {name}"
                 raise InputError("", f"its runs are those of a job with {what}. Name another file to start afresh")
         same = (job.question, job.terms) == (self.job.question, self.job.terms)
-        if job.spec.searches and not same and len(self.told.keys):
+        if job.table.grows and not same and len(self.told.keys):
             raise InputError(
                 "", "a search in rounds cannot be changed once it has runs. Start another from its best design"
             )
@@ -195,7 +195,7 @@ class Logbook:
         return {
             "rounds_format": FORMAT,
             "job": self.job.spec.to_dict(),
-            "table": None if self.job.spec.searches else self.job.table.save(),
+            "table": None if self.job.table.grows else self.job.table.save(),
             "told": told,
         } | own
 

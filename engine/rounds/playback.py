@@ -130,7 +130,7 @@ class Playback:
         else:  # before the first stage is in, or for a stage that cannot be rehearsed
             selecting = isinstance(engine.stage, Selecting)
             ends = [owed + later, min(10 * (owed + engine.received) + later, most) if selecting else owed]
-            if self.run.job.spec.searches:  # it spends its budget, in rounds of about one size
+            if self.run.job.asks.spends_budget:  # in rounds of about one size
                 return {"rounds": [1, math.ceil(most / max(owed, 1))], "runs": [owed, int(max(most, owed))]}
         if not math.isfinite(ends[1]):
             return {"rounds": None, "runs": None}

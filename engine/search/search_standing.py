@@ -11,35 +11,79 @@ from dataclasses import replace
 import numpy as np
 
 from shortlist.base.wording import Message
-from shortlist.engine.results import NeighboursJson, ResultJson, SearchJson, number
+from shortlist.engine.results import Arrays, NeighboursJson, ProgressJson, ResultJson, SearchJson, number
 from shortlist.engine.search.final_races import FreshRace, NeighboursRace, races_neighbours
 from shortlist.engine.search.searching import Searching
 from shortlist.engine.stages.output_moments import OutputMoments
-from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context
-from shortlist.procedures import Guarantee, Procedure, Report
+from shortlist.engine.standing import Standing
+from shortlist.procedures import Guarantee, Report
 from shortlist.procedures.protocol.guarantees import no_claim, on_basis, provided, qualified
 from shortlist.procedures.protocol.moments import Moments
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 
-class Summary(Selecting):
-    """The stages of a search, seen as one procedure over all the job's systems. It is only read, never run."""
+class SearchStanding(Standing):
+    """The standing of a search's stages together, over all the designs that it has tried."""
 
     def __init__(self, context: Context) -> None:
-        super().__init__(context, lambda *_: _Whole(self))
-        stages = context.stages
-        self.systems, self.told = None, sum(stage.told for stage in stages if not stage.repeats)
-        self.searching = next(stage for stage in stages if isinstance(stage, Searching))
-        races = [stage for stage in stages if isinstance(stage, FreshRace) and stage.told]
+        self.context, job, k = context, context.job, len(context.job.table)
+        self.searching = next(stage for stage in context.stages if isinstance(stage, Searching))
+        races = [stage for stage in context.stages if isinstance(stage, FreshRace) and stage.told]
         self.final = races[0] if races else None
         self.onward = [race for race in races if isinstance(race, NeighboursRace)]
         self.moves = [race for race in self.onward if race.moved_to is not None]
-        self.moments, self.outputs = Moments(len(context.job.table)), OutputMoments()
+        procedure, eliminated_at = self.final.procedure if self.final else None, np.full(k, -1, dtype=np.int64)
+        if self.final and procedure:
+            at, before = procedure.eliminated_at, self.searching.told // self.searching.batch
+            eliminated_at[self.final.systems] = np.where(at < 0, -1, at + before)
+        name, params = (procedure.name, procedure.params) if procedure else (job.spec.procedure.name, job.common)
+        super().__init__(name, params, job.problem(), job.table, self._report(), Moments(k), eliminated_at, procedure)
         searched = self.searching.moments
         self._take(np.arange(len(searched.n)), searched, self.searching.outputs)
         for race in [*self.onward, *races[:1]]:
             self._take(ints(race.systems), race.procedure.moments, race.outputs, getattr(race, "incumbent", -1))
+
+    def _report(self) -> Report:
+        """Return the report of the finalists' race in the job's numbering, moved on by any neighbour that won."""
+        winner = self.winner()
+        if self.final is None:
+            unraced = replace(no_claim(Message("not_yet_raced")), scope="finalists")
+            return Report(winner, ints([] if winner is None else [winner]), unraced)
+        own, systems = self.final.procedure.report(), ints(self.final.systems)
+        columns = {name: self._of_finalists(values) for name, values in own.columns.items()}
+        if self.moves and "meets_limits" in columns:
+            columns["meets_limits"][winner] = 1.0
+        return replace(
+            own,
+            best=winner,
+            survivors=ints([winner]) if self.moves else systems[own.survivors],
+            guarantee=self.claim(own.guarantee),
+            columns=columns,
+            # A first stage that was cut is so by the race's share of the budget alone.
+            warnings=[each for each in own.warnings if Message.of(each).code != "first_stage_cut"],
+            nearest=systems[own.nearest].tolist(),
+        )
+
+    def _of_finalists(self, values: Floats) -> Floats:
+        """Spread a value for each finalist over all the designs."""
+        assert self.final is not None
+        whole = np.full(len(self.context.job.table), np.nan)
+        whole[self.final.systems] = values
+        return whole
+
+    def gap_bounds(self) -> tuple[Floats, Floats] | None:
+        """Bound the gaps among the finalists. A neighbour that won was not raced against them."""
+        if self.procedure is None or self.moves or not (gaps := self.procedure.gaps(self.procedure.report())):
+            return None
+        return self._of_finalists(gaps[0]), self._of_finalists(gaps[1])
+
+    def add_to_progress(self, progress: ProgressJson) -> None:
+        progress["search"] = self.as_json()
+
+    def live_systems(self) -> Arrays:
+        systems = self.systems()
+        return systems | {"finalist": systems["survivor"] | (systems["eliminated_at"] >= 0)}
 
     def _take(self, systems: Ints, moments: Moments, outputs: OutputMoments, but: int = -1) -> None:
         """An incumbent's figures in a race of neighbours are not its own."""
@@ -58,7 +102,7 @@ class Summary(Selecting):
         return self.final.winner() if self.final else self.searching.leader()
 
     def finalists(self) -> list[int]:
-        """With each neighbour that won."""
+        """List the designs that were raced, with each neighbour that won."""
         raced = [] if self.final is None else ints(self.final.systems).tolist()
         return sorted({*raced, *(race.moved_to or 0 for race in self.moves)})
 
@@ -73,7 +117,7 @@ class Summary(Selecting):
         return {"systems": others, "delta": race.start + claim.delta}, claim
 
     def claim(self, guarantee: Guarantee) -> Guarantee:
-        """That of the finalists' race as the job makes it."""
+        """Combine the guarantees about the finalists and the neighbours."""
         job = self.context.job
         if guarantee.level is not None and races_neighbours(self.searching):
             guarantee = replace(guarantee, level=1 - job.common.alpha)
@@ -86,25 +130,26 @@ class Summary(Selecting):
         only = Message("only_finalists", count=len(self.finalists()), tried=len(job.table))
         return replace(qualified(guarantee, only), scope="finalists")
 
-    def as_json(self, void: bool) -> SearchJson:
+    def as_json(self) -> SearchJson:
         context, rule, winner = self.context, self.searching.rule, self.winner()
         space, limits = self.searching.space, self.searching.outline.noisy_limits
+        spent = [at * self.searching.batch for at in rule.led_at]
         within = (rule.course[1:] >= -np.reshape([limit.margin / 2 for limit in limits], (-1, 1))).all(axis=0)
         means = np.where(within, context.job.sign * rule.course[0], np.nan)
-        neighbours = None if void else self.neighbours()
+        neighbours = None if self.void else self.neighbours()
         return {
             "stage": next(each.name for each in reversed(context.stages) if not each.repeats),
             "tried": len(context.job.table),
             "replications": self.searching.told,
-            "course": {"replications": [at * self.batch for at in rule.led_at], "means": list(map(number, means))},
+            "course": {"replications": spent, "means": list(map(number, means))},
             "finalists": self.finalists(),
             "moves": len(self.moves),
             "neighbours": neighbours[0] if neighbours else None,
             "edges": {} if winner is None else space.edges(space.nearest(context.job.table.row(winner))),
         }
 
-    def add_to(self, result: ResultJson, void: bool) -> None:
-        found = result["search"] = self.as_json(void)
+    def add_to(self, result: ResultJson) -> None:
+        found = result["search"] = self.as_json()
         if self.context.job.spec.subject_to and result["best"] is None:
             result["warnings"].append(Message("none_within_limits"))
         unsettled = self.final and self.final.procedure.finished and result["guarantee"]["kind"] != "none"
@@ -121,57 +166,3 @@ class Summary(Selecting):
     def _around_winner(self) -> Floats:
         space = self.searching.space
         return space.neighbours(space.nearest(self.context.job.table.row(self.winner() or 0)))
-
-
-class _Whole(Procedure):
-    accepts_crn = True
-
-    def __init__(self, summary: Summary) -> None:
-        job, final = summary.context.job, summary.final
-        super().__init__(final.procedure.params if final else job.common, job.problem())
-        self.name, self.summary, self.moments = job.spec.procedure.name, summary, summary.moments  # type: ignore[misc]
-        if final:
-            self.name, self.value_range = final.procedure.name, final.procedure.value_range  # type: ignore[misc]
-            at = final.procedure.eliminated_at
-            self.eliminated_at[final.systems] = np.where(at < 0, -1, at + summary.searching.told // summary.batch)
-
-    def _spread(self, values: Floats, race: FreshRace) -> Floats:
-        whole = np.full(self.problem.k, np.nan)
-        whole[race.systems] = values
-        return whole
-
-    def report(self) -> Report:
-        summary, final, winner = self.summary, self.summary.final, self.summary.winner()
-        if final is None:
-            unraced = replace(no_claim(Message("not_yet_raced")), scope="finalists")
-            return Report(winner, ints([] if winner is None else [winner]), unraced)
-        own, systems = final.procedure.report(), ints(final.systems)
-        columns = {name: self._spread(values, final) for name, values in own.columns.items()}
-        if summary.moves and "meets_limits" in columns:
-            columns["meets_limits"][winner] = 1.0
-        return replace(
-            own,
-            best=winner,
-            survivors=ints([winner]) if summary.moves else systems[own.survivors],
-            guarantee=summary.claim(own.guarantee),
-            columns=columns,
-            warnings=[
-                each for each in own.warnings if Message.of(each).code != "first_stage_cut"
-            ],  # of its budget alone
-            nearest=systems[own.nearest].tolist(),
-        )
-
-    def gaps(self, report: Report) -> tuple[Floats, Floats] | None:
-        """Among the finalists. A neighbour that won was not raced against them."""
-        final = self.summary.final
-        if final is None or self.summary.moves or not (gaps := final.procedure.gaps(final.procedure.report())):
-            return None
-        return self._spread(gaps[0], final), self._spread(gaps[1], final)
-
-    def may_hide_skew(self) -> bool:
-        return self.summary.final is not None and self.summary.final.procedure.may_hide_skew()
-
-
-def summary_of(context: Context) -> Summary | None:
-    """None unless the job is running a search."""
-    return Summary(context) if isinstance(context.stages[1], Searching) else None

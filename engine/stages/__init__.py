@@ -1,1 +1,1 @@
-"""The stages of a job. `sequence.py` says which there are, and in what order."""
+"""The stages of a job. Its question says which there are, and in what order."""

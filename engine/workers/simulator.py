@@ -14,7 +14,6 @@ from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.checks.findings import Finding
 from shortlist.models.interface import Interrupted, Model, Outcome, Setting, user_traceback
 from shortlist.models.shipping.loading import load_model
-from shortlist.models.spaces.designs import Designs
 from shortlist.models.spaces.space import Design
 from shortlist.models.spec import ModelSpec
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
@@ -86,7 +85,7 @@ def run_starts(keys: Ints) -> Ints:
 
 class Simulator:
     def __init__(self, recipe: Recipe, given: Any = None) -> None:
-        self.table = recipe.table.copy() if isinstance(recipe.table, Designs) else recipe.table
+        self.table = recipe.table.copy()
         self.watched = Watched(recipe.watched, self.table)
         self.columns: Columns | None = None
         spec = recipe.model
@@ -102,7 +101,7 @@ class Simulator:
             raise JobError(message, {"traceback": user_traceback(error)}) from error
 
     def run(self, task: Task) -> Done:
-        if task.designs and isinstance(self.table, Designs) and self.table.put(task.designs):
+        if task.designs and self.table.put(task.designs):
             self.model.forget()
         if task.expected is not None:
             findings = tuple(self.model.repeat_alone(task.keys, task.expected))

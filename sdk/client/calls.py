@@ -13,14 +13,13 @@ import numpy as np
 
 from shortlist.base import archive
 from shortlist.base.errors import InputError, JobError
-from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft, plain
 from shortlist.drafting.extending import read_changes
 from shortlist.drafting.system_forms import table_source
+from shortlist.engine.job.asking import asking_of
 from shortlist.engine.job.changes import with_systems
-from shortlist.engine.job.job import Job, systems_of
+from shortlist.engine.job.job import Job, read_spec
 from shortlist.engine.job.objects import split_objects
-from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.results import Arrays
 from shortlist.engine.workers.virtual import VirtualClock
 from shortlist.models.shipping.loading import WithObjects
@@ -88,8 +87,8 @@ def extension(
         if objects:
             raise InputError("systems", "hold Python objects, so extend the job that `submit` returned")
         return body, None
-    spec = validate(JobSpec, earlier.job)
-    whole = with_systems(Job(spec, systems_of(spec, earlier.table), None, earlier.model), changes.systems)
+    spec = read_spec(earlier.job)
+    whole = with_systems(Job(spec, asking_of(spec).systems(earlier.table), None, earlier.model), changes.systems)
     if isinstance(whole.own_model, WithObjects) and whole.own_model.columns:
         body.model = whole.own_model
         body.job["model"] = whole.spec.model.model_dump(mode="json", exclude_unset=True, exclude={"objective"})

@@ -13,7 +13,6 @@ from shortlist.engine import answer
 from shortlist.engine.run import Run
 from shortlist.engine.watchers import Periodic, checkpoints, forecasts, reports
 from shortlist.engine.workers.executor import Executor
-from shortlist.models.spaces.designs import Designs
 from shortlist.reports.charts.views import overview
 from shortlist.service.cluster.messages import (
     Briefing,
@@ -42,9 +41,7 @@ def coordinate(briefing: Briefing, pool: Executor, orders: Orders, post: Callabl
     def view(run: Run) -> None:
         now = answer.standing(run.engine)
         best = now.best()
-        table, systems = now.table, now.systems()
-        if isinstance(table, Designs):
-            table, systems["finalist"] = table.snapshot(), systems["survivor"] | (systems["eliminated_at"] >= 0)
+        table, systems = now.table.snapshot(), now.live_systems()
         post("view", overview(table, systems, job.sign, job.common.batch_means, best and best["index"]))
 
     saving = checkpoints(save, job, briefing["checkpoint_seconds"])

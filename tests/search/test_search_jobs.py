@@ -268,3 +268,15 @@ def test_a_model_that_cannot_be_seeded_is_searched_without_common_numbers():
     own = np.random.default_rng(0)
     result = search(lambda n, share, rule: stay(n, share, rule, own), reproducible=False, budget=120)
     assert result.job["crn"] is False and result.guarantee["kind"] == "pgs"
+
+
+def test_nested_parameters_give_the_search_that_keywords_give():
+    def hill(x, rng):
+        return rng.normal(-((x - 20) ** 2) / 4)
+
+    ask = {"goal": "max", "budget": 600, "seed": 1, "workers": 0}
+    flat = shortlist.search(hill, {"x": range(60)}, delta=1.0, alpha=0.1, **ask)
+    nested = {"procedure_params": {"delta": 1.0, "alpha": 0.1}}
+    found = shortlist.search(hill, {"x": range(60)}, procedure=nested, **ask)
+    assert found.search["neighbours"] and found.search == flat.search
+    assert found.job["procedure"] == {"delta": 1.0, "alpha": 0.1}

@@ -1,0 +1,130 @@
+"""What a job's question settles before the job runs: its defaults, its systems, its checks and its identity.
+
+`engine/questions/` has one class for each question, which adds the stages and the answer. This half stands apart
+because a job needs it, while the stages need the job. The defaults here suit a question about listed systems.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Collection, Mapping
+from importlib import import_module
+from typing import ClassVar
+
+from shortlist.base.errors import InputError
+from shortlist.engine.job.baseline import find_baseline
+from shortlist.engine.job.digests import leading_digest
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.models import builtin, filters
+from shortlist.models.names import match
+from shortlist.models.systems import TRY_A_SEARCH, SystemTable, check_json
+from shortlist.procedures.statistics.arrays import Ints
+
+USUAL_CONFIRMATION = 30  # replications, with a baseline
+IN_THE_TAIL = 10  # of them, beyond a quantile
+MANY_SYSTEMS = 40  # from which a budget that is too small is pointed to a search
+
+
+def asking_of(spec: JobSpec) -> Asking:
+    """Return the question that a job asks. This is the only place that tells them apart, and it loads no other."""
+    procedure = None if spec.procedure.code else spec.procedure.name
+    if spec.systems is not None and spec.systems.space is not None:
+        module, name = "search", "SearchQuestion"
+    elif procedure == "pareto":
+        module, name = "trade_off", "TradeOffQuestion"
+    else:
+        module, name = "selection", "SelectionQuestion"
+    found: Asking = getattr(import_module(f"shortlist.engine.questions.{module}"), name)(spec)
+    return found
+
+
+class Asking:
+    """The checks and the identity of one job's question."""
+
+    spends_budget: ClassVar[bool] = False
+    """Whether the job plans by its budget and uses it all. There is then nothing to forecast, and more always helps."""
+
+    def __init__(self, spec: JobSpec) -> None:
+        self.spec = spec
+
+    def completed(self) -> JobSpec:
+        """Return the job with this question's defaults, and refuse the settings that belong to another."""
+        if self.spec.start:
+            raise InputError("start", "gives designs for a search to try first, and systems is not a space")
+        return self.spec
+
+    def systems(self, table: SystemTable | None = None) -> SystemTable:
+        """Return the job's systems, filtered and checked. `table` stands in for those of its JSON."""
+        spec, given = self.spec, self.spec.systems
+        if table is None and given is not None:
+            if given.table is not None:
+                raise InputError("systems.table", "an uploaded table is known only to the service that holds it")
+            if given.grid is not None:
+                table = check_json(SystemTable(given.grid, grid=True))
+            elif given.rows is not None:
+                table = check_json(SystemTable.from_rows(given.rows))
+        model = None if spec.model.name is None else builtin.create(spec.model.name, spec.model.params)
+        own = table is None
+        if model is not None:
+            table = model.systems() if table is None else _renamed(table, model.ranges)
+        if table is None:
+            raise InputError("systems", "there are no systems: give a grid, rows or a table")
+        if given is not None and given.where is not None:
+            table = filters.subset(table, filters.meeting(table, given.where))
+        if model is not None and not own:
+            model.check(table)
+        return table
+
+    def systems_to_replay(self, table: SystemTable, index: int, design: Mapping[str, object] | None) -> SystemTable:
+        """Return a table that has, at `index`, the system that the job simulated there."""
+        if design is not None:
+            raise InputError("design", "gives the decisions of a search's system, and is needed for that alone")
+        return table
+
+    def check_more_systems(self) -> None:
+        """Raise `InputError` if an extension may not append systems."""
+
+    def baseline(self, table: SystemTable) -> int | None:
+        """Return the index of today's design, if the job names one."""
+        return None if self.spec.baseline is None else find_baseline(table, self.spec.baseline)
+
+    def confirmations(self) -> int:
+        """Return how many fresh replications of the selection, and of the baseline, the budget keeps back."""
+        spec = self.spec
+        if spec.confirm is not None or spec.baseline is None:
+            if spec.confirm == 0 and spec.baseline is not None:
+                raise InputError("confirm", "must be above 0 to compare the selection with a baseline")
+            return spec.confirm or 0
+        shares = [each.quantile for each in spec.statistics.values()] + [spec.procedure.parameters.get("quantile")]
+        tail = min((min(share, 1 - share) for share in shares if isinstance(share, float) and 0 < share < 1), default=1)
+        return min(max(USUAL_CONFIRMATION, round(IN_THE_TAIL / tail)), 10**6)
+
+    def first_race(self, k: int, batch: int, reserved: int) -> tuple[Ints | None, int]:
+        """Return the systems that the procedure is checked on (None for all k), and the values spent before it."""
+        return None, 0
+
+    def budget_advice(self, k: int, spent: int) -> str:
+        """Return the end of the error for a budget below the procedure's first stage."""
+        return f". {TRY_A_SEARCH}" * (k >= MANY_SYSTEMS)
+
+    def systems_digest(self, table: SystemTable, k: int) -> str:
+        """Digest what another job must have in common with the first `k` systems, to use their replications."""
+        return leading_digest(table, k)
+
+    def digest(self, common: object, table: SystemTable) -> str:
+        """Digest all that is asked, given the part that is `common` to every question."""
+        return hashed([common, table.digest()])
+
+
+def hashed(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _renamed(table: SystemTable, wanted: Collection[str]) -> SystemTable:
+    """Give a model's own spelling to the headers that differ from it only in case and spaces."""
+    missing = [name for name in wanted if name not in table.data]
+    names = {match(name, table.data.keys() - set(wanted)): name for name in missing}
+    if not names.keys() - {None}:
+        return table
+    return SystemTable({names.get(name, name): values for name, values in table.data.items()}, grid=table.grid)

@@ -1,0 +1,47 @@
+"""What every question is: the `Asking` that a job needs, with the stages that answer it and their standing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import cast
+
+from shortlist.engine.job.asking import Asking
+from shortlist.engine.job.job import Job
+from shortlist.engine.stages.closing import Closing
+from shortlist.engine.stages.stage import Context, Stage
+from shortlist.engine.standing import Answer, Standing
+
+
+class Question(Asking):
+    """A question holds no state of a run: that is in the stages, which `context` lists."""
+
+    def stages(self, context: Context) -> Iterator[Stage]:
+        """Yield the stages that answer the question.
+
+        The engine takes the next once the one before has ended, or has been given its saved state, so it may depend
+        on that one.
+        """
+        raise NotImplementedError
+
+    def standing(self, context: Context) -> Standing:
+        """Return what the stages have found so far, before the checks of the model are weighed. Valid at any time."""
+        raise NotImplementedError
+
+    def complete(self, answer: Answer, now: Standing, context: Context) -> None:
+        """Add this question's own keys, warnings and notes to an answer that has those common to all."""
+        raise NotImplementedError
+
+    def replay_flags(self, system: dict[str, object]) -> str:
+        """Return what `shortlist replay` needs, beside an index, to run one of the job's systems again."""
+        return ""
+
+    def all_stages(self, context: Context) -> Iterator[Stage]:
+        """Yield the question's stages, and then the closing check of a model that can be repeated."""
+        yield from self.stages(context)
+        if (model := self.spec.model).reproducible and not (model.name or model.external):
+            yield Closing(context)
+
+
+def question_of(job: Job) -> Question:
+    """Return a job's question, with the half that the job itself does not know."""
+    return cast(Question, job.asks)

@@ -1,0 +1,70 @@
+"""Which of these systems is the best? One procedure runs, and fresh replications may then confirm its choice."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from shortlist.base.wording import Message
+from shortlist.engine.claims import ratios
+from shortlist.engine.claims.earlier import Earlier
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.questions.question import Question
+from shortlist.engine.stages.confirmation import Confirmation
+from shortlist.engine.stages.selecting import Factory, Selecting, selection_in
+from shortlist.engine.stages.stage import Context, Stage
+from shortlist.engine.standing import Answer, Standing
+
+
+class SelectionQuestion(Question):
+    def stages(self, context: Context) -> Iterator[Stage]:
+        selecting = Selecting(context, context.job.procedure)
+        yield selecting
+        if context.job.confirmations and selecting.told and (best := selecting.procedure.report().best) is not None:
+            yield Confirmation(context, selecting.procedure, selecting.index(best))
+
+    def standing(self, context: Context) -> Standing:
+        stage = selection_in(context)
+        return Standing.of(stage.procedure, context.job.table, stage.systems, stage.outputs)
+
+    def complete(self, answer: Answer, now: Standing, context: Context) -> None:
+        answer.result["warnings"] += self.other_ranking(answer, now, context)
+        if context.job.reserved:
+            add_confirmation(answer, now, context)
+        now.add_notes(answer)
+
+    def other_ranking(self, answer: Answer, now: Standing, context: Context) -> list[str]:
+        """Warn if the objective is a ratio in each run, and the ratio of its means would choose another system."""
+        best, systems = answer.result["best"], answer.systems
+        if best is None or now.statistic or now.outputs.sums is None:
+            return []
+        rivals = ~systems["survivor"] & (systems.get("meets_limits", np.ones(1)) != 0)
+
+        def earlier() -> Earlier:
+            return Earlier.of(context.store, selection_in(context).used())
+
+        return ratios.other_ranking(context.job, list(context.facts.outputs), earlier, best["index"], rivals)
+
+
+def add_confirmation(answer: Answer, now: Standing, context: Context) -> None:
+    """Give a result the figures of the fresh replications, or say why there are too few."""
+    result, job = answer.result, context.job
+    stage = next((each for each in context.stages if isinstance(each, Confirmation)), None)
+    found = result["confirmation"] = None if now.void or stage is None else stage.summary()
+    if result["stopped_by"] in ("time", "user") and not (stage and stage.finished):
+        done, wanted = found["n"] if found else 0, job.confirmations * job.common.batch_means
+        result["warnings"].append(Message("confirmation_cut_short", done=done, wanted=wanted))
+    if found and job.baseline in context.exclusions:
+        result["warnings"].append(Message("baseline_excluded"))
+
+
+class Errand(SelectionQuestion):
+    """One procedure in place of the job's own question: for an estimate, or to simulate replications again."""
+
+    def __init__(self, spec: JobSpec, create: Factory) -> None:
+        super().__init__(spec)
+        self.create = create
+
+    def all_stages(self, context: Context) -> Iterator[Stage]:
+        yield Selecting(context, self.create)
