@@ -1,4 +1,4 @@
-"""Jobs for a release to store: a data folder and local checkpoints, each finished, cut short and in mid-run.
+"""Record jobs as a release stores them: a data folder, checkpoints and rounds, finished, cut short and in mid-run.
 
 With the release on the path, `python -P tests/released/storing.py tests/released/stored/VERSION.zip` writes them,
 beside the answers that it gave. Add a file for each release, and never change an old one.
@@ -18,6 +18,8 @@ from contextlib import closing
 from functools import wraps
 from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 import shortlist
 from shortlist.base import archive
@@ -42,6 +44,16 @@ QUESTIONS = {
     "baseline": {"objective": "gain", "baseline": 0},
     "batches": {"objective": "gain", "batch_means": 4, "procedure": "kn"},
     "dropping": {"objective": "gain", "on_error": "drop", "model_params": {"broken": 1}},
+}
+# From 0.2.0 on.
+SEARCHES = {
+    "discrete": {"space": {"x": range(40), "y": range(40)}, "baseline": {"x": 0, "y": 0}},
+    "continuous": {"space": {"x": (0.0, 39.0), "y": range(40)}, "crn": True},
+}
+SEARCH_COMMON = {"goal": "max", "delta": 0.5, "budget": 600, "seed": 1}
+ROUNDS = {
+    "selection": {"systems": GRID, "goal": "max", "delta": 0.2, "seed": 1},
+    "search": {"systems": SEARCHES["discrete"]["space"], "search": True, **SEARCH_COMMON, "budget": 300},
 }
 
 # The user's files. Nothing of them is left but what the stored jobs carry.
@@ -76,6 +88,9 @@ def closure(slope):
 def with_objects(system, rng, tariff):
     from depot import noise
     return tariff.slope * system["x"] + system["rule"].value + noise(system["x"], rng)
+
+def hill(system, rng):
+    return -((system["x"] - 25) ** 2 + (system["y"] - 10) ** 2) / 50 + depot.noise(0, rng) / 3
 """
 
 
@@ -88,6 +103,10 @@ def with_outputs(system, rng, replication, broken=None):
     if system["x"] == broken and replication >= 3:
         raise ValueError("broken")
     return {"gain": model(system, rng), "load": 0.2 * system["x"] + 0.5 * rng.normal()}
+
+
+def hill(system, rng):
+    return -((system["x"] - 25) ** 2 + (system["y"] - 10) ** 2) / 50 + 0.5 * rng.normal()
 
 
 def interrupted_at(call, function=model):
@@ -119,6 +138,60 @@ def write_questions(folder):
     ask("top", top=1, delta=0.5, checkpoint=folder / "top-extending")
     answers["top-extending"] = ask("top", interrupted_at(CUT_AT, with_outputs), checkpoint=folder / "top-extending")
     return {name: result.to_dict() for name, result in answers.items()}
+
+
+def search(name, function=hill, **more):
+    return shortlist.search(function, workers=0, **SEARCH_COMMON | SEARCHES[name] | more)
+
+
+def write_searches(folder):
+    answers = {}
+    for name in SEARCHES:
+        spent = search(name).replications
+        for stage, call in {"finished": 0, "searching": 150, "ending": spent - 30}.items():
+            path = folder / f"search_{name}-{stage}"
+            answers[path.name] = search(name, interrupted_at(call, hill), checkpoint=path).to_dict()
+    return answers
+
+
+def simulated(todo):
+    """Return the runs that a round asks for, with their values."""
+    function = hill if "y" in todo else model
+    return todo.assign(value=[function(run, np.random.default_rng(run["seed"])) for run in todo.to_dict("records")])
+
+
+def play(rounds, stage="finished"):
+    """Make the runs of every round, or stop halfway through the second round if the stage is "mid_run"."""
+    for number in count(1):
+        if (todo := rounds.ask()).empty:
+            return
+        if stage == "mid_run" and number == 2:
+            return rounds.tell(simulated(todo[: len(todo) // 2]))
+        rounds.tell(simulated(todo))
+
+
+def write_rounds(folder):
+    folder.mkdir()
+    answers = {}
+    for name, options in ROUNDS.items():
+        for stage in ("finished", "mid_run"):
+            play(rounds := shortlist.Rounds(folder / f"{name}-{stage}", **options), stage)
+            assert rounds.done == (stage == "finished")
+            owed = rounds.ask().to_dict("list")
+            answers[f"rounds-{name}-{stage}"] = {"result": rounds.result().to_dict(), "owed": owed}
+    return answers
+
+
+def submit_rounds(client):
+    answers = {}
+    for name, options in ROUNDS.items():
+        options = dict(options)
+        submit, systems = client.search if options.pop("search", False) else client.submit, options.pop("systems")
+        for stage in ("finished", "mid_run"):
+            label = f"served_rounds-{name}-{stage}"
+            play(job := submit({"external": True}, systems, **options, label=label), stage)
+            answers[label] = job.result().to_dict() if stage == "finished" else job.ask().to_dict("list")
+    return answers
 
 
 def write_pickles(folder):
@@ -168,11 +241,16 @@ def submit_all(client, home, stage):
         },
     }
     common = COMMON | {"workers": 1, "budget": CUT_AT if stage == "cut_short" else None}
-    return {f"{name}-{stage}": client.submit(**job, **common, label=f"{name}-{stage}") for name, job in jobs.items()}
+    made = {f"{name}-{stage}": client.submit(**job, **common, label=f"{name}-{stage}") for name, job in jobs.items()}
+    if stage != "cut_short":
+        options = SEARCH_COMMON | SEARCHES["discrete"] | {"workers": 1, "label": f"search-{stage}"}
+        made[options["label"]] = client.search(user["hill"], **options)
+    return made
 
 
 def serve(data, **settings):
     env = os.environ | settings | {"SHORTLIST_TOKEN": "writer", "SHORTLIST_CHECKPOINT_SECONDS": "0.2"}
+    env |= {"SHORTLIST_CPUS": "3"}  # one for each job that hangs
     command = [sys.executable, "-P", "-m", "shortlist", "serve", "--port", "0", "--data-dir", str(data)]
     service = subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True)
     return service, shortlist.Client(service.stdout.readline().split()[-1], token="writer")
@@ -184,6 +262,7 @@ def write_data_folder(data, home):
     answers = {label: job.result().to_dict() for label, job in ended.items()}
     extended = ended["closure-finished"].extend(delta=0.08, baseline=0, label="closure-extended")
     answers["closure-extended"] = extended.result().to_dict()
+    answers |= submit_rounds(client)
     service.terminate()
     service.wait()
     service, client = serve(data, HANG_AFTER=str(CUT_AT))
@@ -206,6 +285,7 @@ def main(target):
         root = Path(scratch)
         answers = write_checkpoints(root / "checkpoints") | write_data_folder(root / "data", Path(home))
         answers |= write_questions(root / "checkpoints") | write_pickles(root / "pickles")
+        answers |= write_searches(root / "checkpoints") | write_rounds(root / "rounds")
         python = "{}.{}".format(*sys.version_info)
         (root / "written.json").write_text(json.dumps({"python": python, "answers": answers}))
         with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as stored:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from released.storing import COMMON, CUT_AT, FORMS, GRID, QUESTIONS, ask, model
+from released.storing import COMMON, CUT_AT, FORMS, GRID, QUESTIONS, ROUNDS, SEARCHES, ask, model, play, search
 from support.results import answer
 from support.serving import Service
 
@@ -146,3 +146,65 @@ def test_pickled_results_open(written):
     assert found["result"].extend(delta=0.8).reused > 0
     with pytest.raises(shortlist.InputError, match="does not hold your model"):
         found["own_model"].extend(delta=0.8)
+
+
+def with_searches_and_rounds(written):
+    if not (written["folder"] / "rounds").exists():
+        pytest.skip("that release had neither searches nor rounds")
+
+
+def assert_near_the_top(result):
+    design = result.best["system"]
+    assert (design["x"] - 25) ** 2 + (design["y"] - 10) ** 2 <= 50, "more than 1 below the top of the hill"
+    assert result.guarantee["scope"] == "finalists" and len(result.runs()) == result.replications
+
+
+@pytest.mark.parametrize("stage", ["finished", "searching", "ending"])
+@pytest.mark.parametrize("name", SEARCHES)
+def test_a_search_goes_on_from_its_checkpoint(written, name, stage):
+    with_searches_and_rounds(written)
+    then = written["answers"][f"search_{name}-{stage}"]
+    result = search(name, checkpoint=written["folder"] / "checkpoints" / f"search_{name}-{stage}")
+    assert_near_the_top(result)
+    assert result.reused >= 0.9 * then["replications"]
+    assert stage != "finished" or result.best["system"] == then["best"]["system"]
+
+
+def test_a_served_search_opens_whole_is_extended_and_resumes_by_itself(written, jobs):
+    with_searches_and_rounds(written)
+    result = jobs["search-finished"].result()
+    assert result.to_dict() == written["answers"]["search-finished"]
+    assert_near_the_top(result)
+    assert_near_the_top(longer := result.extend(budget=700))
+    assert longer.reused > 0
+    assert_near_the_top(jobs["search-mid_run"].result())
+
+
+def assert_rounds_end_well(rounds, name):
+    play(rounds)
+    if name == "search":
+        assert_near_the_top(rounds.result())
+    else:
+        assert (rounds.result().best["index"], rounds.result().guarantee["kind"]) == (BEST, "pgs")
+
+
+@pytest.mark.parametrize("stage", ["finished", "mid_run"])
+@pytest.mark.parametrize("name", ROUNDS)
+def test_rounds_keep_their_runs_owe_the_same_and_go_on_to_the_end(written, name, stage):
+    with_searches_and_rounds(written)
+    then = written["answers"][f"rounds-{name}-{stage}"]
+    rounds = shortlist.Rounds(written["folder"] / "rounds" / f"{name}-{stage}")
+    assert rounds.done == (stage == "finished")
+    assert rounds.ask().to_dict("list") == then["owed"]
+    assert rounds.result().replications == then["result"]["replications"]
+    assert stage != "finished" or rounds.result().best["system"] == then["result"]["best"]["system"]
+    assert_rounds_end_well(rounds, name)
+
+
+@pytest.mark.parametrize("name", ROUNDS)
+def test_served_rounds_open_whole_owe_the_same_and_go_on_to_the_end(written, jobs, name):
+    with_searches_and_rounds(written)
+    finished, waiting = f"served_rounds-{name}-finished", f"served_rounds-{name}-mid_run"
+    assert jobs[finished].result().to_dict() == written["answers"][finished]
+    assert jobs[waiting].ask().to_dict("list") == written["answers"][waiting]
+    assert_rounds_end_well(jobs[waiting], name)
