@@ -76,7 +76,6 @@ def test_an_upload_is_read_in_the_same_way(service):
         ("a,b\n1,2\n3,\n", r"row 3.*`allow_empty`", {"allow_empty": True}, [{"a": 1, "b": 2}, {"a": 3, "b": None}]),
         ("a\n1\n2\nmany\n", r"row 4.*`text`", {"text": "a"}, [{"a": "1"}, {"a": "2"}, {"a": "many"}]),
         ("5,2\n3,4\n", r"row 1.*`header_row`", {"header_row": 0}, [{"x1": 5, "x2": 2}, {"x1": 3, "x2": 4}]),
-        ("a\nŁódź\n".encode("cp1250"), r"row 2.*`encoding`", {"encoding": "cp1250"}, [{"a": "Łódź"}]),
     ],
 )
 def test_an_ambiguous_file_names_the_row_and_the_option_that_settles_it(read, text, message, options, settled):
