@@ -17,7 +17,7 @@ from shortlist.engine.work import keys_of
 from shortlist.models.spec import Goal
 from shortlist.models.systems import SystemTable
 from shortlist.procedures import Problem, Procedure, Request, catalogue
-from shortlist.procedures.protocol.guarantees import claim, provided
+from shortlist.procedures.protocol.guarantees import claim, no_claim, provided
 from shortlist.procedures.protocol.moments import Skew
 from shortlist.procedures.screening.sttb import MOST_PAIRED
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -42,7 +42,11 @@ class ScreenOptions(SampleOptions):
         description="The smallest difference that matters. Systems this close to the best are kept too, and the "
         "result says how many more replications a selection needs.",
     )
-    crn: bool = Field(False, description="The replications are paired: run j of every system shares its seed.")
+    crn: bool | None = Field(
+        None,
+        description="The replications are paired: run j of every system shares its seed. Unset: they are paired if a "
+        "column of seeds shows that, and the runs move together.",
+    )
     procedure: Literal["sttb", "dsttb"] = Field("sttb", description="The screening rule.")
     setwise: bool = Field(False, description="With dsttb: keep all the good systems at once.")
 
@@ -64,9 +68,10 @@ class Screened(Answer):
 
 
 def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
-    """`source` is a file's bytes, or a table in memory."""
+    """Screen the replications in a file's bytes, or in a table in memory."""
     start = time.perf_counter()
-    samples = read_samples(source, options, options.crn)
+    samples = read_samples(source, options, options.crn if options.procedure == "sttb" else bool(options.crn))
+    options = options.model_copy(update={"crn": samples.paired})
     parameters = {name: values for name, values in samples.parameters.items() if name != "name"}
     table = SystemTable({"name": samples.names} | parameters)
     procedure = _informed(samples, options)
@@ -74,15 +79,16 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     procedure.finished = True
     report = procedure.report()
     report.warnings += samples.notes
-    if samples.dependence:
-        report.guarantee = provided(report.guarantee, Message("runs_are_independent"))
+    report.guarantee = provided(report.guarantee, *samples.assumptions)
+    if samples.faults:
+        report.guarantee = no_claim(samples.faults[0])
     report.details |= {"layout": samples.layout, "paired": options.crn}
     timing: Timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
     standing = Standing.of(procedure, table, report=report)
     answer = standing.answer("procedure", procedure.told, 0, timing)
     answer.result |= {"seed": None, "reading": samples.reading}
     standing.add_notes(answer)
-    if len(report.survivors) > 1 and samples.values is not None:
+    if len(report.survivors) > 1 and samples.values is not None and not samples.faults:
         answer.result["notes"].append(Message("go_on_in_rounds"))
     add_codes(answer.result)
     if options.delta and report.guarantee.kind != "none":
@@ -99,7 +105,7 @@ def _informed(samples: Samples, options: ScreenOptions) -> Any:
     rule = catalogue.find(options.procedure)
     given = {"alpha": options.alpha, "delta": options.delta} | ({"setwise": True} if options.setwise else {})
     procedure: Any = rule(rule.Parameters(**given), Problem(k, sign))
-    procedure.skew = Skew(options.crn)
+    procedure.skew = Skew(samples.paired)
     procedure.told = int(samples.n.sum())
     moments = procedure.moments
     if values is None:

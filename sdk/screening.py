@@ -40,22 +40,36 @@ def screen(
     goal: str | None = None,
     delta: float | None = None,
     alpha: float = 0.05,
-    crn: bool = False,
+    crn: bool | None = None,
     **options: Any,
 ) -> Result:
-    """Keep the systems that could be the best, given their replications so far.
+    """Keep the systems that could be the best, given replications that were run elsewhere.
 
-    data: a CSV, TSV, xlsx, JSON, Parquet or Feather file (a path, bytes or an open file), a DataFrame, a dict of each
-        system's values, a list of dicts, or a 2-D array with a column per system. The result's `reading` says how it
-        was read. If that is in doubt, the `InputError` has `candidates`, each with the `options` for one way.
-    goal: "min" or "max".
-    delta: also keep systems this close to the best, and report in `more_replications` what each survivor needs
-        before one can be selected.
-    alpha: the error probability.
-    crn: run j of every system used the same random numbers, so compare them in pairs.
-    options: `procedure` ("sttb" or "dsttb") and `setwise`; and to settle what a file leaves open, `layout`, `system`,
-        `value`, `run`, `where`, `ignore`, `level`, `encoding`, `delimiter`, `decimal`, `sheet`, `header_row` and
-        `allow_empty`.
+    Args:
+        data: A CSV, TSV, xlsx, JSON, Parquet or Feather file (a path, bytes or an open file), a DataFrame, a dict of
+            each system's values, a list of dicts, or a 2-D array with a column for each system.
+        goal: "min" or "max".
+        delta: Also keep the systems that are this close to the best, and report in `more_replications` what each
+            survivor needs before one can be selected.
+        alpha: The error probability.
+        crn: Whether run j of every system used the same random numbers, so that they are compared in pairs. With
+            None they are paired if a column shows that the seeds are shared, and the runs move together.
+        **options: `procedure` ("sttb" or "dsttb") and `setwise`; and to settle what a file leaves open, `layout`,
+            `system`, `value`, `run`, `where`, `ignore`, `level`, `encoding`, `delimiter`, `decimal`, `sheet`,
+            `header_row` and `allow_empty`.
+
+    Returns:
+        A `Result`, whose `reading` says how the data were read.
+
+    Raises:
+        InputError: The data cannot be read, or can be read in several ways. Each of its `candidates`, of which there
+            may be none, has the `options` for one way.
+
+    Example:
+        >>> import shortlist
+        >>> runs = {"One till": [7.9, 8.4, 7.1, 8.0], "Two": [4.1, 4.6, 3.7], "Self-service": [4.4, 3.9, 4.5, 4.0]}
+        >>> shortlist.screen(runs, goal="min").survivor_names
+        ['Two', 'Self-service']
     """
     given = {"goal": goal, "delta": delta, "alpha": alpha, "crn": crn, **options}
     checked = validate(screening.ScreenOptions, {name: value for name, value in given.items() if value is not None})

@@ -48,7 +48,7 @@ class ScreenQuery(screening.ScreenOptions):
 
 
 class PreviewQuery(SampleOptions):
-    crn: bool = Field(False, description="Check too that the runs can be paired.")
+    crn: bool | None = Field(None, description="Check too that the runs can be paired. Unset: as in a screen.")
 
 
 def store_table(body: bytes, options: dict[str, Any], folder: str, from_sdk: bool) -> Iterable[bytes]:

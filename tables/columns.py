@@ -136,6 +136,10 @@ class Column:
     def keep(self, mask: Mask) -> Column:
         return Column(self._cells[mask])
 
+    def emptied(self, mask: Mask) -> Column:
+        """Return a copy with nothing in the cells of `mask`."""
+        return Column(np.where(mask, np.nan if self.holds_numbers else "", self.array()))
+
     def equals(self, cell: Any) -> Mask:
         return np.zeros(len(self), dtype=bool) if self.holds_numbers else np.asarray(self._cells == cell, dtype=bool)
 

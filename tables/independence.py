@@ -6,6 +6,7 @@ evidence is pooled only over places in the sequence, and single systems are comb
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import lgamma, log
 from typing import Literal
@@ -16,6 +17,8 @@ from scipy import special
 from shortlist.models.streams import Floats, Ints
 
 LEVEL = 0.003  # each of trend and serial correlation
+DECISIVE = 3e-4
+TOGETHER = 0.003  # the share of independent systems that are paired, which is valid for them too
 PLAIN = 1e-6  # a chance below this leaves no doubt
 REPEATS_LEVEL = 0.009  # of a bound that is far above the chance itself
 FEWEST, FEWEST_SERIAL = 5, 8  # values; fewer show nothing
@@ -32,15 +35,35 @@ class Dependence:
     size: float
     chance: float
 
+    @property
+    def decisive(self) -> bool:
+        """Tell whether sound runs show this so seldom that no claim should be made."""
+        return self.kind == "repeats" or self.chance < DECISIVE
 
-def dependence(values: Floats, n: Ints) -> Dependence | None:
-    """The first test that fails, if any. Under 1% of independent samples fail one.
 
-    `values` are finite, and come system after system, each in the order of its runs. `n` has the systems' counts.
+def dependence(values: Floats, n: Ints, in_order: bool = True) -> Dependence | None:
+    """Return a test that the values fail, a decisive one if there is any. Under 1% of independent samples fail one.
+
+    `values` are finite, and come system after system. `n` has the systems' counts. Unless each system's values are
+    `in_order` of their runs, only copies can be seen.
     """
+    if not in_order:
+        values = values[np.lexsort((np.random.default_rng(0).random(len(values)), np.arange(len(n)).repeat(n)))]
     systems, series = _sample(values, n)
-    if not series:
-        return None
+    found = [each for each in _failed_tests(systems, series) if in_order or each.kind == "repeats"] if series else []
+    return min(found, key=lambda each: not each.decisive, default=None)
+
+
+def move_together(block: Floats) -> bool:
+    """Tell whether systems, a row each with a column for each seed, share their luck: by Friedman's test."""
+    rng = np.random.default_rng(0)
+    ranks = np.array([_scores(row, rng) for row in block[:MOST_SYSTEMS, :MOST_VALUES]])
+    (k, n), shared = ranks.shape, float((ranks.mean(axis=0) ** 2).mean())
+    ratio, free = (k - 1) * shared / max(1 - shared, 1e-12), n - 1 - 2 / k
+    return k > 1 and n >= FEWEST and bool(special.fdtrc(free, (k - 1) * free, ratio) < TOGETHER)
+
+
+def _failed_tests(systems: list[int], series: list[Floats]) -> Iterator[Dependence]:
     counts = np.array(list(map(len, series)))
     ranks, rng = np.zeros((len(series), counts.max())), np.random.default_rng(0)
     for row, each in zip(ranks, series, strict=True):
@@ -50,17 +73,16 @@ def dependence(values: Floats, n: Ints) -> Dependence | None:
     together = _scores(ranks.sum(axis=0) / np.sqrt(have.sum(axis=0)), rng) @ places / places.std() / len(places)
     chance = 2 * min(_simes(_of_slope(slopes, counts)), float(_of_slope(together, counts.max())))
     if chance < LEVEL:
-        return Dependence("trend", systems[abs(slopes).argmax()], float(slopes[abs(slopes).argmax()]), chance)
+        yield Dependence("trend", systems[abs(slopes).argmax()], float(slopes[abs(slopes).argmax()]), chance)
     chances, shares = np.array(list(map(_repeats, series))).T
     if (chance := _simes(chances)) < REPEATS_LEVEL:
-        return Dependence("repeats", systems[chances.argmin()], float(shares[chances.argmin()]), chance)
+        yield Dependence("repeats", systems[chances.argmin()], float(shares[chances.argmin()]), chance)
     products = (ranks[:, 1:] * ranks[:, :-1] + 1 / (counts[:, None] - 1)) * have[:, 1:]
     singles, sums = products.sum(axis=1) / np.sqrt(counts - 2), products.sum(axis=0)
     pooled = special.stdtr(len(sums) // 2, -sums.sum() / np.sqrt(len(sums) * sums.var(ddof=1) + 1e-9))
     if (chance := 2 * min(_simes(special.ndtr(-singles)), float(pooled))) < LEVEL and len(places) >= FEWEST_SERIAL:
         worst = singles.argmax()
-        return Dependence("serial", systems[worst], float(products[worst].sum() / counts[worst]), chance)
-    return None
+        yield Dependence("serial", systems[worst], float(products[worst].sum() / counts[worst]), chance)
 
 
 def _sample(values: Floats, n: Ints) -> tuple[list[int], list[Floats]]:

@@ -22,7 +22,7 @@ class ReadOptions(Strict):
     decimal: Literal[".", ","] | None = Field(None, description="The decimal mark. Unset: detected.")
     sheet: str | None = Field(None, description="A workbook's sheet, by name or by number from 1.")
     header_row: int | None = Field(None, ge=0, le=10**9, description="The header's row, from 1; 0 if there is none.")
-    allow_empty: bool = Field(False, description="Accept empty cells among numbers.")
+    allow_empty: bool = Field(False, description="Accept empty cells among numbers, and leave out failed runs.")
 
     @field_validator("sheet", mode="before")
     @classmethod

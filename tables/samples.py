@@ -11,17 +11,22 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.base.wording.table_warnings import dependence_found
+from shortlist.models.names import names_status
+from shortlist.procedures.statistics.differences import MOST_PAIRED
 from shortlist.tables.cells import listed
+from shortlist.tables.columns import Groups
 from shortlist.tables.grid import Grid, find_table
-from shortlist.tables.independence import PLAIN, dependence
+from shortlist.tables.independence import PLAIN, dependence, move_together
 from shortlist.tables.layouts.known import LAYOUTS, RECOGNISERS, UNPACKERS
 from shortlist.tables.layouts.tools import nested, printed
 from shortlist.tables.options import ReadOptions, SampleOptions
-from shortlist.tables.readings import leftovers
-from shortlist.tables.readings.account import Samples, account, sizes
+from shortlist.tables.readings import leftovers, selection
+from shortlist.tables.readings.account import Samples, Used, account, sizes
 from shortlist.tables.readings.refusal import Candidate, FailedCheck, Options, UnclearTable, as_keywords
 from shortlist.tables.readings.survey import Survey
 from shortlist.tables.sheet import Sheet
@@ -40,8 +45,11 @@ _REPORT = (
 )
 
 
-def read_samples(source: Any, options: SampleOptions, paired: bool = False) -> Samples:
-    """`source` is a file's bytes, or anything that `as_sheet` takes. `paired` asks for each value's run too."""
+def read_samples(source: Any, options: SampleOptions, paired: bool | None = False) -> Samples:
+    """Read the replications in a file's bytes, or in anything that `as_sheet` takes.
+
+    `paired` asks for each value's run too. With None they are paired if they share their seeds and move together.
+    """
     notes: list[str] = []
     samples = read_sheet(open_table(source, options, notes), options, paired)
     samples.notes += notes
@@ -74,7 +82,7 @@ def recognised(sheet: Sheet, options: SampleOptions) -> Sheet:
     return next(filter(None, (recognise(sheet, options) for recognise in RECOGNISERS)), sheet)
 
 
-def read_sheet(sheet: Sheet, options: SampleOptions, paired: bool) -> Samples:
+def read_sheet(sheet: Sheet, options: SampleOptions, paired: bool | None) -> Samples:
     try:
         samples = _read(sheet, options, paired)
     except InputError as error:
@@ -107,9 +115,13 @@ def _layout(survey: Survey) -> str:
     return known or next(name for name, layout in LAYOUTS.items() if layout.fits(survey))
 
 
-def _read(sheet: Sheet, options: SampleOptions, paired: bool = False, offered: bool = False) -> Samples:
-    survey = Survey(recognised(sheet, options), options, paired, offered)
+def _read(sheet: Sheet, options: SampleOptions, paired: bool | None = False, offered: bool = False) -> Samples:
+    sheet = recognised(sheet, options)
+    survey = Survey(sheet, options, paired, offered)
     samples, used = LAYOUTS[_layout(survey)].read(survey)
+    if emptied := _without_failures(survey, used, sheet):
+        survey = Survey(*emptied, paired, offered)
+        samples, used = LAYOUTS[samples.layout].read(survey)
     if (short := samples.n < options.fewest_runs).any():
         raise UnclearTable(
             "",
@@ -118,15 +130,63 @@ def _read(sheet: Sheet, options: SampleOptions, paired: bool = False, offered: b
         )
     leftovers.check_units(survey, samples, used)
     leftovers.warn_of_leftovers(survey, samples, used)
-    _check_independence(survey, samples, used.run)
+    selection.check_choice_of_rows(survey, samples, used, sheet)
+    if samples.values is not None:
+        _check_independence(survey, samples, used)
+    samples.assumptions += [Message("left_out_are_alike")] * (survey.has_gaps or bool(emptied))
+    if survey.origin.adaptive and np.ptp(samples.n):
+        samples.assumptions.append(Message("counts_were_not_chosen"))
+    samples.paired = _share_luck(samples) if paired is None else paired
     samples.notes, samples.doubtful = survey.notes, survey.doubtful
-    samples.reading = account(samples, used, survey.sheet, paired)
+    samples.faults += survey.faults
+    samples.reading = account(samples, used, survey.sheet)
     return samples
 
 
-def _check_independence(survey: Survey, samples: Samples, run: str | None) -> None:
-    """A plain trend along a column makes it a step, unless the user says that it numbers runs."""
-    if samples.values is None or (found := dependence(samples.values, samples.n)) is None:
+def _without_failures(survey: Survey, used: Used, whole: Sheet) -> tuple[Sheet, SampleOptions] | None:
+    """Refuse rows that are marked as failed. With `allow_empty`, give the means to read the table without them."""
+    outputs = used.value if len(used.value) == 1 else [name for name in used.value if not names_status(name)]
+    taken = {*used.system, *outputs, used.run, *survey.ignored, *(survey.origin.parameters or ())}
+    if not (names := [name for name in survey.sheet.columns if name not in taken]):
+        return None
+    systems = survey.systems().groups if used.system else Groups.single(survey.height)
+    if not (marks := selection.failure_marks(survey.sheet, names, systems)):
+        return None
+    if not survey.options.allow_empty:
+        raise UnclearTable(
+            "allow_empty",
+            f"{selection.describe_failures(survey.sheet, *next(iter(marks.items())))}. Its value is no result, and "
+            "leaving it out can favour its system, so it is best to run it again",
+            [
+                Candidate({"allow_empty": True}, "whether a run fails has nothing to do with its output"),
+                survey.ignoring(*marks, condition="those runs are sound after all"),
+            ],
+        )
+    failed = np.any([selection.failed_in(name, whole.columns[name]) for name in marks], axis=0)
+    emptied = {name: whole.columns[name].emptied(failed) for name in outputs}
+    options = survey.options.model_copy(update={"ignore": [*survey.options.ignore, *marks]})
+    return replace(whole, columns=whole.columns | emptied), options
+
+
+def _share_luck(samples: Samples) -> bool:
+    """Tell whether every system has the same seeds, and the runs with one seed move together."""
+    if samples.runs is None or samples.values is None or np.ptp(samples.n) or len(samples.n) > MOST_PAIRED:
+        return False
+    runs, values = (each.reshape(len(samples.n), -1) for each in (samples.runs, samples.values))
+    order = runs.argsort(axis=1)
+    shared = not np.ptp(np.take_along_axis(runs, order, 1), axis=0).any()
+    return shared and move_together(np.take_along_axis(values, order, 1))
+
+
+def _check_independence(survey: Survey, samples: Samples, used: Used) -> None:
+    """Test the runs' independence. A plain trend along a column makes it a step, unless the user calls it `run`."""
+    assert samples.values is not None
+    run, found = used.run, dependence(samples.values, samples.n)
+    if found and selection.is_sorted_by_output(survey, samples, used):
+        if survey.paired and run is None and samples.layout != "wide":
+            raise UnclearTable("crn", "the values are sorted, so their order cannot pair them. Add their run numbers")
+        found = dependence(samples.values, samples.n, in_order=False)
+    if found is None:
         return
     kind, system = found.kind, samples.names[found.system][:60]
     if steps := kind == "trend" and found.chance < PLAIN and run is not None and survey.options.run is None:
@@ -134,7 +194,8 @@ def _check_independence(survey: Survey, samples: Samples, run: str | None) -> No
     if steps or survey.offered:
         reason = f"{dependence_found(kind, system, found.size, run)}, unlike independent replications"
         raise FailedCheck("run", f"{reason}: it counts steps. {advice}" if steps else reason)
-    samples.dependence = found
+    samples.faults += [Message("runs_not_independent")] * found.decisive
+    samples.assumptions.append(Message("runs_are_independent"))
     survey.notes.append(Message("not_independent", kind=kind, system=system, size=found.size, along=run))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -12,7 +12,12 @@ class ShortlistError(Exception):
 
 
 class InputError(ShortlistError, ValueError):
-    """Bad input. `field` is its dotted place in the job, such as `procedure.alpha`."""
+    """Bad input. `field` is its dotted place in the job, such as `procedure.alpha`.
+
+    `candidates` are the ways in which a table that was refused could be read, each with its `options`.
+    """
+
+    candidates: Sequence[Any] = ()
 
     def __init__(self, field: str, message: str) -> None:
         super().__init__(field, message)

@@ -22,7 +22,10 @@ def screen(
         float | None, typer.Option(help="Keep systems this close to the best, and size a second stage.")
     ] = None,
     alpha: Annotated[float, typer.Option(help="The error probability.")] = 0.05,
-    crn: Annotated[bool, typer.Option("--crn", "--paired", help="Run j of every system shares its seed.")] = False,
+    crn: Annotated[
+        bool | None,
+        typer.Option("--crn/--no-crn", "--paired", help="Run j of every system shares its seed. Unset: detected."),
+    ] = None,
     procedure: Annotated[str, typer.Option(metavar="sttb|dsttb", help="The screening rule.")] = "sttb",
     setwise: Annotated[bool, typer.Option("--setwise", help="With dsttb: keep all good systems at once.")] = False,
     as_json: AsJson = False,
@@ -40,7 +43,9 @@ def screen(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: a point or a comma.")] = None,
     sheet: Annotated[str | None, typer.Option(help="A workbook's sheet, by name or by number from 1.")] = None,
     header_row: Annotated[int | None, typer.Option(help="The header's row, from 1; 0 if there is none.")] = None,
-    allow_empty: Annotated[bool, typer.Option("--allow-empty", help="Leave out replications with no value.")] = False,
+    allow_empty: Annotated[
+        bool, typer.Option("--allow-empty", help="Leave out runs that failed or have no value.")
+    ] = False,
 ) -> None:
     """Keep the systems that could be the best, from replications run elsewhere."""
     from shortlist import screening
@@ -90,7 +95,8 @@ def _as_arguments(options: Mapping[str, object]) -> str:
     pairs = [
         (name, each) for name, value in options.items() for each in (value if isinstance(value, list) else [value])
     ]
-    return " ".join(f"--{name} {_quoted(str(value))}" for name, value in pairs)
+    flags = [f"--{name.replace('_', '-')}" + f" {_quoted(str(value))}" * (value is not True) for name, value in pairs]
+    return " ".join(flags)
 
 
 def _quoted(text: str) -> str:

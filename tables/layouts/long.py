@@ -61,7 +61,9 @@ def read(survey: Survey) -> tuple[Samples, Used]:
 def _gather(survey: Survey, systems: Systems, value: str, values: np.ndarray, run: str | None) -> Samples:
     groups, empty = systems.groups, np.isnan(values)
     order, n, sheet = groups.order(), groups.counts(), survey.sheet
-    numbers = None if not survey.paired else groups.places() if run is None else survey[run].groups.codes
+    numbers = None
+    if survey.paired or (survey.paired is None and names_seeds(run or "")):
+        numbers = groups.places() if run is None else survey[run].groups.codes
     if empty.any():
         survey.check_gap(value, empty.argmax())
         order, n = order[~empty[order]], n - np.bincount(groups.codes[empty], minlength=len(n))
@@ -71,10 +73,6 @@ def _gather(survey: Survey, systems: Systems, value: str, values: np.ndarray, ru
         if ((times[head[1:]] < times[head[:-1]]) & (np.diff(groups.codes[head]) == 0)).any():
             order = order[np.lexsort((times[order], groups.codes[order]))]
             gathered = values[order]
-    if survey.origin.adaptive and n.min() < n.max():
-        survey.notes.append(Message("counts_may_be_adaptive"))
-    if value in survey.filtered:
-        survey.notes.append(Message("rows_chosen_by_output"))
     if not empty.all():
         survey.drop(empty, "with no value")
     paired_by = None if numbers is None else numbers[order].astype(np.int64)

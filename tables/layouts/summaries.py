@@ -136,6 +136,7 @@ def _counts(survey: Survey, found: Statistics, kinds: list[str]) -> tuple[list[s
         other = survey.sheet.floats(rival, None)
         if np.ptp(other) == 0 and other[0] % 1 == 0 and FEWEST_RIVAL <= other[0] < n.min():
             survey.notes.append(Message("count_has_rival", column=name, rival=rival))
+            survey.faults.append(Message("count_is_unclear"))
     return [name], n
 
 

@@ -8,7 +8,6 @@ from typing import TypedDict
 from shortlist.base.wording.phrases import counted
 from shortlist.models.streams import Floats, Ints
 from shortlist.tables.cells import listed
-from shortlist.tables.independence import Dependence
 from shortlist.tables.sheet import Sheet
 
 MOST_NAMED = 100  # columns in one list of the account
@@ -33,9 +32,9 @@ class Reading(TypedDict):
 class Samples:
     """Each system's name and count, with its values (system after system) or else its mean and variance.
 
-    `runs` identifies each value's replication, if they are to be paired. `parameters` are the columns that made up the
-    names. `notes` is what the user should check, `doubtful` says that one of them questions the reading, and
-    `reading` is the account.
+    `runs` identifies each value's replication, if they are `paired`. `parameters` are the columns that made up the
+    names. `notes` is what the user should check, and `doubtful` says that one of them questions the reading. `faults`
+    are reasons to claim nothing, `assumptions` what a claim has to assume, and `reading` is the account.
     """
 
     layout: str
@@ -48,7 +47,9 @@ class Samples:
     parameters: dict[str, list[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubtful: bool = False
-    dependence: Dependence | None = None
+    paired: bool = False
+    faults: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
     reading: Reading = field(init=False)
 
 
@@ -68,8 +69,8 @@ def sizes(n: Ints) -> str:
     return f"{counted(len(n), 'system')} with {each} replications{' each' if len(n) > 1 else ''}"
 
 
-def account(samples: Samples, used: Used, sheet: Sheet, paired: bool) -> Reading:
-    taken = {*used.system, *used.value, used.run}
+def account(samples: Samples, used: Used, sheet: Sheet) -> Reading:
+    taken, paired = {*used.system, *used.value, used.run}, samples.paired
     unused = [name for name in sheet.columns if name not in taken]
     parts = [f"systems from {_shown(used.system)}" if used.system else None, used.values]
     parts[1] = f"{used.values} in {sheet.units[used.value[-1]]}" if used.value[-1] in sheet.units else used.values

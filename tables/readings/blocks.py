@@ -9,6 +9,7 @@ import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.models.streams import Floats
+from shortlist.tables.headers import names_seeds
 from shortlist.tables.readings import factors
 from shortlist.tables.readings.account import Samples
 from shortlist.tables.readings.refusal import UnclearTable
@@ -28,7 +29,8 @@ def from_block(
         survey.notes.append(Message("empty_cells", count=len(holes)))
     n, values = have.sum(axis=1), block[have]
     check_no_mean_among(survey, values, n, lambda place: survey.sheet.at(*cell(*np.argwhere(have)[place])))
-    return Samples(layout, names, n, values, np.nonzero(have)[1] if survey.paired else None)
+    may_pair = survey.paired or (survey.paired is None and any(map(names_seeds, survey.runs)))
+    return Samples(layout, names, n, values, np.nonzero(have)[1] if may_pair else None)
 
 
 def one_row_each(survey: Survey, others: list[str]) -> Systems:

@@ -6,6 +6,7 @@ import numpy as np
 
 from shortlist.base.wording import Figure, Message
 from shortlist.models.names import names_status
+from shortlist.models.run_status import is_about_the_run
 from shortlist.models.streams import Floats
 from shortlist.tables import units
 from shortlist.tables.cells import is_missing, label, listed
@@ -19,6 +20,7 @@ from shortlist.tables.readings.survey import Survey
 
 SHOWN = 4  # values of a column, and systems for each
 MOST_WARNED = 5  # columns
+_SUCCESS = {"ok", "done", "complete", "completed", "finished", "success", "succeeded", "passed", "optimal", "converged"}
 _ONE_UNIT = "Values in different units cannot be compared: convert them to one"
 
 
@@ -104,6 +106,13 @@ def warn_of_leftovers(survey: Survey, samples: Samples, used: Used) -> None:
             text = "" if cell is None else label(cell)[:80]
             values.append({"value": text, "rows": int(rows.sum()), "count": len(owners), "systems": some})
         survey.notes.append(Message("column_left_over", column=name[:60], values=values, more=groups.size - SHOWN))
+        if is_about_the_run(name):
+            survey.faults.append(Message("status_not_understood", column=name[:60]))
+
+
+def _means_success(cell: object) -> bool:
+    said = words(label(cell))
+    return is_missing(cell) or (bool(said & _SUCCESS) and not said & {"not", "partly", "partially", "never"})
 
 
 def _is_odd(survey: Survey, name: str, systems: Groups, names: list[str], fixed: bool, crossed: bool) -> bool:
@@ -112,7 +121,7 @@ def _is_odd(survey: Survey, name: str, systems: Groups, names: list[str], fixed:
     cells = [label(cell) for cell in column.at(column.groups.firsts[:100])]
     coded = numeric and size <= SHOWN and all(cell.lstrip("-").removesuffix(".0").isdecimal() for cell in cells)
     if (names_status(name) or "unit" in words(name)) and (coded or not numeric):
-        return True
+        return not all(map(_means_success, cells))
     if crossed or names_runs(name) or (numeric and mentions_statistic(name)) or size > max(len(column) / 2, 2):
         return False
     numbers = np.sort(np.array(cells if coded else [], dtype=float))

@@ -9,7 +9,7 @@ from typing import Any
 
 from shortlist.base.errors import InputError
 
-Options = Mapping[str, str | float | list[str]]
+Options = Mapping[str, str | bool | float | list[str]]
 
 
 @dataclass

@@ -107,6 +107,7 @@ def _unnamed_runs(survey: Survey, systems: Groups, others: list[str], values: Fl
         if not factors.goes_through_systems(survey, name, systems):
             if kind == "member" and survey.options.run is None:
                 survey.doubt(Message("members_as_runs", column=name))
+                survey.faults.append(Message("rows_may_be_members"))
             continue
         if kind == "member":
             raise factors.members_refusal(name)

@@ -41,15 +41,17 @@ class Systems:
 class Survey:
     """`keys` name the system, `runs` label the runs, and the others that count are `free`: `numeric` or `text`.
 
-    `offered` says that some of the options are a proposal of ours, and so vouch for nothing.
+    `offered` says that some of the options are a proposal of ours, and so vouch for nothing. `paired` is None if the
+    runs may be paired and need not be.
     """
 
-    def __init__(self, sheet: Sheet, options: SampleOptions, paired: bool, offered: bool = False) -> None:
+    def __init__(self, sheet: Sheet, options: SampleOptions, paired: bool | None, offered: bool = False) -> None:
         self.options, self.paired, self.offered, self.origin = options, paired, offered, sheet.origin
         self.output: str | None = None  # in long form, once it is known
         self.accounted: list[str] = []  # unused columns that need no warning of their own
         self.notes: list[str] = []
-        self.doubtful = False
+        self.faults: list[str] = []  # reasons to claim nothing
+        self.doubtful, self.has_gaps = False, False
         self.ignored = [sheet.find(name, "ignore") for name in options.ignore]
         self.keys = list(dict.fromkeys(sheet.find(name, "system") for name in options.system))
         self.value = None if options.value is None else match(" ".join(options.value.split()), sheet.columns)
@@ -241,6 +243,7 @@ class Survey:
         return values
 
     def check_gap(self, name: str, place: Any) -> None:
+        self.has_gaps = True
         if not self.options.allow_empty:
             raise InputError(
                 "allow_empty",

@@ -27,10 +27,9 @@ def beside(name, cell):
     ("name", "cell", "shown"),
     [
         ("Zustand", lambda plan, j: "abgebrochen" if plan == "Rich plan" else "fertig", "'abgebrochen' in 5 rows"),
-        ("Notes", lambda plan, j: "out of memory" * (plan == "Rich plan" and j == 2), "'out of memory' in 1 row"),
+        ("Notes", lambda plan, j: "other laptop" * (plan == "Rich plan" and j == 2), "'other laptop' in 1 row"),
         ("signal", lambda plan, j: 137 * (plan == "Rich plan" and j > 2), "'137' in 2 rows"),
         ("http", lambda plan, j: 503 if plan == "Rich plan" and j == 1 else 200, "'503' in 1 row"),
-        ("exitCode", lambda plan, j: int(plan == "Rich plan" and j == 1), "'1' in 1 row"),
         ("horizon", lambda plan, j: 240 if plan == "Rich plan" else 480, "'240' in 5 rows"),
         ("diverged", lambda plan, j: plan == "Rich plan" and j < 2, "'True' in 2 rows"),
     ],
@@ -43,8 +42,8 @@ def test_a_leftover_column_that_varies_is_named_with_its_values_and_systems(name
 
 def test_a_result_that_is_all_words_is_not_the_output():
     rows = [[*row, "FAILED" if row[:2] == ["Rich plan", 1] else "PASSED"] for row in ROWS]
-    (warning,) = check(screen(text([["system", "run", "wait", "result"], *rows])), PLANS).warnings
-    assert "'FAILED' in 1 row of 1 system (Rich plan)" in warning
+    data = text([["system", "run", "wait", "result"], *rows])
+    check(screen(data, **advice(data, "row 13, column 'result': 'FAILED' marks a failed run")[-1]), PLANS)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +69,7 @@ def test_the_factors_of_named_designs_draw_no_warning():
 
 def test_failures_are_named_in_a_summary_and_in_lists():
     rows = [[name, 5, x.mean(), x.std(), "timeout" if name == "Rich plan" else "done"] for name, x in PLANS.items()]
-    assert codes(screen(text([["system", "n", "mean", "sd", "ended"], *rows])))["column_left_over"]["column"] == "ended"
+    advice(text([["system", "n", "mean", "sd", "ended"], *rows]), "'timeout' marks a failed run")
     timed = [
         {"name": name, "times": list(x), "codes": [0, 0, 0, 0, 9 * (name == "Rich plan")]} for name, x in PLANS.items()
     ]
@@ -266,7 +265,7 @@ def test_the_ends_of_an_interval_are_never_offered_as_replications():
 
 def test_a_status_beside_systems_in_wide_form_is_named():
     data = text([[*PLANS, "status"], *([*row, "FAILED" if j == 3 else "ok"] for j, row in enumerate(DRAWS.T))])
-    assert "'FAILED' in 1 row" in check(screen(data), PLANS).warnings[0]
+    advice(data, "row 5, column 'status': 'FAILED'")
 
 
 def test_numbered_scenarios_may_be_the_runs_of_named_policies():

@@ -38,8 +38,7 @@ def dependence_found(kind: str, system: str, size: float, along: str | None = No
 
 _USUAL_CAUSES = {
     "repeats": "The same seeds may have been run again, or a file added to itself. Count each run once.",
-    "trend": "They may be the steps of one run, or drift over time; give one value for each separate run. If they "
-    "were only sorted, no harm is done.",
+    "trend": "They may be the steps of one run, or drift over time; give one value for each separate run.",
     "serial": "They may be batches or periods of one run. Use separate runs, or far longer batches.",
 }
 
@@ -53,7 +52,6 @@ def _not_independent(kind: str, system: str, size: float, along: str | None = No
 
 TEMPLATES: Templates = {
     "not_independent": _not_independent,
-    "runs_are_independent": "the runs are independent, which their values put in doubt",
     "column_left_over": _left_over,
     "names_differ_in_case": "Some names differ only in letter case, and were taken for different systems.",
     "total_taken_for_system": "{what} was taken for a system. If it sums up the others, remove it.",
@@ -61,8 +59,8 @@ TEMPLATES: Templates = {
     "comments_left_out": "Rows that start with # were taken for comments and left out, from row {row}: {count:,}.",
     "paired_by_order": "No column numbers the runs, so they were paired by row order: the j-th row of each system. If "
     "that is right, set `run` to 'none'; if not, add a column of run numbers.",
-    "counts_may_be_adaptive": "If a procedure chose these counts by looking at the outputs, the level is approximate.",
-    "rows_chosen_by_output": "`where` chose rows by their output, which biases the means that are compared.",
+    "rows_chosen_by_output": "`where` chose rows by how they came out, which biases the means that are compared. "
+    "Choose rows by their settings or run numbers alone.",
     "output_never_varies": "{column!r:.60} never varies within a system. If it is a setting, it is not the output.",
     "level_not_needed": "`level` was not needed: the spread was read from {column!r:.60}.",
     "counts_worked_out": "No column counts the replications, so the counts were worked out from {columns}. They are "
@@ -78,7 +76,17 @@ TEMPLATES: Templates = {
     "rows_pooled": "Rows with different values of {column!r:.60} were pooled. If it is a setting, add it to `system`.",
     "run_number_repeats": "{column!r:.60} repeats within a system. Rows were taken for separate runs all the same.",
     "seeds_not_shared": "The systems' seeds differ, so their runs may not share random numbers as `crn` has it.",
-    "members_as_runs": "Each row was taken for a run. If {column!r:.60} counts within a run, that is wrong.",
+    "members_as_runs": "Each row was taken for a run. If {column!r:.60} counts within a run, average each run's rows "
+    "first; if not, set `ignore` to it.",
     "run_column_guessed": "{column!r:.60} was taken to number independent runs. If it is a setting, or counts within "
     "one run, the rows are not replications; if it does number runs, set `run` to it.",
+    # Each follows "No guarantee: ".
+    "rows_picked_by_output": "the rows were picked by {column!r}, which is a result of the runs",
+    "status_not_understood": "column {column!r} says that the runs ended in different ways, so some may have failed",
+    "rows_may_be_members": "the rows may be the agents or customers of one run",
+    "count_is_unclear": "two columns could be the number of replications",
+    # Each follows "This assumes that ".
+    "runs_are_independent": "the runs are independent, which their values put in doubt",
+    "left_out_are_alike": "the runs that failed or have no value would have been like the others",
+    "counts_were_not_chosen": "each system's number of runs was not chosen by looking at its outputs",
 }
