@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 class Checkpoints:
     def __init__(self, path: Path) -> None:
-        self.latest = path
+        self.latest = path = path.resolve() if path.is_symlink() else path
         self.previous = path.with_name(f"{path.name}.previous")
         self._latest_is_torn = False
 

@@ -21,6 +21,7 @@ from shortlist.base.version import __version__
 from shortlist.procedures import catalogue
 from shortlist.reports.charts.style import STYLE, require_matplotlib
 from shortlist.reports.finished import Finished
+from shortlist.reports.redaction import Redactor, without_quoted
 from shortlist.reports.reproduction import reproduction, sources, without_folders
 from shortlist.reports.words.markup import facts_html, table_html, tag
 from shortlist.reports.words.story import EXACT, Story, tell
@@ -84,7 +85,10 @@ def write_report(result: Finished, path: str | os.PathLike[str]) -> Path:
 
 
 def report_html(result: Finished) -> str:
-    data, job, plots = dict(result.to_dict()), result.job, _plots(result)
+    job, plots, redactor = result.job, _plots(result), Redactor()
+    redactor.job(job or {})
+    redactor.code(result.model_source or "")
+    data = without_quoted(result.to_dict(), redactor.found)
     for each in data.get("excluded", []):
         each["reason"] = without_folders(each["reason"])
     rows = min(max(USUAL_ROWS, data["survivor_count"]), MOST_ROWS)
@@ -195,7 +199,7 @@ def _job(result: Finished) -> list[str]:
         return parts
     own = {"The model's function, without what it calls": result.model_source} if result.model_source else {}
     for name, source in (own | sources(result.job or {})).items():
-        parts += [tag("h3", name), tag("pre", source.replace("\r\n", "\n"))]
+        parts += [tag("h3", name), tag("pre", Redactor().code(source).replace("\r\n", "\n"))]
     text = json.dumps(job, indent=2, ensure_ascii=False, default=str)
     text = re.sub(r"\[\n[-+\de.,\s]+\]", lambda found: f"[{' '.join(found[0][1:-1].split())}]", text)
     text = "".join(char if char.isprintable() or char == "\n" else json.dumps(char)[1:-1] for char in text)

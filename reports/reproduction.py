@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import json
 import re
 from pathlib import PureWindowsPath
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 from shortlist.models import builtin
 from shortlist.models.systems import SystemTable
 from shortlist.reports.finished import Finished
+from shortlist.reports.redaction import LEFT_OUT, Redactor
 
 MOST_CELLS = 200_000
 _PACKED = ("pickle", "python", "modules")
@@ -22,9 +24,10 @@ def reproduction(result: Finished) -> tuple[dict[str, Any] | None, list[str]]:
     """The job, if there was one, and a sentence for each thing that a rerun needs besides."""
     if result.job is None:
         return None, ["These replications were run elsewhere, so there is no job. Screen the same data to repeat this."]
-    job, notes = copy.deepcopy(result.job), []
+    job, notes = copy.deepcopy(Redactor().job(result.job)), []
     model, code = job["model"], job.get("procedure", {}).get("code")
-    for what, spec, kind in (("model", model, "function"), ("procedure", code, "class")):
+    where = (job.get("systems") or {}).get("where_code")
+    for what, spec, kind in (("model", model, "function"), ("procedure", code, "class"), ("filter", where, "function")):
         if spec:
             notes += _as_text(spec, what, kind)
             notes += _drop_paths(spec, what)
@@ -32,6 +35,8 @@ def reproduction(result: Finished) -> tuple[dict[str, Any] | None, list[str]]:
     for variables in filter(None, (model.get("env"), runtime.get("env_vars"))):
         variables.update(dict.fromkeys(variables, ""))
         notes.append(f"The values of {', '.join(variables)} are left out, since they may be secret. Fill them in.")
+    if LEFT_OUT in json.dumps([model, code, where, runtime], default=str):
+        notes.append(f"Whatever looks like a key or a password is left out. Fill in each {LEFT_OUT} in the job.")
     if not _has_systems(job, result.table):
         too_many = sum(map(len, result.table.data.values())) > MOST_CELLS
         job["systems"] = {"rows": []} if too_many else _listed(result.table)

@@ -16,6 +16,7 @@ from shortlist.base.inputs import validate
 from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.results import ProgressJson, ResultJson
+from shortlist.reports.redaction import secrets_in, without_quoted
 from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.cluster.supervisor import Supervisor
@@ -79,6 +80,7 @@ class Execution:
         self.job, self.store, self.runtime, self.settings, self.changed = job, store, runtime, settings, changed
         self.checkpoints, self.wake = store.checkpoints(job.id), wake
         self._first_count: int | None = None
+        self._secrets: set[str] = set()  # of the job, which must not reach what other owners read
 
     def run(self) -> None:
         job = self.job
@@ -101,7 +103,8 @@ class Execution:
     def _supervise(self) -> tuple[ResultJson, bytes] | None:
         job = self.job
         self._try(lambda: self._record("started", status="running"))
-        checked = job_for(self.store, self.store.spec(job.id))
+        checked = job_for(self.store, spec := self.store.spec(job.id))
+        self._secrets = secrets_in(spec)
         try:
             state = self.checkpoints.read()
         except archive.DamagedError:
@@ -126,7 +129,7 @@ class Execution:
     def hear(self, kind: str, payload: Any) -> None:
         job = self.job
         if kind == "progress":
-            job.progress = payload
+            job.progress = payload = without_quoted(payload, self._secrets)
             if self._first_count is None:
                 self._first_count = payload["replications"]
             elif job.advancing_since is None and payload["replications"] > self._first_count:
@@ -156,7 +159,7 @@ class Execution:
             self.store.write_record(self.job.id, self.job.supervisor.record)
         if result["stopped_by"] != "procedure" and self.job.storage_error and self.job.supervisor:
             self.checkpoints.write(self.job.supervisor.checkpoint or b"")  # the one that a continuation needs
-        self._end("succeeded", result, stopped_by=result["stopped_by"])
+        self._end("succeeded", without_quoted(result, self._secrets), stopped_by=result["stopped_by"])
         if result["stopped_by"] == "procedure":
             with suppress(OSError):
                 self.checkpoints.clear()

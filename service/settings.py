@@ -11,6 +11,7 @@ from typing import Any, Literal
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError
 
 DEFAULT_PORT = 8000
@@ -74,8 +75,7 @@ class Settings(BaseSettings):
             path.chmod(0o600)
         else:
             token = secrets.token_urlsafe(32)
-            with open(path, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-                file.write(token + "\n")
+            archive.write(path, f"{token}\n".encode())
         if not (token and token.isascii() and token.isprintable()):
             raise InputError("SHORTLIST_TOKEN", "must be printable ASCII, and not empty")
         return token

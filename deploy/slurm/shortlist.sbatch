@@ -25,6 +25,11 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_SCHEDULE
 export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=10
 unset SHORTLIST_URL RAY_ADDRESS
 
+# What models print goes to the job's output and to Ray's folders. Ray opens those to every user, so each is inside a
+# private one.
+for output in /dev/stdout /dev/stderr; do
+    [ ! -f $output ] || [ "${SLURM_RESTART_COUNT:-0}" != 0 ] || chmod go-rwx $output || true
+done
 scratch=$(mktemp -d /tmp/shortlist.XXXXXX) # short, since Ray's sockets are in it
 head= workers= run=
 is_running() { kill -0 "$1" 2> /dev/null; }
@@ -52,24 +57,25 @@ ray_start=(ray start --block --min-worker-port=0 --max-worker-port=0 --dashboard
 echo '{}' > "$scratch/ray_bootstrap_config.yaml"
 PYTHONUSERBASE=$(python -c 'import site; print(site.getuserbase())') HOME=$scratch \
     "${ray_start[@]}" --head --num-cpus=0 "${head_ports[@]}" \
-    --include-dashboard=false --temp-dir="$scratch" > "$scratch/head.log" 2>&1 &
+    --include-dashboard=false --temp-dir="$scratch/ray" > "$scratch/head.log" 2>&1 &
 head=$!
-until [ -s "$scratch/ray_current_cluster" ]; do
+until [ -s "$scratch/ray/ray_current_cluster" ]; do
     is_running $head || fail "Ray's head did not start: $(cat "$scratch/head.log")"
     sleep 0.5
 done
-address=$(< "$scratch/ray_current_cluster")
+address=$(< "$scratch/ray/ray_current_cluster")
 
 # Each node's worker runs until descriptor 9 here is closed. Killing the step instead would fill the log with errors.
 worker='
     own=$0.$SLURM_NODEID
     mkdir -m 700 "$own" || exit
-    "$@" --num-cpus="$SLURM_CPUS_ON_NODE" --temp-dir="$own" > "$own/log" 2>&1 &
+    if mkdir -m 700 "$0" 2> /dev/null; then made=$0; else made=; [ -O "$0" ] || exit; fi # older Rays use the path of the head
+    "$@" --num-cpus="$SLURM_CPUS_ON_NODE" --temp-dir="$own/ray" > "$own/log" 2>&1 &
     ray=$!
     while kill -0 $ray 2> /dev/null && { read -rt 1; [ $? -gt 128 ]; }; do :; done
     kill $ray 2> /dev/null || { echo "Ray ended on $SLURMD_NODENAME:"; tail "$own/log"; } >&2
     wait
-    rm -rf "$own"'
+    rm -rf "$own" $made'
 exec 9> >(exec srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODES" --ntasks-per-node=1 --whole \
     --export=ALL --no-kill --kill-on-bad-exit=0 --wait=0 \
     bash -c "$worker" "$scratch" "${ray_start[@]}" --address="$address")
@@ -90,6 +96,8 @@ end_ray
 if [ -n "$time_is_up" ] && [ $status = $SUSPENDED -o $status = 143 ]; then # 143: it had not yet begun
     [ "${SLURM_RESTART_COUNT:-0}" -lt "${REQUEUES:-20}" ] || fail "the job was requeued ${REQUEUES:-20} times. $by_hand"
     say "the time is nearly up, so the job goes on from its checkpoint in the next allocation"
-    scontrol requeue "$SLURM_JOB_ID" || fail "Slurm would not requeue the job. $by_hand"
+    task=$SLURM_JOB_ID # in an array, one task has the array's own id, which would requeue them all
+    [ -z "${SLURM_ARRAY_TASK_ID:-}" ] || task=${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID
+    scontrol requeue "$task" || fail "Slurm would not requeue the job. $by_hand"
 fi
 exit $status

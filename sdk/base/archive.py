@@ -69,21 +69,66 @@ def decode(data: bytes) -> Any:
 
 
 def write(path: Path, data: bytes, keep_as: Path | None = None) -> None:
-    """All or nothing. With `keep_as`, the file that is replaced moves there."""
-    partial = path.with_name(f"{path.name}.partial")
+    """Write a file of the user's data: whole or not at all, and on the disk by the time that this returns.
+
+    A new file, and any folder made for it, is for its owner alone. A file that is replaced keeps its mode and its
+    group, and a link to it stays a link. With `keep_as`, the replaced file moves there.
+    """
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f"{target.name}.partial")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
+        if path.exists() and not path.is_file():  # a device or a pipe, which must not be replaced
+            path.write_bytes(data)
+            return
+        make_folder(target.parent)
+        partial.unlink(missing_ok=True)
+        with open(partial, "xb", opener=privately) as file:
             file.write(data)
             file.flush()
+            if target.exists():
+                _copy_access(target, partial)
             os.fsync(file.fileno())
-        if keep_as is not None and path.exists():
-            path.replace(keep_as)
-        partial.replace(path)
+        if keep_as is not None and target.exists():
+            target.replace(keep_as)
+        partial.replace(target)
+        sync_folder(target.parent)
     except OSError as error:
         with suppress(OSError):
             partial.unlink()
         raise StorageError(f"could not write {path}: {error.strerror}. What was stored before is intact.") from error
+
+
+def privately(name: str, flags: int) -> int:
+    """Open a file, as the `opener` of `open`, so that a new one is for its owner alone."""
+    return os.open(name, flags, 0o600)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    """Give a file the mode, group and owner of the one that it replaces, or less where those cannot be given."""
+    was, mode = old.stat(), old.stat().st_mode & 0o777
+    for owner in (-1, was.st_uid) if hasattr(os, "chown") else ():
+        with suppress(OSError):
+            os.chown(new, owner, was.st_gid)
+    with suppress(OSError):  # some file systems have no modes
+        new.chmod(mode if new.stat().st_gid == was.st_gid else mode & ~0o070)
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder, and those above it that are missing, for their owner alone."""
+    if not folder.exists():
+        make_folder(folder.parent)
+        folder.mkdir(0o700, exist_ok=True)
+        sync_folder(folder.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    """Put a folder's list of names on the disk, without which a rename may not outlast a power cut."""
+    with suppress(OSError):  # Windows opens no folder, and some file systems sync none
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def read(path: Path) -> Any:

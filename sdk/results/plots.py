@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from shortlist.base.errors import InputError, StorageError, unknown
+from shortlist.base import archive
+from shortlist.base.errors import InputError, unknown
 from shortlist.reports.charts.style import STYLE, require_matplotlib
 
 if TYPE_CHECKING:
@@ -65,10 +67,11 @@ def finished(figure: Figure, path: FilePath | None) -> Figure:
     if path is not None or "inline" in get_backend():  # a notebook shows what is returned, and would show it twice
         pyplot.close(figure)
     if path is not None:
+        target, image = Path(path).expanduser(), io.BytesIO()
+        target = target if target.suffix else target.with_suffix(".png")
         try:
-            figure.savefig(Path(path).expanduser(), dpi=150)
-        except OSError as error:
-            raise StorageError(f"could not write {path}: {error.strerror}") from error
+            figure.savefig(image, format=target.suffix[1:].lower(), dpi=150)
         except ValueError as error:
             raise InputError("path", str(error)) from None
+        archive.write(target, image.getvalue())
     return figure

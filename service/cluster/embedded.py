@@ -31,16 +31,18 @@ WORKER_LOG = re.compile(
 
 
 def start(cpus: int | None, home: str, serving: bool = False, **options: Any) -> None:
+    """Start Ray with its files inside `home`, which stays private: Ray opens its own folder to every user."""
+    folder = os.path.join(home, "r")  # a short name, since the paths of Ray's sockets have a limit
     config: dict[str, Any] = {"max_direct_call_object_size": INLINE_BYTES}
     if serving:
         config["maximum_gcs_destroyed_actor_cached_count"] = DEAD_RECORDS
         os.environ["RAY_maximum_gcs_dead_worker_cached_count"] = str(DEAD_RECORDS)  # noqa: SIM112  not in every version
-        threading.Thread(target=_sweep_logs, args=(Path(home, "session_latest", "logs"),), daemon=True).start()
+        threading.Thread(target=_sweep_logs, args=(Path(folder, "session_latest", "logs"),), daemon=True).start()
     quick = ".".join(ray.__version__.split(".")[:2]) in QUICK_START_VERSIONS
     if quick:
         _trim_start_up()
     ray.init(
-        "local", num_cpus=cpus or _cpus(), include_dashboard=False, _temp_dir=home, _system_config=config, **options
+        "local", num_cpus=cpus or _cpus(), include_dashboard=False, _temp_dir=folder, _system_config=config, **options
     )
     if quick and not serving:
         threading.Thread(target=_forward_output, args=(ray._private.worker._global_node,), daemon=True).start()

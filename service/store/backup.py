@@ -13,6 +13,7 @@ import tempfile
 from contextlib import closing, suppress
 from pathlib import Path
 
+from shortlist.base import archive
 from shortlist.base.errors import InputError, StorageError
 from shortlist.service.store.database import DATABASE
 
@@ -24,11 +25,14 @@ def back_up(folder: Path, target: Path) -> int:
     if target.exists():
         raise InputError("TARGET", f"{target} exists; name a new folder")
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        archive.make_folder(target.parent)
         partial = Path(tempfile.mkdtemp(prefix=f"{target.name}.partial-", dir=target.parent))
         try:
             count = _fill(folder, partial)
+            for inner, _, _ in os.walk(partial):
+                archive.sync_folder(Path(inner))
             partial.rename(target)
+            archive.sync_folder(target.parent)
         finally:
             shutil.rmtree(partial, ignore_errors=True)
     except (OSError, sqlite3.Error) as error:
@@ -37,6 +41,7 @@ def back_up(folder: Path, target: Path) -> int:
 
 
 def _fill(folder: Path, target: Path) -> int:
+    (target / DATABASE).touch(0o600)
     with (
         closing(sqlite3.connect(folder / DATABASE, timeout=30)) as live,
         closing(sqlite3.connect(target / DATABASE)) as copy,
@@ -63,7 +68,7 @@ def _copy_files(source: Path, target: Path) -> None:
 
 
 def _copy_file(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
+    archive.make_folder(target.parent)
     with suppress(FileNotFoundError):  # such as a checkpoint that has just become the one before
         shutil.copy2(source, target)
         with target.open("r+b") as file:

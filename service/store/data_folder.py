@@ -17,6 +17,7 @@ from shortlist.engine.checkpoints import Checkpoints
 from shortlist.engine.replications.record import Record, upgraded
 from shortlist.engine.results import Arrays, ProgressJson, ResultJson
 from shortlist.service.store.database import DATABASE, Database, timestamp
+from shortlist.service.store.folder_checks import make_private, require_local_disk
 from shortlist.service.store.job_log import JobLog
 from shortlist.service.store.job_status import JobStatus, Status, Summary
 from shortlist.service.store.tokens import SERVICE, Tokens
@@ -38,9 +39,11 @@ class Store:
 
         self.folder, self._reserve = folder, folder / "reserve"
         self._deleting: list[str] = []  # once for each call that is under way
+        require_local_disk(folder)
         try:
-            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._claim = (folder / "lock").open("a")
+            archive.make_folder(folder)
+            make_private(folder)
+            self._claim = open(folder / "lock", "a", opener=archive.privately)  # noqa: SIM115
         except OSError as error:
             raise StorageError(f"could not use the data folder {folder}: {error.strerror}") from error
         try:
@@ -58,7 +61,7 @@ class Store:
         self.tables.sweep({row[0] for row in self.db.query("SELECT DISTINCT table_id FROM jobs")})
 
     def _keep_reserve(self) -> None:
-        with suppress(OSError), self._reserve.open("ab") as file:
+        with suppress(OSError), open(self._reserve, "ab", opener=archive.privately) as file:
             file.write(bytes(max(RESERVE_BYTES - file.tell(), 0)))
 
     def close(self) -> None:

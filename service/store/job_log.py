@@ -27,9 +27,9 @@ class JobLog:
     def append(self, text: str) -> None:
         """A full log loses its older half. A full disk loses the text, which is not worth holding a job for."""
         with suppress(OSError, StorageError):
-            self.path.parent.mkdir(parents=True, exist_ok=True)
+            archive.make_folder(self.path.parent)
             data = text.encode(errors="replace")
-            with self.path.open("ab") as file:
+            with open(self.path, "ab", opener=archive.privately) as file:
                 if file.tell() + len(data) <= MAX_BYTES:
                     file.write(data)
                     return

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+from ipaddress import ip_network
 from pathlib import Path
 
 import jsonschema
@@ -61,6 +62,21 @@ def test_the_network_policy_admits_the_operator_however_it_was_installed(labels,
     (peer,) = [peer for rule in policy["ingress"] if rule.get("ports") == [{"port": 8265}] for peer in rule["from"]]
     pod = {f"app.kubernetes.io/{name}": value for name, value in labels.items()}
     assert (peer["podSelector"]["matchLabels"].items() <= pod.items()) == admitted
+
+
+@pytest.mark.parametrize("role", ["head", "worker"])
+def test_no_pod_that_runs_users_code_may_reach_the_internet_or_cloud_metadata(role):
+    labels = {"ray.io/cluster": "shortlist", "ray.io/node-type": role}
+    policies = [doc["spec"] for doc in MANIFESTS if "Egress" in doc["spec"].get("policyTypes", ())]
+    rules = [
+        rule
+        for policy in policies
+        if policy["podSelector"]["matchLabels"].items() <= labels.items()
+        for rule in policy["egress"]
+    ]
+    ranges = [ip_network(peer["ipBlock"]["cidr"]) for rule in rules for peer in rule["to"] if "ipBlock" in peer]
+    assert rules and all(each.is_private and not each.is_link_local for each in ranges)
+    assert bool(ranges) == (role == "head")  # whose autoscaler needs Kubernetes' API
 
 
 def test_a_worker_pod_outlasts_its_drain():

@@ -103,6 +103,27 @@ def test_sigterm_suspends_a_run_that_has_a_checkpoint(tmp_path):
     assert answer(json.loads(subprocess.check_output(command, cwd=tmp_path))) == expected
 
 
+@pytest.mark.parametrize(
+    ("array", "requeued"), [({}, "7"), ({"SLURM_ARRAY_JOB_ID": "7", "SLURM_ARRAY_TASK_ID": "0"}, "7_0")]
+)
+def test_a_task_of_an_array_requeues_itself_alone(tmp_path, array, requeued):
+    """Shell scripts stand in for Slurm, Ray and the job, which has the warning of the time limit sent at once."""
+    stand_ins = {
+        "ray": 'folder=${@: -1}; mkdir "${folder#*=}"; echo here > "${folder#*=}/ray_current_cluster"; exec sleep 60',
+        "srun": "exec cat",
+        "scontrol": 'echo "$*" > told',
+        "shortlist": "trap 'exit 75' TERM; sleep 0.5; kill -USR1 $PPID; for _ in {1..600}; do sleep 0.1; done",
+        "python": "echo anything",
+    }
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{script}\n")
+        (tmp_path / name).chmod(0o700)
+    env = {"SLURM_JOB_ID": "7", "SLURM_JOB_NUM_NODES": "1", "SLURM_JOB_NODELIST": "n1"} | array
+    command = ["bash", DEPLOY / "slurm/shortlist.sbatch", "job.json"]
+    subprocess.run(command, cwd=tmp_path, env=env | {"PATH": f"{tmp_path}:{os.defpath}"}, capture_output=True)
+    assert (tmp_path / "told").read_text() == f"requeue {requeued}\n"
+
+
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 @sealed
@@ -127,6 +148,9 @@ def test_a_job_outlasts_its_allocation_and_ends_with_the_undisturbed_answer(tmp_
     (head,) = titled(psutil.process_iter(), "gcs_server")
     token = head.environ()["RAY_AUTH_TOKEN"]
     assert len(token) == 64 and token not in run("ps", "axww") + said() + run("scontrol", "show", "job", job)
+
+    private = [tmp_path / "out", tmp_path / "err", *(set(Path("/tmp").glob("shortlist.*")) - before)]
+    assert len(private) == 5 and not any(path.stat().st_mode & 0o077 for path in private)
 
     run("scontrol", "update", f"JobId={job}", "EndTime=now+120")  # so Slurm itself gives the warning
     reaches("PENDING")

@@ -71,6 +71,32 @@ def test_named_tokens_own_their_jobs_and_can_be_revoked(start_service):
     assert again.delete(bos.headers["location"]).status_code == 204
 
 
+def test_another_owner_reads_the_answer_but_no_code_setting_log_or_error(service):
+    with closing(Database(service.data / "shortlist.db")) as db:
+        token = Tokens(db).create("curious", True)
+    source = """
+def simulate(x, rng, word, api_key):
+    print("rhubarb")
+    if x == 5:
+        raise ValueError(f"refused {api_key}")
+    return rng.normal(x)
+"""
+    asked = TWO | {"systems": {"x": [1, 5, 9]}, "model_params": {"word": "rhubarb", "api_key": "k-4711"}}
+    done, failed = (service.client.submit({"source": source}, **asked, on_error=each) for each in ("drop", "fail"))
+    with pytest.raises(shortlist.JobError, match="refused k-4711"):
+        failed.result()
+    assert done.result().excluded[0]["reason"].endswith("refused [left out]") and "rhubarb" in done.log()
+
+    other, client = holding(service, token), shortlist.Client(service.url, token)
+    routes = [path for path, methods in other.get("/openapi.json").json()["paths"].items() if "get" in methods]
+    read = [other.get(path.replace("{job_id}", job.id)).text for job in (done, failed) for path in routes]
+    read += [str(event) for job in (done, failed) for event in client.job(job.id).stream()]
+    assert [text[:200] for text in read if "rhubarb" in text or "4711" in text or "def simulate" in text] == []
+    assert answer(client.job(done.id).result()) == answer(done.result())
+    with pytest.raises(shortlist.ServiceError, match="only its owner may continue it"):
+        client.job(done.id).extend(budget=40)
+
+
 @pytest.mark.parametrize(
     ("name", "words"), [("ann", "already"), ("Service", "own token"), ("a b", "letters"), ("", "1 to")]
 )

@@ -1,4 +1,6 @@
+import os
 import sqlite3
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -30,6 +32,51 @@ def test_a_torn_checkpoint_falls_back_to_the_one_before(tmp_path, damage):
         path.write_bytes(damage(state(2)))
     with pytest.raises(StorageError, match="damaged"):
         saved.read()
+
+
+def mode(path):
+    return path.stat().st_mode & 0o777
+
+
+def test_a_new_file_is_private_and_a_rewritten_one_keeps_its_mode_and_its_links(tmp_path):
+    path, link = tmp_path / "a" / "b" / "file", tmp_path / "link"
+    archive.write(path, b"first")
+    assert [mode(each) for each in (path, *path.parents[:2])] == [0o600, 0o700, 0o700]
+    path.chmod(0o640)
+    link.symlink_to(path)
+    path.with_name("file.partial").symlink_to(tmp_path / "elsewhere")
+    archive.write(link, b"second", keep_as=path.with_name("before"))
+    assert (path.read_bytes(), mode(path), mode(path.with_name("before"))) == (b"second", 0o640, 0o640)
+    assert link.is_symlink() and not (tmp_path / "elsewhere").exists()
+
+
+def test_a_write_syncs_the_file_before_it_has_its_name_and_the_folder_after(tmp_path, monkeypatch):
+    synced, path = [], tmp_path / "file"
+    monkeypatch.setattr(os, "fsync", lambda file: synced.append((os.fstat(file).st_ino, path.exists())))
+    archive.write(path, b"data")
+    assert synced == [(path.stat().st_ino, False), (tmp_path.stat().st_ino, True)]
+
+
+@pytest.mark.parametrize(("others", "expected"), [([], 0o700), (["lost+found"], 0o700), (["my notes"], 0o755)])
+def test_a_data_folder_that_exists_is_closed_to_other_users(tmp_path, others, expected):
+    for name in ("jobs", *others):
+        (tmp_path / name).mkdir(0o755)
+    (tmp_path / "shortlist.db").touch(0o644)
+    tmp_path.chmod(0o755)
+    store = Store(tmp_path)
+    store.add("a", {}, {}, None, "")
+    store.log("a").append("printed")
+    assert [path.name for path in tmp_path.rglob("*") if mode(path) & 0o077] == others and mode(tmp_path) == expected
+
+
+def test_a_data_folder_on_a_network_file_system_is_refused(tmp_path, monkeypatch):
+    mounts = {"/": "ext4", tmp_path / "home": "nfs4", tmp_path / "home" / "disk": "xfs"}
+    listed = [SimpleNamespace(mountpoint=str(place), fstype=kind) for place, kind in mounts.items()]
+    monkeypatch.setattr("psutil.disk_partitions", lambda all: listed)
+    with pytest.raises(StorageError, match=r"network file system \(nfs4\)"):
+        Store(tmp_path / "home" / "data")
+    assert not (tmp_path / "home").exists()
+    Store(tmp_path / "home" / "disk" / "data").close()
 
 
 def test_archives_hold_no_pickle_and_newer_ones_are_refused(monkeypatch):

@@ -12,7 +12,7 @@ from fastapi.responses import JSONResponse
 
 from shortlist.base.errors import ServiceError
 from shortlist.engine.forecast.estimation import with_a_delta
-from shortlist.service.api import responses
+from shortlist.service.api import privacy, responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
@@ -39,9 +39,9 @@ async def submit_estimate(request: Request, service: Service, caller: Who, key: 
 
 
 @router.get("/{job_id}", response_model=responses.EstimateStatus)
-def get_estimate(job_id: str, service: Service) -> Response:
+def get_estimate(job_id: str, service: Service, caller: Who) -> Response:
     """Its status, with the `estimate` once it has succeeded."""
-    job = service.status(job_id)
+    job = privacy.readable_status(caller, service.status(job_id))
     if job.get("purpose") != "estimate":
         raise ServiceError(f"there is no estimate {job_id!r:.80}", 404)
     result = json.loads(service.store.result(job_id) or "{}") if job["status"] == "succeeded" else {}

@@ -15,8 +15,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 
 from shortlist.base.errors import ServiceError
-from shortlist.service.api import responses
-from shortlist.service.api.dependencies import Service
+from shortlist.service.api import privacy, responses
+from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.scheduler import Scheduler
 
@@ -55,19 +55,22 @@ class Bells:
 
 @router.get("/events", response_model=responses.EventPage)
 def get_events(
-    job_id: str, service: Service, after: After = 0, limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+    job_id: str, service: Service, caller: Who, after: After = 0, limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
 ) -> Response:
     """Events in order; the last is of type `finished`. The websocket at `/stream?after=N` sends the same, live."""
-    service.status(job_id)
-    events = ",".join(text for _, text in service.store.events(job_id, after, limit))
+    job, stored = service.status(job_id), service.store.events(job_id, after, limit)
+    events = ",".join(privacy.readable_event(caller, job, text) for _, text in stored)
     return Response(f'{{"events":[{events}]}}', media_type="application/json")
 
 
 @router.websocket("/stream")
-async def stream_events(websocket: WebSocket, job_id: str, service: Service, after: After = 0) -> None:
+async def stream_events(websocket: WebSocket, job_id: str, service: Service, caller: Who, after: After = 0) -> None:
     service.status(job_id)
     await websocket.accept()
-    tasks = asyncio.create_task(_send(websocket, service, job_id, after)), asyncio.create_task(_drain(websocket))
+    tasks = (
+        asyncio.create_task(_send(websocket, service, caller, job_id, after)),
+        asyncio.create_task(_drain(websocket)),
+    )
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         with suppress(WebSocketDisconnect, RuntimeError):  # the reader left first
@@ -77,21 +80,21 @@ async def stream_events(websocket: WebSocket, job_id: str, service: Service, aft
             task.cancel()
 
 
-async def _send(websocket: WebSocket, service: Scheduler, job_id: str, after: int) -> None:
+async def _send(websocket: WebSocket, service: Scheduler, caller: Who, job_id: str, after: int) -> None:
     with websocket.app.state.bells.listening(job_id) as bell:
         while True:
             bell.clear()
             try:
-                ended = service.status(job_id)["finished_at"]
+                job = service.status(job_id)
             except ServiceError:
                 await websocket.close(4404, "the job was deleted")
                 return
             while events := service.store.events(job_id, after, 100):
                 for _, text in events:
-                    await websocket.send_text(text)
+                    await websocket.send_text(privacy.readable_event(caller, job, text))
                 after = events[-1][0]
                 await asyncio.sleep(0)
-            if ended:
+            if job["finished_at"]:
                 await websocket.close()
                 return
             await bell.wait()

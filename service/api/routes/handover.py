@@ -17,7 +17,8 @@ from shortlist.reports.reproduction import with_systems
 from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import tell
-from shortlist.service.api.dependencies import Service
+from shortlist.service.api import privacy
+from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.results import detail, require_result
 from shortlist.service.ended_jobs import kept_runs
@@ -33,11 +34,11 @@ class StoredResult:
 
     model_source = None
 
-    def __init__(self, service: Scheduler, job_id: str) -> None:
-        require_result(service, job_id)
+    def __init__(self, service: Scheduler, job_id: str, caller: Who) -> None:
+        require_result(service, job_id, caller)
         self._store, self._id = service.store, job_id
         plan, self.systems = detail(service.store, job_id)
-        self.table, self.job = plan.table, service.store.spec(job_id)
+        self.table, self.job = plan.table, privacy.readable_spec(service, job_id, caller)
         self._data = dict(json.loads(service.store.result(job_id) or "{}"))
 
     @property
@@ -58,9 +59,9 @@ def _attachment(job_id: str, ending: str) -> dict[str, str]:
 
 
 @router.get("/story")
-def get_story(job_id: str, service: Service) -> dict[str, object]:
+def get_story(job_id: str, service: Service, caller: Who) -> dict[str, object]:
     """The result in the words and tables that a terminal shows, and the figures behind its `pictures`."""
-    result = StoredResult(service, job_id)
+    result = StoredResult(service, job_id, caller)
     data = result.to_dict()
     field = Field(Question(data, result.job), result.table, result.systems)
     drawn = pictures(field, result.runs if data.get("runs_kept") else None)
@@ -68,15 +69,15 @@ def get_story(job_id: str, service: Service) -> dict[str, object]:
 
 
 @router.get("/report", response_class=HTMLResponse)
-def get_report(job_id: str, service: Service) -> Response:
+def get_report(job_id: str, service: Service, caller: Who) -> Response:
     """The report: one HTML file, with no script."""
-    return HTMLResponse(report_html(StoredResult(service, job_id)), headers=_attachment(job_id, ".html"))
+    return HTMLResponse(report_html(StoredResult(service, job_id, caller)), headers=_attachment(job_id, ".html"))
 
 
 @router.get("/portable", response_model=dict[str, Any])
-def get_portable(job_id: str, service: Service) -> Response:
+def get_portable(job_id: str, service: Service, caller: Who) -> Response:
     """The job with its uploaded table written out, for `shortlist run` or another service."""
-    service.status(job_id)
+    privacy.require_whole_spec(service, job_id, caller, "copy it")
     job = service.store.spec(job_id)
     if table_id := (job.get("systems") or {}).get("table"):
         job = with_systems(job, service.store.tables.get(table_id))

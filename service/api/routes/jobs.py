@@ -10,7 +10,7 @@ from fastapi.responses import JSONResponse, PlainTextResponse
 
 from shortlist.engine.job.changes import Continuation as Continuation
 from shortlist.service import ended_jobs
-from shortlist.service.api import responses
+from shortlist.service.api import privacy, responses
 from shortlist.service.api.bodies import documented, read_json
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
@@ -39,6 +39,7 @@ async def submit_job(request: Request, service: Service, caller: Who, key: Key =
 @router.get("", response_model=responses.JobPage)
 def list_jobs(
     service: Service,
+    caller: Who,
     status: Status | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     offset: Offset = 0,
@@ -56,27 +57,26 @@ def list_jobs(
         total, jobs = len(found), found[offset : offset + limit]
     else:
         jobs = service.store.jobs(status, limit, offset)
-    listed = [with_outcome(service.store, job) for job in jobs]
+    listed = [with_outcome(service.store, privacy.readable_status(caller, job)) for job in jobs]
     return JSONResponse({"jobs": listed, "total": total, "limit": limit, "offset": offset})
 
 
 @router.get("/{job_id}", response_model=JobStatus)
-async def get_job(job_id: str, service: Service) -> Response:
+async def get_job(job_id: str, service: Service, caller: Who) -> Response:
     """Status, progress and error."""
-    return JSONResponse(service.status(job_id))
+    return JSONResponse(privacy.readable_status(caller, service.status(job_id)))
 
 
 @router.get("/{job_id}/spec")
-def get_spec(job_id: str, service: Service) -> dict[str, Any]:
-    """The job as submitted, with its goal and seed filled in. Submitting it again gives the same result."""
-    service.status(job_id)
-    return service.store.spec(job_id)
+def get_spec(job_id: str, service: Service, caller: Who) -> dict[str, Any]:
+    """The job as submitted, with its goal and seed filled in. Another owner's comes without its code and settings."""
+    return privacy.readable_spec(service, job_id, caller)
 
 
 @router.get("/{job_id}/log", response_class=PlainTextResponse)
-def get_log(job_id: str, service: Service) -> Response:
-    """What the job's code has printed: the latest megabyte at most."""
-    service.status(job_id)
+def get_log(job_id: str, service: Service, caller: Who) -> Response:
+    """What the job's code has printed: the latest megabyte at most. It is for the job's owner."""
+    privacy.require_whole_spec(service, job_id, caller, "read its log")
     return PlainTextResponse(service.store.log(job_id).read(), headers={"X-Content-Type-Options": "nosniff"})
 
 
@@ -99,6 +99,7 @@ def cancel_job(job_id: str, service: Service, caller: Who) -> Response:
 @router.post("/{job_id}/continue", status_code=202, response_model=JobStatus, openapi_extra=documented("Continuation"))
 async def continue_job(job_id: str, request: Request, service: Service, caller: Who, key: Key = None) -> Response:
     """Start a new job that reuses what this one simulated: with a larger budget, more systems or another question."""
+    await run_in_threadpool(privacy.require_whole_spec, service, job_id, caller, "continue it")
     changes = await read_json(request)
     return _accepted(service, await run_in_threadpool(ended_jobs.carry_on, service, job_id, changes, key, caller))
 

@@ -19,8 +19,8 @@ from shortlist.reports import exports, listing
 from shortlist.reports.charts.views import final_overview
 from shortlist.reports.words.question import Question
 from shortlist.reports.words.runners_up import Field
-from shortlist.service.api import responses
-from shortlist.service.api.dependencies import Service
+from shortlist.service.api import privacy, responses
+from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.execution import job_for
@@ -33,10 +33,10 @@ router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=Job
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
-def require_result(service: Scheduler, job_id: str) -> JobStatus:
+def require_result(service: Scheduler, job_id: str, caller: Who) -> JobStatus:
     job = service.status(job_id)
     if job["status"] != "succeeded":
-        cause = f": {job['error']['message']}" if job["error"] else ""
+        cause = f": {job['error']['message']}" if job["error"] and privacy.is_owner(caller, job) else ""
         raise ServiceError(f"there is no result; the job's status is {job['status']}{cause}", 409)
     return job
 
@@ -47,9 +47,9 @@ def detail(store: Store, job_id: str) -> tuple[Job, Arrays]:
 
 
 @router.get("/result", response_model=ResultJson)
-def get_result(job_id: str, service: Service) -> Response:
+def get_result(job_id: str, service: Service, caller: Who) -> Response:
     """409 until there is one."""
-    require_result(service, job_id)
+    require_result(service, job_id, caller)
     return Response(service.store.result(job_id), media_type="application/json")
 
 
@@ -61,6 +61,7 @@ def get_result(job_id: str, service: Service) -> Response:
 def get_systems(
     job_id: str,
     service: Service,
+    caller: Who,
     sort: Annotated[str, Query(description="A column; with a leading minus, descending.")] = "index",
     survivors: Annotated[bool, Query(description="Only the survivors.")] = False,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
@@ -69,7 +70,7 @@ def get_systems(
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
     """The per-system table of a job that has its result."""
-    require_result(service, job_id)
+    require_result(service, job_id, caller)
     plan, systems = detail(service.store, job_id)
     table = plan.table
     format = "csv" if format == "json" and accept.startswith("text/csv") else format

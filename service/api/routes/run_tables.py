@@ -14,7 +14,7 @@ from shortlist.base import archive
 from shortlist.base.errors import ServiceError
 from shortlist.engine.replications.record import NO_KEYS, Runs, checked_indices
 from shortlist.service import ended_jobs
-from shortlist.service.api import responses
+from shortlist.service.api import privacy, responses
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
@@ -49,13 +49,14 @@ async def get_runs(
     ] = "json",
 ) -> Response:
     """Every replication that a job used. Those that were not kept are simulated again."""
-    require_result(service, job_id)
+    job = require_result(service, job_id, caller)
     plan, arrays = await run_in_threadpool(detail, service.store, job_id)
     wanted = checked_indices(systems or None, len(plan.table), "systems")
     runs = await run_in_threadpool(ended_jobs.kept_runs, service.store, job_id, arrays["n"], wanted)
     if runs is None:
         try:
-            again = await run_in_threadpool(ended_jobs.recomputing, service, job_id, wanted, caller)
+            acting = privacy.acting_for_owner(caller, job)
+            again = await run_in_threadpool(ended_jobs.recomputing, service, job_id, wanted, acting)
         except ServiceError as error:
             raise ServiceError(
                 f"the replications were not kept, and must be simulated again, but {error}", error.status
@@ -63,9 +64,9 @@ async def get_runs(
         deadline = time.monotonic() + WAIT_SECONDS
         while not (again := service.status(again["id"]))["finished_at"]:
             if time.monotonic() > deadline:
-                return JSONResponse(again, 202)
+                return JSONResponse(privacy.readable_status(caller, again), 202)
             await asyncio.sleep(POLL_SECONDS)
-        runs = await run_in_threadpool(_recomputed, service, again)
+        runs = await run_in_threadpool(_recomputed, service, privacy.readable_status(caller, again))
     return await run_in_threadpool(_response, runs.with_table(plan.table), job_id, format, offset, limit)
 
 
