@@ -32,7 +32,7 @@ _IN_CODE = [
     r"(?<![a-z\d])(?P<secret>(?=(?:[a-z]*\d){2})(?=(?:\d*[a-z]){2})[a-z\d]{20,})",
 ]
 _IN_SETTINGS = [
-    rf"{_SECRET_NAME}(?: *[=:] *)(?!Bearer|Basic)(?P<secret>{_VALUE})",
+    rf"{_SECRET_NAME}(?: *[=:] *)(?:Bearer +|Basic +|Token +)?+(?P<secret>{_VALUE})",
     rf"(?<!\S)--?[\w-]*?{_SECRET_NAME} +(?P<secret>{_VALUE})",
     rf"(?<!\S)(?:-u|--user)[ =]*[^\s:]+:(?P<secret>{_VALUE})",
 ]
