@@ -12,6 +12,7 @@ MISSING = {"", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "
 BOOLEANS = dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro"], True) | dict.fromkeys(
     ["false", "falsch", "faux", "falso", "onwaar"], False
 )
+TRUTHS = BOOLEANS | {"yes": True, "no": False}  # as an output; a parameter that is yes or no stays text
 
 CURRENCIES = frozenset("$€£¥₹")
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -27,6 +28,7 @@ def _pattern(point: str, other: str) -> re.Pattern[str]:
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_ERROR = re.compile(r"#[A-Z/0]{3,12}[!?]|Err:[0-9]{3}")
 _NOT_DIGIT = re.compile("[^0-9]")
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 
@@ -55,10 +57,15 @@ def is_missing(cell: Any) -> bool:
     return cell is None or (cell.casefold() in MISSING if isinstance(cell, str) else cell != cell)
 
 
-def mostly_numbers(cells: Any) -> bool:
-    """Whether at least half the filled cells are numbers, judged on a few hundred."""
-    filled = cells[cells != ""]
-    return mostly(is_number, [cell for cell in filled[:: len(filled) // 200 + 1] if not is_missing(cell)])
+def fault_in(cell: Any) -> str | None:
+    """Say what is wrong with a cell whose formula gave no number, or return None for any other cell."""
+    if cell == "#UNCALCULATED!":
+        return "is a formula that was never calculated. Open the workbook in a spreadsheet program, and save it"
+    return "is a spreadsheet's error. Mend its formula" if isinstance(cell, str) and _ERROR.fullmatch(cell) else None
+
+
+def stands_for_number(cell: Any) -> bool:
+    return is_number(cell) or fault_in(cell) is not None
 
 
 def mostly(test: Callable[[Any], Any], cells: list[Any]) -> bool:

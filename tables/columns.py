@@ -208,7 +208,7 @@ class Column:
     @cached_property
     def numeric(self) -> bool:
         """Whether at least half the filled cells are numbers."""
-        return self.holds_numbers or cell_text.mostly(cell_text.is_number, self.sample())
+        return self.holds_numbers or cell_text.mostly(cell_text.stands_for_number, self.sample())
 
     @cached_property
     def mostly_distinct(self) -> bool:

@@ -82,18 +82,35 @@ class Grid:
 Framing = Callable[[Grid, ReadOptions], Sheet]
 
 
-def frame(cells: Cells, rows: NDArray[np.int64], options: ReadOptions, delimiter: str | None = None) -> Sheet:
-    """`find_table` for a block of cells."""
-    return find_table(Grid.of(cells, rows, delimiter).filled(), options)
-
-
 def find_table(grid: Grid, options: ReadOptions) -> Sheet:
     """The table within a grid that has no empty rows, without its title, empty columns and repeats of its header."""
     if options.header_row == 0:
         header = ["" if column.equals("").all() else f"x{j + 1}" for j, column in enumerate(grid.columns)]
         return table_below(grid, -1, header, options)
     top = header_place(grid, options.header_row)
-    return table_below(grid, top, grid.header(top), options)
+    names = grid.header(top)
+    used = [name for name, cells in zip(names, grid.head[top:].T, strict=True) if (cells != "").any()]
+    if len(set(used)) < len(used) or "" in used[1:]:
+        for upper in (top - 1, top):
+            if tiers := _two_rows(grid, upper):
+                names = [" ".join(dict.fromkeys(filter(None, pair))) for pair in tiers]
+                sheet = table_below(grid, upper + 1, names, options)
+                sheet.tiers = {name: pair for name, pair in zip(names, tiers, strict=True) if name not in pair}
+                return sheet
+    return table_below(grid, top, names, options)
+
+
+def _two_rows(grid: Grid, top: int) -> list[tuple[str, str]] | None:
+    """Pair the names in two rows of header, if that gives each column its own. An upper name spans gaps after it."""
+    if not 0 <= top < len(grid.rows) - 2 or not any(map(cell_text.is_number, grid.row(top + 2))):
+        return None
+    upper, lower = grid.header(top), grid.header(top + 1)
+    if sum(map(bool, upper)) < 2 or sum(map(bool, lower)) < 2 or any(map(cell_text.is_number, lower)):
+        return None
+    for j in range(1, len(upper)):
+        upper[j] = upper[j] or (upper[j - 1] if lower[j] else "")
+    pairs = list(zip(upper, lower, strict=True))
+    return pairs if len(set(named := list(filter(any, pairs)))) == len(named) else None
 
 
 def table_below(grid: Grid, top: int, header: list[str], options: ReadOptions) -> Sheet:
@@ -103,7 +120,7 @@ def table_below(grid: Grid, top: int, header: list[str], options: ReadOptions) -
     comments = below & (_comments(grid.columns[0]) if grid.commented else False)
     left_out = (LeftOut.of(grid.rows[comments], COMMENTS),) if 0 < comments.sum() < below.sum() else ()
     below &= ~comments if left_out else True
-    if units := _units(grid, below, header):
+    if (units := _units(grid, below, header)) is not None:
         below[below.argmax()] = False
     if not below.any():
         raise InputError("", f"there are no rows below the header in row {grid.rows[top]}")
@@ -124,7 +141,7 @@ def table_below(grid: Grid, top: int, header: list[str], options: ReadOptions) -
             raise InputError("", f"row {grid.rows[top]}: two columns are named {name!r:.60}; rename one")
         columns[name] = column
     check_cells(len(body.rows), len(columns))
-    return Sheet(columns, body.rows, options, grid.delimiter, left_out=left_out, units=units)
+    return Sheet(columns, body.rows, options, grid.delimiter, left_out=left_out, units=units or {})
 
 
 def _comments(column: Column) -> Mask:
@@ -136,17 +153,17 @@ def _comments(column: Column) -> Mask:
     return marked[column.spellings.codes]
 
 
-def _units(grid: Grid, below: Mask, header: list[str]) -> dict[str, str]:
-    """By header, if the first row holds nothing but units, one of them above a number."""
+def _units(grid: Grid, below: Mask, header: list[str]) -> dict[str, str] | None:
+    """Return the units by header, if the first row holds nothing but dashes and units above numbers."""
     place, found = int(below.argmax()), {}
     for name, column in zip(header, grid.columns, strict=True):
-        if (cell := cell_text.label(column[place])) not in ("", "-", "–", "[-]", "(-)", "#"):
+        if (cell := cell_text.label(column[place])).strip("-–—[]()# "):
             above_number = place + 1 < len(below) and cell_text.is_number(column[place + 1])
             if not (
                 (above_number and (is_unit(cell) or cell[0] + cell[-1] in ("[]", "()")))
                 or fold(cell) in ("unit", "units")
             ):
-                return {}
+                return None
             found[name] = cell.strip("([])")
     return found
 
@@ -186,8 +203,10 @@ def header_place(grid: Grid, given: int | None) -> int:
         top += 1
     header = cells[top][filled[top]]
     numbers = [cell for cell in header if cell_text.is_number(cell)]
-    if numbers and any(role(str(cell)) == "mean" for cell in header):  # the quartiles of a summary
-        numbers = [cell for cell in numbers if not str(cell).endswith("%")]
+    if not any(str(cell).endswith("%") for cell in cells[min(top + 1, len(cells) - 1)]) or "mean" in map(
+        role, map(str, header)
+    ):
+        numbers = [cell for cell in numbers if not str(cell).endswith("%")]  # percentiles, or systems named by a rate
     corner = cells[top, filled[top : top + 2].any(axis=0).argmax()]
     if numbers and not (isinstance(corner, str) and (names_runs(corner) or fold(corner) in ("name", "system"))):
         raise InputError(

@@ -6,7 +6,7 @@ in full, and only those that pass every check reach the user, so following a ref
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -172,7 +172,7 @@ def _share_luck(samples: Samples) -> bool:
     """Tell whether every system has the same seeds, and the runs with one seed move together."""
     if samples.runs is None or samples.values is None or np.ptp(samples.n) or len(samples.n) > MOST_PAIRED:
         return False
-    runs, values = (each.reshape(len(samples.n), -1) for each in (samples.runs, samples.values))
+    runs, values = samples.runs.reshape(len(samples.n), -1), samples.values.reshape(len(samples.n), -1)
     order = runs.argsort(axis=1)
     shared = not np.ptp(np.take_along_axis(runs, order, 1), axis=0).any()
     return shared and move_together(np.take_along_axis(values, order, 1))
@@ -225,7 +225,7 @@ class _Trials:
                     found += self._follow(Candidate({"layout": name}), LAYOUTS[name].proposals(survey))
         return (found or self.doubtful)[:MOST_CANDIDATES]
 
-    def _follow(self, base: Candidate, proposals: list[Candidate]) -> Iterator[Candidate]:
+    def _follow(self, base: Candidate, proposals: Iterable[Candidate]) -> Iterator[Candidate]:
         for proposal in proposals:
             condition = " and ".join(dict.fromkeys(filter(None, [base.condition, proposal.condition])))
             candidate = Candidate({**base.options, **proposal.options}, condition)

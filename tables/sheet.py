@@ -82,6 +82,8 @@ class Sheet:
     """The sheet of which this is some rows."""
     units: dict[str, str] = field(default_factory=dict)
     """By column: from a row of units, or from the cells once they have been read."""
+    tiers: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """The upper and the lower name of each column that has two."""
     _points: dict[frozenset[str], str] = field(default_factory=dict)
 
     def find(self, name: str, option: str) -> str:
@@ -156,6 +158,8 @@ class Sheet:
                 others = f"in {unit}, as those above are" if unit else "a bare number, as others are"
                 raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not {others}; give all in one unit")
             if value is None and advice and not cell_text.is_missing(cell):
+                if fault := cell_text.fault_in(cell):
+                    raise InputError("", f"{self.at(name, place)}: {cell!r:.60} is not a number: it {fault}")
                 if cell_text.is_number(cell):
                     advice = f"the decimal mark is {point!r}. Mend it, or set `decimal`"
                 elif not place:

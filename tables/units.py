@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from shortlist.tables.cells import BOOLEANS, is_number, number
+from shortlist.tables.cells import TRUTHS, is_number, number
 
 _SIMPLE = (
     r"[pnuµμm]?s|(?:nano|micro|milli|m)?sec(?:ond)?s?|min(?:ute)?s?|h|hrs?|hours?|days?|weeks?|[kmgt]i?b|bytes"
@@ -40,9 +40,9 @@ def has_unit(cell: Any) -> bool:
 
 
 def quantity(cell: Any, point: str = ".") -> tuple[float | None, str]:
-    """The value and the unit of a cell that is no bare number: one with a unit, h:mm:ss, or true or false."""
-    if (text := str(cell)[:200]).casefold() in BOOLEANS:
-        return float(BOOLEANS[text.casefold()]), "ones (true) and zeros (false)"
+    """Return the value and the unit of a cell that has a unit, is h:mm:ss, or is true, false, yes or no."""
+    if (text := str(cell)[:200]).casefold() in TRUTHS:
+        return float(TRUTHS[text.casefold()]), "ones (true) and zeros (false)"
     if found := _DURATION.fullmatch(text):
         days, hours, minutes, seconds = (float(part.replace(",", ".")) for part in found.groups("0"))
         return ((24 * days + hours) * 60 + minutes) * 60 + seconds, "seconds"

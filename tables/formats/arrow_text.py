@@ -127,7 +127,7 @@ class ArrowText(Column):
     def numeric(self) -> bool:
         if "x" not in self._signs and all(map(cell_text.is_number, self.at([0, len(self) // 2, len(self) - 1]))):
             return True
-        return cell_text.mostly(cell_text.is_number, self.sample())
+        return cell_text.mostly(cell_text.stands_for_number, self.sample())
 
 
 def _mask(truths: Any) -> Mask:

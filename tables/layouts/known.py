@@ -38,6 +38,7 @@ UNPACKERS: list[Callable[[Grid, ReadOptions], Sheet | None]] = [
 
 # Say what a table's columns are, reshaping it if need be. None if the table is not that tool's.
 RECOGNISERS: list[Callable[[Sheet, SampleOptions], Sheet | None]] = [
+    data_frames.stack_tiers,
     behaviorspace.recognise,
     own_export.recognise,
     mesa.recognise,

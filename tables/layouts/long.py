@@ -7,7 +7,7 @@ import numpy as np
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.models.names import names_status
-from shortlist.tables.cells import listed
+from shortlist.tables.cells import fault_in, listed
 from shortlist.tables.columns import Groups
 from shortlist.tables.headers import names_identifiers, names_runs, names_seeds, pattern_of, role
 from shortlist.tables.readings import factors, leftovers, runs, steps, totals
@@ -139,7 +139,7 @@ def _find_value(survey: Survey, systems: Groups) -> str:
     step, origin = steps.step_column(survey, systems), survey.origin
     numbers = [name for name in survey.numeric if name not in (*survey.keys, step) and survey.role(name) != "member"]
     numbers = named or [name for name in numbers if origin.outputs is None or name in origin.outputs]
-    varying = [name for name in numbers if not systems.fix(survey.sheet.floats(name, None))]
+    varying = [n for n in numbers if fault_in(survey[n][0]) or not systems.fix(survey.sheet.floats(n, None))]
     outputs = [name for name in varying if not _is_counter(survey, name, systems)]
     lone = len(numbers) == 1 and not set(survey.text) - set(survey.keys) and not names_identifiers(numbers[0])
     lone = lone and (bool(outputs) or role(numbers[0]) not in factors.TIMES) and systems.size < survey.height

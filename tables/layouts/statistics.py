@@ -62,6 +62,9 @@ def by_output(survey: Survey) -> dict[str, Statistics]:
             means = [name for name in others if match(output, [split_header(name)[0], name])]
             means = means if output else [name for name in others if (survey.sheet.floats(name, None) % 1 > 0).any()]
             each |= {"mean": means} if len(means) == 1 else {}
+    ends = [name for name in others if name.replace(",", ".").replace(" ", "") in ("2.5%", "97.5%")]
+    if len(ends) == 2 and "" in found and not found[""].keys() & SPREADS:  # if they are percentiles, this is cautious
+        found[""] |= {"low": [min(ends)], "high": [max(ends)]}
     shared = {"n": counts[0]} if len(counts) == 1 else {}
     return {output: shared | each for output, each in found.items() if "mean" in each}
 
@@ -80,7 +83,7 @@ def check_one_quantity(survey: Survey, names: list[str], block: Floats) -> None:
 
 
 def stated_level(survey: Survey, name: str) -> float | None:
-    stated = _LEVEL.search(name)
+    stated = _LEVEL.search("95%" if re.fullmatch(r"97[.,]5 ?%", name) else name)
     return survey.options.level or (float(stated[1] or stated[2]) / 100 if stated else None)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from shortlist.tables.readings.refusal import Candidate, UnclearTable
 from shortlist.tables.readings.survey import Survey
 from shortlist.tables.readings.wide_columns import AS_WIDE, ColumnChecks
 
+_EXTREME = re.compile(r"(?i)(.+?)[\s_.(-]+(min|max)(imum)?\)?")
 _RUN_NAME = re.compile(r"(run|rep|replication|replicate|trial|seed)_?#?[0-9]+")
 
 
@@ -37,6 +39,9 @@ def read(survey: Survey) -> tuple[Samples, Used]:
     if not names:
         raise InputError("", f"none of the columns {listed(survey.sheet.columns)} holds a system's output")
     survey.sheet.text_columns = set(survey.runs)
+    extremes = _extremes(names)
+    survey.accounted += extremes
+    names = [name for name in names if name not in extremes]
     block = np.stack([survey.floats(name, "mend it, or set `ignore` to it if it is not a system") for name in names])
     run = next(iter(survey.run_columns()), None)
     _check_runs(survey, block)
@@ -50,6 +55,16 @@ def read(survey: Survey) -> tuple[Samples, Used]:
     if empty := [name for name in survey.free if name not in survey.numeric and name not in survey.text]:
         survey.notes.append(Message("empty_columns", columns=listed(empty)))
     return samples, Used("a column for each system", [], names, run)
+
+
+def _extremes(names: list[str]) -> set[str]:
+    """Find the columns named as the least and the greatest of another, where several columns have such a pair."""
+    beside, known = defaultdict(list), set(names)
+    for name in names:
+        if (found := _EXTREME.fullmatch(name[:500])) and found[1] in known:
+            beside[found[1]].append(name)
+    pairs = [each for each in beside.values() if len(each) == 2]
+    return {name for pair in pairs for name in pair if len(pairs) > 1 or "__" in name}
 
 
 def proposals(survey: Survey) -> list[Candidate]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from shortlist.models.streams import Floats
-from shortlist.tables.cells import BOOLEANS, label, listed
+from shortlist.tables.cells import TRUTHS, label, listed
 from shortlist.tables.columns import Column, Groups
 from shortlist.tables.headers import names_measures, role
 from shortlist.tables.readings.refusal import Candidate, UnclearTable, in_where
@@ -37,7 +37,7 @@ def has_few_values(column: Column) -> bool:
 def is_flag_or_count(column: Column) -> bool:
     """Whether its values are those that an output with few values has."""
     levels = [label(cell).casefold() for cell in column.at(column.groups.firsts[:100])]
-    return all(each in BOOLEANS for each in levels) or ("0" in levels and all(map(str.isdecimal, levels)))
+    return all(each in TRUTHS for each in levels) or ("0" in levels and all(map(str.isdecimal, levels)))
 
 
 def chance_of_pattern(systems: Groups, column: Column) -> float:

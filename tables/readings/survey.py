@@ -176,7 +176,13 @@ class Survey:
         if not self.keys:
             named = [name for name in self.with_role("system") if name not in self.origin.measures]
             choices = [name for name in choices if not headers.names_measures(name)] or choices
-            found = named if len(named) == 1 else self.varying(named or choices)
+            if self.value or self.run_columns():  # rows are runs, so a name for each row is no system's
+                own = [
+                    name for name in (*named, *choices) if name in self.text and self[name].groups.size == self.height
+                ]
+                if rest := [name for name in choices if name not in own and self[name].groups.size > 1]:
+                    named, choices = [name for name in named if name not in own], rest if own else choices
+            found = named if len(named) == 1 else self._label_among(self.varying(named or choices))
             if len(found) != 1:
                 among = listed(found or self.sheet.columns)
                 reason = f"which of the columns {among} name the system, and which holds the output, is unclear"
@@ -190,6 +196,16 @@ class Survey:
             reason = f"column {measures[0]!r:.60} holds several measures, which are not rival systems"
             raise UnclearTable("system", reason, [Candidate({"system": others})])
         self.sheet.text_columns = set(self.keys)
+
+    def _label_among(self, names: list[str]) -> list[str]:
+        """Return the first of `names` that only labels the combinations of other columns, or else all of them."""
+        for name in [name for name in names[:20] if name in self.text and self[name].groups.size < self.height]:
+            groups = self[name].groups
+            fixed = [each for each in self.free[:50] if groups.count_with(self[each].groups) == groups.size]
+            others = Groups.single(self.height).split_by(*(self[each].groups for each in fixed if each != name))
+            if set(names) <= set(fixed) and others.size == groups.size:
+                return [name]
+        return names
 
     def varying(self, names: list[str]) -> list[str]:
         """Those that differ between rows, or all if none does."""

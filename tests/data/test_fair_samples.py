@@ -61,7 +61,7 @@ def test_sound_statuses_descriptions_and_a_measured_success_keep_the_claim():
         status=np.where(frame.index % 11 == 3, "completed without error", "ok"),
         about=frame.plan.map({"A": "pump failure", "B": "as usual", "C": "a new pump"}),
     )
-    for result in (screen(sound, system="plan"), screen(frame.assign(success=frame.cost < 11), value="success")):
+    for result in (screen(sound), screen(frame.assign(success=frame.cost < 11), value="success")):
         assert claims(result) and not {"column_left_over"} & {each["code"] for each in result.warning_codes}
 
 

@@ -1,4 +1,4 @@
-"""The summaries that pandas writes: `describe()`, with a row for each statistic, and `agg()`, with two header rows."""
+"""Tables as pandas writes them: `describe()`, with a row for each statistic; `agg()` and pivots, with two headers."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from shortlist.models.names import match
 from shortlist.tables.cells import is_number, label
 from shortlist.tables.columns import Column
 from shortlist.tables.grid import Grid, table_below
-from shortlist.tables.headers import is_statistic, names_runs, role
+from shortlist.tables.headers import is_statistic, names_runs, quantity_in, role
 from shortlist.tables.options import ReadOptions, SampleOptions
 from shortlist.tables.sheet import Origin, Sheet
 
@@ -32,16 +33,28 @@ def unpack(grid: Grid, options: ReadOptions) -> Sheet | None:
     header += [
         f"{output} {statistic}".strip() for output, statistic in zip(outputs[start:], statistics[start:], strict=True)
     ]
-    sheet = table_below(grid, 2 if named else 1, header, options)
-    columns = {
-        name: _filled_down(column) if name in header[: start - 1] else column for name, column in sheet.columns.items()
-    }
-    return replace(sheet, columns=columns, origin=Origin("a pandas summary"))
+    return replace(table_below(grid, 2 if named else 1, header, options), origin=Origin("a pandas summary"))
 
 
-def _filled_down(column: Column) -> Column:
-    """A worksheet merges the cells of an index's outer levels too."""
-    return Column(column.array()[np.maximum.accumulate(np.where(column.equals(""), 0, np.arange(len(column))))])
+def stack_tiers(sheet: Sheet, options: SampleOptions) -> Sheet | None:
+    """Make a long table of one whose header has two rows, of systems and of the outputs that each of them has."""
+    uppers, lowers = (list(dict.fromkeys(pair[tier] for pair in sheet.tiers.values())) for tier in (0, 1))
+    if min(len(uppers), len(lowers)) < 2 or len(sheet.tiers) != len(uppers) * len(lowers):
+        return None
+    if options.layout not in (None, "long") or options.value in sheet.tiers or any(map(is_statistic, lowers)):
+        return None
+    turned = (
+        match(options.value, uppers) if options.value else any(map(quantity_in, uppers)) > any(map(quantity_in, lowers))
+    )
+    systems, outputs = (lowers, uppers) if turned else (uppers, lowers)
+    cells = {pair[:: -1 if turned else 1]: sheet.columns[name].array() for name, pair in sheet.tiers.items()}
+    arrays = {"system": np.array(systems, dtype=object).repeat(len(sheet.rows))}
+    arrays |= {n: np.tile(each.array(), len(systems)) for n, each in sheet.columns.items() if n not in sheet.tiers}
+    arrays |= {output: np.concatenate([cells[system, output] for system in systems]) for output in outputs}
+    made = np.any([arrays[output] != "" for output in outputs], axis=0)  # a system's columns may end early
+    origin = Origin(layout="long", system=["system"], outputs=outputs, remark="from a header of two rows")
+    columns, rows = {name: Column(each[made]) for name, each in arrays.items()}, np.tile(sheet.rows, len(systems))
+    return replace(sheet, columns=columns, rows=rows[made], origin=origin, tiers={})
 
 
 def recognise(sheet: Sheet, options: SampleOptions) -> Sheet | None:
