@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import threading
-import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 import httpx
-from websockets.asyncio.client import connect
+from tenacity import AsyncRetrying
 
-from shortlist.base.errors import JobError, WaitTimeout
-from shortlist.client import calls, transport
+from shortlist.base.errors import JobError
+from shortlist.client import calls, streaming, transport
 from shortlist.client.blocking import Client, Job  # async only
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft_search
@@ -30,9 +29,18 @@ if TYPE_CHECKING:
 
 
 class AsyncClient:
-    """`url` defaults to SHORTLIST_URL, and `token` to SHORTLIST_TOKEN or, on loopback, the one that `serve` made.
+    """Run jobs on a service that `shortlist serve` has started.
 
-    A call that fails for a passing reason is repeated for up to `patience` seconds, and never makes a job twice.
+    url: the service's address. Unset: SHORTLIST_URL, or else http://127.0.0.1:8000.
+    token: unset, SHORTLIST_TOKEN; or else the one in your data folder, which is sent to that folder's service alone.
+    patience: the seconds for which a call that fails for a passing reason is repeated. No repeat makes a second job.
+
+    For example:
+
+        async with shortlist.AsyncClient() as client:
+            job = await client.submit("inventory", delta=1, seed=1)
+            result = await job.result()
+            print(result.best["system"])
     """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120.0) -> None:
@@ -53,16 +61,11 @@ class AsyncClient:
     async def send(self, call: Call) -> httpx.Response:
         if self._http is None or self._http.is_closed:
             self._http = httpx.AsyncClient(**self.endpoint.http_options())
-        retries = transport.Retries(self.endpoint)
-        while True:
-            try:
+        async for attempt in AsyncRetrying(**transport.Patience(self.endpoint).policy()):
+            with attempt, self.endpoint.translating_errors():
                 response = await self._http.request(call.method, call.path, **call.options)
-            except httpx.TransportError as error:
-                await asyncio.sleep(retries.after_error(error))
-                continue
-            if (pause := retries.after_response(response)) is None:
-                return response
-            await asyncio.sleep(pause)
+                self.endpoint.check(response, repeated=attempt.retry_state.attempt_number > 1)
+        return response
 
     async def _get(self, path: str) -> Any:
         return (await self.send(Call("GET", path))).json()
@@ -153,33 +156,13 @@ class AsyncJob:
         """What the job's code has printed."""
         return (await self.client.send(Call("GET", f"{self._path}/log"))).text
 
-    async def stream(self, after: int = 0, timeout: float | None = None) -> AsyncIterator[Record]:
-        """Each event numbered above `after`, once and in order, through lost connections, until `finished`."""
-        endpoint, began = self.client.endpoint, time.monotonic()
-        retries = transport.Retries(endpoint)
+    def stream(self, after: int = 0, timeout: float | None = None) -> AsyncIterator[Record]:
+        """Yield the job's events once and in order, through lost connections, until `finished`.
 
-        def left() -> float | None:
-            return None if timeout is None else max(began + timeout - time.monotonic(), 0)
-
-        while True:
-            try:
-                async with connect(**endpoint.stream_options(f"{self._path}/stream?after={after}")) as socket:
-                    retries.succeeded()
-                    while True:
-                        event = calls.event(await asyncio.wait_for(socket.recv(), left()))
-                        after = event["seq"]
-                        yield event
-                        if event["type"] == "finished":
-                            return
-            except transport.STREAM_ERRORS as error:
-                if transport.is_clean_end(error):
-                    return
-                if (most := left()) == 0:
-                    raise WaitTimeout(self.id, timeout) from None
-                pause = retries.after_error(error)
-                await asyncio.sleep(min(pause, most or pause))
-                if left() == 0:
-                    raise WaitTimeout(self.id, timeout) from None
+        after: skip the events up to this `seq`.
+        timeout: seconds after which to raise `TimeoutError`. The job goes on.
+        """
+        return streaming.async_events(self.client.endpoint, self.id, after, timeout)
 
     async def result(
         self, timeout: float | None = None, progress: Progress = None, stop_on_interrupt: bool = False
@@ -190,14 +173,16 @@ class AsyncJob:
         """
         history, blocking = [], self._blocking()
         stopping = on_interrupt(lambda: threading.Thread(target=blocking.stop).start())
-        budget = (await self.info())["budget"]["replications"]
+        status = await self.info()
+        budget, timeout = status["budget"]["replications"], None if status["finished_at"] else timeout
         bar = showing(self.show_progress if progress is None else progress, budget)
         with stopping if stop_on_interrupt else nullcontext(), bar as show:
             async for event in self.stream(timeout=timeout):
                 if event["type"] == "progress":
                     history.append(event["progress"])
                     show(event["progress"])
-        calls.check_succeeded(await self.info())
+                status |= event if event["type"] == "finished" else {}
+        calls.check_succeeded(status)
         data, spec = await self.client._get(f"{self._path}/result"), await self.client._get(f"{self._path}/spec")
         # The arrays come now, so that reading them later does not block the event loop.  # async only
         arrays = await self.client.send(calls.arrays(self.id))  # async only

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import threading
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Self
 
 import httpx
-from websockets.sync.client import connect
+from tenacity import Retrying
 
-from shortlist.base.errors import JobError, WaitTimeout
-from shortlist.client import calls, transport
+from shortlist.base.errors import JobError
+from shortlist.client import calls, streaming, transport
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.keywords import arguments, method_like, search_arguments
@@ -28,9 +27,18 @@ if TYPE_CHECKING:
 
 
 class Client:
-    """`url` defaults to SHORTLIST_URL, and `token` to SHORTLIST_TOKEN or, on loopback, the one that `serve` made.
+    """Run jobs on a service that `shortlist serve` has started.
 
-    A call that fails for a passing reason is repeated for up to `patience` seconds, and never makes a job twice.
+    url: the service's address. Unset: SHORTLIST_URL, or else http://127.0.0.1:8000.
+    token: unset, SHORTLIST_TOKEN; or else the one in your data folder, which is sent to that folder's service alone.
+    patience: the seconds for which a call that fails for a passing reason is repeated. No repeat makes a second job.
+
+    For example:
+
+        with shortlist.Client() as client:
+            job = client.submit("inventory", delta=1, seed=1)
+            result = job.result()
+            print(result.best["system"])
     """
 
     def __init__(self, url: str | None = None, token: str | None = None, *, patience: float = 120.0) -> None:
@@ -51,16 +59,11 @@ class Client:
     def send(self, call: Call) -> httpx.Response:
         if self._http is None or self._http.is_closed:
             self._http = httpx.Client(**self.endpoint.http_options())
-        retries = transport.Retries(self.endpoint)
-        while True:
-            try:
+        for attempt in Retrying(**transport.Patience(self.endpoint).policy()):
+            with attempt, self.endpoint.translating_errors():
                 response = self._http.request(call.method, call.path, **call.options)
-            except httpx.TransportError as error:
-                time.sleep(retries.after_error(error))
-                continue
-            if (pause := retries.after_response(response)) is None:
-                return response
-            time.sleep(pause)
+                self.endpoint.check(response, repeated=attempt.retry_state.attempt_number > 1)
+        return response
 
     def _get(self, path: str) -> Any:
         return (self.send(Call("GET", path))).json()
@@ -149,32 +152,12 @@ class Job:
         return (self.client.send(Call("GET", f"{self._path}/log"))).text
 
     def stream(self, after: int = 0, timeout: float | None = None) -> Iterator[Record]:
-        """Each event numbered above `after`, once and in order, through lost connections, until `finished`."""
-        endpoint, began = self.client.endpoint, time.monotonic()
-        retries = transport.Retries(endpoint)
+        """Yield the job's events once and in order, through lost connections, until `finished`.
 
-        def left() -> float | None:
-            return None if timeout is None else max(began + timeout - time.monotonic(), 0)
-
-        while True:
-            try:
-                with connect(**endpoint.stream_options(f"{self._path}/stream?after={after}")) as socket:
-                    retries.succeeded()
-                    while True:
-                        event = calls.event(socket.recv(left()))
-                        after = event["seq"]
-                        yield event
-                        if event["type"] == "finished":
-                            return
-            except transport.STREAM_ERRORS as error:
-                if transport.is_clean_end(error):
-                    return
-                if (most := left()) == 0:
-                    raise WaitTimeout(self.id, timeout) from None
-                pause = retries.after_error(error)
-                time.sleep(min(pause, most or pause))
-                if left() == 0:
-                    raise WaitTimeout(self.id, timeout) from None
+        after: skip the events up to this `seq`.
+        timeout: seconds after which to raise `TimeoutError`. The job goes on.
+        """
+        return streaming.events(self.client.endpoint, self.id, after, timeout)
 
     def result(self, timeout: float | None = None, progress: Progress = None, stop_on_interrupt: bool = True) -> Result:
         """Wait for the result. Raises `JobError` if there will be none.
@@ -183,14 +166,16 @@ class Job:
         """
         history, blocking = [], self._blocking()
         stopping = on_interrupt(lambda: threading.Thread(target=blocking.stop).start())
-        budget = (self.info())["budget"]["replications"]
+        status = self.info()
+        budget, timeout = status["budget"]["replications"], None if status["finished_at"] else timeout
         bar = showing(self.show_progress if progress is None else progress, budget)
         with stopping if stop_on_interrupt else nullcontext(), bar as show:
             for event in self.stream(timeout=timeout):
                 if event["type"] == "progress":
                     history.append(event["progress"])
                     show(event["progress"])
-        calls.check_succeeded(self.info())
+                status |= event if event["type"] == "finished" else {}
+        calls.check_succeeded(status)
         data, spec = self.client._get(f"{self._path}/result"), self.client._get(f"{self._path}/spec")
         send, call = self.client.send, calls.arrays(self.id)
         arrays = send(call) if data["k"] <= calls.MOST_FETCHED_AT_ONCE else None

@@ -2,6 +2,7 @@
 
 Both clients are then ordinary classes that editors and type checkers can read. `async` and `await` are removed and
 the names below replaced. A line that ends in `# async only` is left out, and `# blocking: CODE` becomes CODE.
+The `unasync` package does neither, and leaves docstrings alone, so `help(Client)` would show `await`.
 """
 
 from __future__ import annotations
@@ -18,11 +19,8 @@ RULES = {
     r"[^\n]*# async only\n": "",
     r"# blocking: ": "",
     r"asyncio\.to_thread\(\s*([\w.]+),\s*": r"\1(",
-    r"asyncio\.wait_for\(([\w.]+)\(\), ": r"\1(",
-    r"asyncio\.sleep": "time.sleep",
-    r"websockets\.asyncio": "websockets.sync",
     r"\b(async|await) ": "",
-    r"\bAsync(?=Client|Job|Iterator)": "",
+    r"\bAsync(?=Client|Job|Iterator|Retrying)|\basync_": "",
     r"(?<=\.)a(?=close\b)|(?<=__)a(?=enter__|exit__)": "",
     r"stop_on_interrupt: bool = False": "stop_on_interrupt: bool = True",
 }

@@ -20,6 +20,7 @@ from shortlist.service.cluster.link import SECRETS
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.settings import Settings, is_loopback
+from shortlist.service.store import address
 from shortlist.service.store.data_folder import Store
 from shortlist.service.web.credentials import CODE_SECONDS, Credentials
 
@@ -86,7 +87,8 @@ def serve(settings: Settings) -> None:
         server = uvicorn.Server(config)
         threading.Thread(target=_stop_when, args=(stopping, server), daemon=True).start()
         print(greeting(settings, listener.getsockname()[1], credentials, sys.stdout.isatty()), flush=True)
-        server.run([listener])
+        with listener, address.published(settings.data_dir, *listener.getsockname()[:2]):
+            server.run([listener.dup()])  # uvicorn closes its own, and the port must be ours while it is published
         if head and head.death:
             runtime.close()  # there is no checkpoint to wait for
             raise ServiceError(head.death)

@@ -2,17 +2,21 @@
 
 import asyncio
 import os
+import socket
 import ssl
 import subprocess
 import threading
 import time
+from contextlib import ExitStack
 from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+from websockets.sync.server import serve
 
 import shortlist
 from shortlist.client import transport
+from shortlist.service.store.address import published
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +37,7 @@ def refusing():
             protocol_version = "HTTP/1.1"
 
             def do_GET(self):
-                server.seen.append(self.command)
+                server.seen.append(self.headers.get("Authorization"))
                 status, retry_after = waiting.pop(0) if waiting else (404, "")
                 self.send_response_only(status)
                 self.send_header("Retry-After", retry_after)
@@ -113,6 +117,37 @@ def test_every_way_trusts_the_same_certificates_and_loopback_has_no_proxy(refusi
 def test_retry_after_is_obeyed_within_the_patience(refusing, monkeypatch, way):
     server = refusing((429, "20"), (503, formatdate(time.time() + 3000, usegmt=True)), (503, "soon"), (429, "9000"))
     monkeypatch.setattr(time, "sleep", (pauses := []).append)
+    monkeypatch.setattr(asyncio, "sleep", lambda seconds, sleep=asyncio.sleep: pauses.append(seconds) or sleep(0))
     assert refusal(way, f"http://{server.address}", patience=3600).status == 429
     seconds, date, nonsense = pauses
     assert 20 <= seconds < 21 and 2700 < date < 3001 and nonsense < 1
+
+
+@pytest.mark.parametrize("way", ["stream", "awaited stream"])
+@pytest.mark.parametrize("fault", ["silent", "silent under TLS", "drops each connection"])
+def test_a_stream_gives_up_when_its_patience_is_spent(monkeypatch, way, fault):
+    if fault == "drops each connection":
+        with serve(lambda connection: connection.close(1011), "127.0.0.1", 0) as server:
+            threading.Thread(target=server.serve_forever, daemon=True).start()
+            error = refusal(way, f"http://127.0.0.1:{server.socket.getsockname()[1]}", patience=1)
+    else:
+        monkeypatch.setattr(transport, "CONNECT_SECONDS", 0.01)  # nothing is ever going to answer
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            error = refusal(way, f"{'https' if 'TLS' in fault else 'http'}://127.0.0.1:{listener.getsockname()[1]}")
+    assert "could not reach" in str(error)
+
+
+@pytest.mark.parametrize("listener", ["its service", "another port", "its service has ended"])
+def test_the_data_folder_s_token_goes_to_that_folder_s_service_alone(refusing, monkeypatch, tmp_path, listener):
+    monkeypatch.setenv("SHORTLIST_DATA_DIR", str(tmp_path))
+    (tmp_path / "token").write_text("mine\n")
+    server = refusing()
+    with ExitStack() as running:
+        running.enter_context(published(tmp_path, "0.0.0.0", server.server_port + (listener == "another port")))
+        if listener == "its service has ended":
+            running.close()
+        client = shortlist.Client(f"http://{server.address}", patience=0)
+        for call in (client.cluster, lambda: next(client.job("j").stream())):
+            with pytest.raises(shortlist.ServiceError, match="404"):
+                call()
+    assert server.seen == ["Bearer mine" if listener == "its service" else None] * 2
