@@ -28,6 +28,7 @@ from shortlist.models.watched import known_values
 from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.arrays import Floats
 from shortlist.results.progress import Progress
+from shortlist.service.cluster.runtime import allowed_cores
 from shortlist.studies import process_pool
 from shortlist.studies.scoring import Judge, Score, summarise
 from shortlist.studies.study_json import Setting, StudyJson
@@ -190,7 +191,7 @@ def run_study(
         sign = 1.0 if given and name == "multinomial" else job.sign  # a chance of winning is better high
         judges.append(Judge(sign * truth, sign, tolerance, name, each, given, job.spec.subject_to, others))
 
-    workers = process_pool.cores() if settings.workers is None else settings.workers
+    workers = allowed_cores() if settings.workers is None else settings.workers
     seeds = (np.random.SeedSequence(first.seed).generate_state(runs, np.uint64) >> np.uint64(11)).tolist()
     block = int(np.clip(runs // (20 * max(workers, 1)), 1, 50))
     tasks = [(j, seeds[start : start + block]) for start in range(0, runs, block) for j in range(len(arms))]

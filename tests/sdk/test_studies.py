@@ -214,12 +214,15 @@ def test_a_script_without_a_main_guard_gets_the_same_figures_from_processes(tmp_
     assert here["procedures"][0]["replications"]["low"] < here["procedures"][0]["replications"]["high"]
 
 
-@pytest.mark.parametrize(("function", "task", "message"), [(os._exit, 3, "exit code 3"), (int, "x", "ValueError")])
+@pytest.mark.parametrize(
+    ("function", "task", "message"), [(os._exit, 3, r"died[^$]*EXIT\(3\)"), (int, "x", "ValueError")]
+)
 def test_a_worker_that_dies_or_raises_is_an_error_and_leaves_no_process(function, task, message):
     before = set(psutil.Process().children())
     with pytest.raises(shortlist.JobError, match=message):
         list(map_in_processes(function, [task] * 5, 2))
-    assert set(psutil.Process().children()) <= before
+    left = set(psutil.Process().children()) - before
+    assert all("resource_tracker" in " ".join(each.cmdline()) for each in left)  # which ends with this process
 
 
 def test_the_command_compares_procedures_on_a_job_file(tmp_path, monkeypatch, capsys):
