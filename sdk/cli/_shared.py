@@ -17,23 +17,8 @@ Server = Annotated[
 ]
 
 
-Deadline = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Take the fewest workers that should end the job by then.")
-]
-Ahead = Annotated[
-    bool | None,
-    typer.Option("--ahead/--no-ahead", help="Let idle workers simulate what may be asked for next.  [default: ahead]"),
-]
-
-
 def given(**flags: Any) -> dict[str, Any]:
     return {name: value for name, value in flags.items() if value is not None}
-
-
-def set_workers(job: dict[str, Any], workers: int | None) -> None:
-    if workers is not None:
-        given = job.get("workers")
-        job["workers"] = (given if isinstance(given, dict) else {}) | {"min": min(workers, 1), "max": workers}
 
 
 def print_json(value: Any) -> None:

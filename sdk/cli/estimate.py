@@ -1,28 +1,27 @@
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from shortlist.cli._shared import Ahead, AsJson, Deadline, JobFile, Server, given, print_result, set_workers
+from shortlist.cli._job_flags import apply_flags, with_job_flags
+from shortlist.cli._shared import AsJson, JobFile, Server, print_result
 
 
+@with_job_flags
 def estimate(
     job: JobFile,
     as_json: AsJson = False,
-    workers: Annotated[int | None, typer.Option(min=0, help="The most simulators; 0 runs in this process.")] = None,
-    seed: Annotated[int | None, typer.Option(help="In place of the job's seed.")] = None,
     server: Server = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
-    deadline: Deadline = None,
-    ahead: Ahead = None,
+    *,
+    flags: dict[str, Any],
 ) -> None:
     """Run a job's first stage, and say what the job would cost with its delta and with others."""
     from shortlist.drafting.draft import read_job
 
     drafted = read_job(job)
-    drafted.job |= given(seed=seed, deadline=deadline, ahead=ahead)
-    set_workers(drafted.job, workers)
+    apply_flags(drafted.job, flags)
     if server is None:
         from shortlist.estimating import estimate_draft
 

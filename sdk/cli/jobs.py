@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from shortlist.base.errors import InputError
+from shortlist.cli._job_flags import apply_flags, with_job_flags
+from shortlist.cli._outputs import check_outputs
 from shortlist.cli._shared import (
-    Ahead,
     AsJson,
-    Deadline,
     Details,
     JobFile,
     Server,
@@ -57,14 +57,13 @@ def list_jobs(
 
 
 @jobs.command()
-def submit(
-    context: typer.Context, job: JobFile, server: Server = None, deadline: Deadline = None, ahead: Ahead = None
-) -> None:
+@with_job_flags
+def submit(context: typer.Context, job: JobFile, server: Server = None, *, flags: dict[str, Any]) -> None:
     """Queue a job and print its id."""
     from shortlist.drafting.draft import read_job
 
     drafted = read_job(job)
-    drafted.job |= given(deadline=deadline, ahead=ahead)
+    apply_flags(drafted.job, flags)
     print(_client(context, server).submit_draft(drafted).id)
 
 
@@ -156,6 +155,7 @@ def runs(
     from shortlist.results.result import runs_format
 
     format = "csv" if output is None else runs_format(output)
+    check_outputs({"--output": output})
     chunks = _client(context, server).job(job_id).run_table(system or None).chunks(format)
     if output is None:
         sys.stdout.buffer.writelines(chunks)

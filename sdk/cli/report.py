@@ -2,22 +2,25 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from shortlist.base.errors import InputError
-from shortlist.cli._shared import Server, set_workers
+from shortlist.cli._job_flags import apply_flags, with_job_flags
+from shortlist.cli._outputs import check_outputs, inputs_of
+from shortlist.cli._shared import Server
 
 
+@with_job_flags
 def report(
     job: Annotated[str, typer.Argument(metavar="JOB", help="A job file to run, or the id of a job on a server.")],
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Unset: JOB's name, ending in .html.")
     ] = None,
-    workers: Annotated[int | None, typer.Option(min=0, help="The most simulators; 0 runs in this process.")] = None,
     server: Server = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    *,
+    flags: dict[str, Any],
 ) -> None:
     """Write one HTML file with the answer, its assumptions, the plots and the job that reproduces it."""
     from shortlist.client.blocking import Client
@@ -26,16 +29,14 @@ def report(
 
     source = Path(job)
     output = output or Path(f"{source.stem}.html")
-    if output.is_dir() or not output.parent.is_dir():
-        raise InputError("--output", f"{output} is not a file in a folder that exists")
-    if output.resolve() == source.resolve():
-        raise InputError("--output", f"would replace the input {source}")
+    check_outputs({"--output": output}, [source])
     require_matplotlib()
     if re.fullmatch("[0-9a-f]{16}", job) and not source.exists():
         result = Client(server).job(job).result(progress=not quiet, stop_on_interrupt=False)
     else:
         drafted = read_job(source)
-        set_workers(drafted.job, workers)
+        check_outputs({"--output": output}, inputs_of(source, drafted))
+        apply_flags(drafted.job, flags)
         if server is None:
             from shortlist.selection import run_draft
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from shortlist.cli._outputs import check_outputs, inputs_of
 from shortlist.cli._shared import AsJson, Details, Server, print_json, print_result
 
 if TYPE_CHECKING:
@@ -19,13 +20,14 @@ Which = Annotated[
 ]
 
 
-def _opened(job: str, server: str | None) -> Rounds | Job:
+def _opened(job: str, server: str | None, output: Path | None = None) -> Rounds | Job:
+    """Open a job's rounds, once it is clear that `output` would replace none of the job's files."""
     from shortlist.base.errors import InputError
     from shortlist.drafting.draft import read_job
     from shortlist.drafting.job_files import SUFFIXES, read_document
     from shortlist.rounds import Rounds
 
-    path = Path(job)
+    check_outputs({"--output": output}, [path := Path(job)])
     if server is not None and not path.exists():
         from shortlist.client.blocking import Client
 
@@ -36,7 +38,9 @@ def _opened(job: str, server: str | None) -> Rounds | Job:
     model = document.get("model") or {}
     if not isinstance(model, dict) or model.keys() - {"external", "objective"}:
         raise InputError("model", "a job in rounds has none to run: leave it out, or give only its objective")
-    return Rounds.of_draft(path.with_suffix(SUFFIX), read_job(path, document | {"model": model | {"external": True}}))
+    drafted = read_job(path, document | {"model": model | {"external": True}})
+    check_outputs({"--output": output}, inputs_of(path, drafted))
+    return Rounds.of_draft(path.with_suffix(SUFFIX), drafted)
 
 
 def ask(
@@ -58,7 +62,7 @@ def ask(
     format = output.suffix.lower()[1:] if output else "csv"
     if format not in FORMATS:
         raise InputError("--output", "must end in .csv or .xlsx")
-    rounds = _opened(job, server)
+    rounds = _opened(job, server, output)
     data = rounds.file_to_run(format, size, counts)
     if output:
         archive.write(output, data)

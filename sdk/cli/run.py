@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from shortlist.cli._shared import Ahead, AsJson, Deadline, Details, JobFile, Server, given, print_result, set_workers
+from shortlist.cli._job_flags import apply_flags, with_job_flags
+from shortlist.cli._outputs import check_outputs, inputs_of
+from shortlist.cli._shared import AsJson, Details, JobFile, Server, print_result
 
 if TYPE_CHECKING:
     from shortlist.results.result import Result
@@ -21,18 +23,13 @@ Output = Annotated[
 ]
 
 
-def check_output(output: Path | None, source: Path, runs: bool = False) -> None:
-    """Refuse, before the work is done, a file that could not be written or would replace the input."""
-    from shortlist.base.errors import InputError
-    from shortlist.results.result import export_format, runs_format
+def check_output(output: Path | None, source: Path) -> None:
+    """Refuse, before the work is done, an `--output` that could not be written or would replace the input."""
+    from shortlist.results.result import export_format
 
     if output is not None:
-        option = "--runs" if runs else "--output"
-        (runs_format if runs else export_format)(output)
-        if not output.parent.is_dir():
-            raise InputError(option, f"there is no folder {output.parent}")
-        if output.resolve() == source.resolve():
-            raise InputError(option, f"would replace the input {source}")
+        export_format(output)
+    check_outputs({"--output": output}, [source])
 
 
 def _suspending(start: Callable[[], Result], checkpoint: Path) -> Result:
@@ -58,15 +55,11 @@ def _suspending(start: Callable[[], Result], checkpoint: Path) -> Result:
     return result
 
 
+@with_job_flags
 def run(
     job: JobFile,
     as_json: AsJson = False,
     details: Details = False,
-    workers: Annotated[int | None, typer.Option(min=0, help="The most simulators; 0 runs in this process.")] = None,
-    seed: Annotated[int | None, typer.Option(help="In place of the job's seed.")] = None,
-    concurrency: Annotated[int | None, typer.Option(help="Calls in flight in each worker.")] = None,
-    retries: Annotated[int | None, typer.Option(help="Further tries of a replication that fails.")] = None,
-    reproducible: Annotated[bool | None, typer.Option(help="Whether a seed fixes the model's value.")] = None,
     server: Server = None,
     checkpoint: Annotated[Path | None, typer.Option(help="A file to save to, and to resume or extend from.")] = None,
     quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
@@ -74,27 +67,29 @@ def run(
     runs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write every replication to .csv, .xlsx or .parquet.")
     ] = None,
-    deadline: Deadline = None,
-    ahead: Ahead = None,
+    *,
+    flags: dict[str, Any],
 ) -> None:
     """Run a job, here or on a server. Ctrl-C gives the answer so far; with a checkpoint, SIGTERM suspends."""
     from shortlist.base.errors import InputError
     from shortlist.drafting.job_files import read_document
     from shortlist.service.cluster import runtime
 
-    document = read_document(job)
+    document, workers = read_document(job), flags.get("workers")
     if server is None and workers != 0 and "workers" not in document and (workers or runtime.is_chosen()):
         runtime.shared(workers or 0)  # Ray starts while the rest is imported
 
     from shortlist.drafting.draft import read_job
+    from shortlist.results.result import runs_format
 
     check_output(output, job)
-    check_output(runs, job, runs=True)
+    if runs:
+        runs_format(runs)
     drafted = read_job(job, document)
-    drafted.job |= given(seed=seed, deadline=deadline, ahead=ahead)
-    set_workers(drafted.job, workers)
-    how = {"concurrency": concurrency, "retries": retries, "reproducible": reproducible}
-    drafted.job["model"] |= {name: value for name, value in how.items() if value is not None}
+    check_outputs({"--output": output, "--runs": runs}, inputs_of(job, drafted))
+    if checkpoint and checkpoint.resolve() in [each.resolve() for each in (output, runs) if each]:
+        raise InputError("--checkpoint", "names the same file as an output")
+    apply_flags(drafted.job, flags)
     if server is None:
         from shortlist.local_jobs import run_draft
 

@@ -11,6 +11,7 @@ from support.serving import SHORTLIST
 from support.slow_jobs import SOURCE
 
 import shortlist
+from shortlist.cli import build
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -37,6 +38,42 @@ def test_run_prints_the_result_and_exits_by_outcome(job_file):
     own = {"systems": {"grid": {"x": [0]}}, "goal": "max", "procedure": {"delta": 1}}
     failed = cli("run", job_file(model={"source": "def simulate(s, rng):\n  return 1 / s['x']"}, **own), "--workers", 0)
     assert failed.returncode == 1 and "return 1 / s['x']" in failed.stderr
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "run job.yaml -o systems.csv",
+        "run job.yaml --runs link.csv",
+        "run job.yaml -o demand.csv",
+        "run job.yaml -o prices.csv",
+        "run job.yaml -o trace.csv",
+        "run job.yaml -o new.csv --runs ./new.csv",
+        "run job.yaml -o new.csv --checkpoint new.csv",
+        "report job.yaml -o model.py",
+        "report job.yaml -o helper.py",
+        "ask rounds.yaml -o systems.csv",
+        "screen demand.csv --goal min -o demand.csv",
+    ],
+)
+def test_no_output_replaces_an_input_or_another_output(tmp_path, monkeypatch, words):
+    question = "systems: systems.csv\ngoal: min\nprocedure: {delta: 1}\n"
+    files = dict.fromkeys(["demand.csv", "prices.csv", "trace.csv", "old.csv"], "a,b\n1,2\n") | {
+        "job.yaml": question + "model: {file: model.py, params: {prices: prices.csv}}",
+        "rounds.yaml": question,
+        "systems.csv": "x,trace\n1,trace.csv\n9,trace.csv\n",
+        "model.py": "import helper\ndef simulate(system, prices, rng):\n    return rng.normal(system['x'])",
+        "helper.py": "DEMAND = 'demand.csv'",
+    }
+    monkeypatch.chdir(tmp_path)
+    for name, text in files.items():
+        Path(name).write_text(text)
+    Path("link.csv").symlink_to("systems.csv")
+    with pytest.raises(shortlist.InputError, match=r"would replace the input|names the same file"):
+        build()(words.split(), standalone_mode=False)
+    assert {name: Path(name).read_text() for name in files} == files
+    build()(["run", "job.yaml", "-qo", "old.csv", "--workers", "0"], standalone_mode=False)
+    assert "std_error" in Path("old.csv").read_text()
 
 
 def test_ctrl_c_on_a_terminal_gives_the_answer_so_far(job_file):
