@@ -138,32 +138,59 @@ class LocalJob:
         return run_job(job, changes.get("progress", self.progress), clock, file, start)
 
 
+class _CtrlC:
+    """One Ctrl-C for the whole of a job, whichever part of it has the work at that moment."""
+
+    def __init__(self) -> None:
+        self._pressed = False
+        self._stop: Callable[[], None] = lambda: None
+
+    def press(self) -> None:
+        self._pressed = True
+        self._stop()
+
+    def stops(self, stop: Callable[[], None]) -> None:
+        """Name what Ctrl-C calls from now on, and call it if Ctrl-C has already come."""
+        self._stop = stop
+        if self._pressed:
+            stop()
+
+
 def answer_of(
     job: Job, clock: VirtualClock | None, start: Checkpoint | None, file: Checkpoints | None, report: Report
 ) -> Answer:
-    start = start and start | {"format": resuming.FORMAT}
+    """Run a job in this process, in a fork of it or on Ray, as its `workers` say. Ctrl-C gives the answer so far."""
+    start, ctrl_c = start and start | {"format": resuming.FORMAT}, _CtrlC()
     if job.spec.workers.max == 0:
-        return _run_here(in_process(job, clock, start), file, report)
+        run = in_process(job, clock, start)
+        with on_interrupt(ctrl_c.press):
+            return _run_here(run, file, report, ctrl_c)
 
     from shortlist.service.cluster.warm import before_ray
 
     own_procedure, job = job.own_procedure, job.portable()
-    if before_ray.suits(job):
-        try:
-            with before_ray.forked_run(replace(job, own_procedure=own_procedure), start) as run:
-                return _run_here(run, file, report)
-        except before_ray.MoveToRay as moving:
-            saved = moving.saved
-        if saved is not None:
+    with on_interrupt(ctrl_c.press):
+        if before_ray.suits(job):
             try:
-                return _run_on_ray(job, saved, file, report)
-            except InputError as error:  # if the fork saw state of the caller's that Ray's workers lack, start again
-                if not error.message.startswith(CHANGED):
-                    raise
-    return _run_on_ray(job, start, file, report)
+                with before_ray.forked_run(replace(job, own_procedure=own_procedure), start) as run:
+                    return _run_here(run, file, report, ctrl_c)
+            except before_ray.MoveToRay as moving:
+                saved = moving.saved
+            if saved is not None:
+                try:
+                    found = _run_on_ray(job, saved, file, report, ctrl_c, moving=True)
+                    return found or _ended(run, run.conclude("user"), file, report)
+                except (
+                    InputError
+                ) as error:  # if the fork saw state of the caller's that Ray's workers lack, start again
+                    if not error.message.startswith(CHANGED):
+                        raise
+        found = _run_on_ray(job, start, file, report, ctrl_c)
+    assert found is not None
+    return found
 
 
-def _run_here(run: Run, file: Checkpoints | None, report: Report) -> Answer:
+def _run_here(run: Run, file: Checkpoints | None, report: Report, ctrl_c: _CtrlC) -> Answer:
     run.watchers += [watchers.forecasts, watchers.reports(report)]
     if file:
         run.watchers.append(
@@ -175,20 +202,32 @@ def _run_here(run: Run, file: Checkpoints | None, report: Report) -> Answer:
         if getattr(run.executor, "simulating", False):
             raise KeyboardInterrupt
 
-    with on_interrupt(stop):
-        found = run.drive()
+    ctrl_c.stops(stop)
+    return _ended(run, run.drive(), file, report)
+
+
+def _ended(run: Run, found: Answer, file: Checkpoints | None, report: Report) -> Answer:
+    """Give a run's last report, and write its last checkpoint."""
     report(run.progress(last=True))
     if file and run.engine.opening.finished:
         file.write(archive.encode(run.save()))
     return found
 
 
-def _run_on_ray(job: Job, start: Checkpoint | None, file: Checkpoints | None, report: Report) -> Answer:
+def _run_on_ray(
+    job: Job, start: Checkpoint | None, file: Checkpoints | None, report: Report, ctrl_c: _CtrlC, moving: bool = False
+) -> Answer | None:
+    """Run a job on Ray. Return None for one that is `moving` there and is stopped before Ray has taken it over.
+
+    Until Ray's first report, its workers have not confirmed the earlier values, so it could claim nothing of them.
+    """
     from shortlist.service.cluster import runtime
     from shortlist.service.cluster.supervisor import Supervisor
 
     def hear(kind: str, payload: Any) -> None:
+        nonlocal moving
         if kind == "progress":
+            moving = False
             report(payload)
         elif kind == "checkpoint" and file:
             file.write(payload)
@@ -201,14 +240,15 @@ def _run_on_ray(job: Job, start: Checkpoint | None, file: Checkpoints | None, re
         checkpoint_seconds=CHECKPOINT_SECONDS,
         final_checkpoint=file is not None,
     )
+    ctrl_c.stops(lambda: supervisor.order("cancel" if moving else "stop"))
     try:
-        with on_interrupt(lambda: supervisor.order("stop")):
-            outcome = supervisor.run()
+        outcome = supervisor.run()
     except JobError as error:
         if error.message.startswith(f"model: {CHANGED}"):
             raise InputError("model", error.message.removeprefix("model: ")) from None
         raise
-    assert outcome is not None
+    if outcome is None:
+        return None
     return Answer(
         outcome[0], archive.decode(outcome[1]), archive.decode(supervisor.record) if supervisor.record else None
     )

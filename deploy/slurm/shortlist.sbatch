@@ -82,9 +82,11 @@ exec 9> >(exec srun --nodes="$SLURM_JOB_NUM_NODES" --ntasks="$SLURM_JOB_NUM_NODE
 workers=$!
 
 say "Ray's head is at $address, with workers on $SLURM_JOB_NODELIST; the checkpoint is $checkpoint"
-RAY_ADDRESS=$address shortlist run --checkpoint "$checkpoint" "$@" 9>&- &
-run=$! time_is_up=
+time_is_up=
 trap 'time_is_up=yes; kill $run 2> /dev/null || true' USR1
+RAY_ADDRESS=$address shortlist run --checkpoint "$checkpoint" "$@" 9>&- &
+run=$!
+[ -z "$time_is_up" ] || kill $run 2> /dev/null || true
 while is_running $run; do
     is_running $workers || fail "Ray has ended on every node. $by_hand"
     sleep 1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import sys
 import traceback
 from collections.abc import Mapping
@@ -49,8 +50,11 @@ class SimulatorActor:
         __import__("shortlist.engine.workers.simulator")
         __import__("shortlist.service.cluster.printing")
 
-    def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | None:
-        """Returns the error, if the model cannot be loaded: with `version`, if that is because of this node's."""
+    def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | tuple[Any, ...] | None:
+        """Load the model. Return this process's `ProcessId` if it is the user's own, and None if it is built in.
+
+        If it cannot be loaded, return the error: with `version`, if that is because of this node's.
+        """
         try:
             here = import_module("shortlist").__version__
         except ImportError:
@@ -59,7 +63,7 @@ class SimulatorActor:
             return {"version": here}
         from shortlist.base.errors import ShortlistError
         from shortlist.engine.workers.simulator import Simulator
-        from shortlist.service.cluster import printing
+        from shortlist.service.cluster import leaving, printing
 
         actors = import_module(__name__)  # naming its functions would make Ray import it before the check above
 
@@ -69,18 +73,45 @@ class SimulatorActor:
         self.drain: Any = printing.Capture(send, job["tag"], job["scratch"]).drain if job["serving"] else lambda: None
         actors.adopt(job["surroundings"], job["workers"]["runtime_env"])
         try:
-            self.simulator = Simulator(pickle.loads(recipe))
+            self.simulator = Simulator(loaded := pickle.loads(recipe))
         except ShortlistError as error:
             return actors.as_job_error(error).to_dict()
         finally:
             self.drain()
-        return None
+        self.interrupted = self.simulating = False
+        if loaded.model.name is not None:
+            return None
+        signal.signal(signal.SIGINT, self._interrupt)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # which Ray's workers block
+        return leaving.ProcessId.own(ray.get_runtime_context().get_node_id())
 
-    def run(self, task: bytes) -> bytes:
+    def _interrupt(self, *_: object) -> None:
+        self.interrupted = True
+        if self.simulating:
+            self.simulating = False
+            raise KeyboardInterrupt
+
+    def run(self, task: bytes) -> bytes | None:
+        """Simulate a task. Return None once the process has been interrupted."""
         try:
-            return pickle.dumps(self.simulator.run(pickle.loads(task)), pickle.HIGHEST_PROTOCOL)
+            try:
+                self.simulating = True
+                done = None if self.interrupted else self.simulator.run(pickle.loads(task))
+            finally:
+                self.simulating = False
+        except KeyboardInterrupt:
+            if not self.interrupted:
+                raise
         finally:
             self.drain()
+        return None if self.interrupted else pickle.dumps(done, pickle.HIGHEST_PROTOCOL)
+
+    def rest(self) -> None:
+        """Return once the tasks that were sent before have ended."""
+
+    def close(self) -> None:
+        import_module("shortlist.service.cluster.leaving").close_model(self.simulator)
+        self.drain()
 
 
 def as_job_error(error: BaseException) -> JobError:

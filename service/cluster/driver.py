@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import ray
 
-from shortlist.service.cluster import capacity, embedded
+from shortlist.service.cluster import capacity, embedded, leaving
 from shortlist.service.cluster.messages import (
     Briefing,
 )
@@ -47,6 +47,7 @@ class Assignment(NamedTuple):
     tag: str
     own_procedure: bool
     simulator: Any
+    over: threading.Event  # set once the coordinator has nothing more to say
 
     def end_simulator(self) -> None:
         if self.simulator is not None:
@@ -83,19 +84,27 @@ class Relay:
                 self.start(channel, payload)
             elif kind == "end":
                 if ended := self.assignments.pop(channel, None):
-                    ray.kill(ended.coordinator.actor)
-                    ended.end_simulator()
+                    threading.Thread(target=self.end, args=(ended,), daemon=True).start()
             elif assigned := self.assignments.get(channel):
                 assigned.coordinator.actor.command.remote(assigned.tag, kind, payload, next(self.numbers))
 
     def start(self, channel: int, job: Briefing) -> None:
         coordinator = self.stock.take_coordinator(unused=job["own_procedure"])
         simulator = job["simulator"] = self.stock.take_simulator() if job["opens_on"] == "simulator" else None
-        self.assignments[channel] = Assignment(coordinator, job["tag"], job["own_procedure"], simulator)
+        over = threading.Event()
+        self.assignments[channel] = Assignment(coordinator, job["tag"], job["own_procedure"], simulator, over)
         started = coordinator.actor.start.remote(job)
-        threading.Thread(target=self.follow, args=(channel, coordinator.actor, started), daemon=True).start()
+        threading.Thread(target=self.follow, args=(channel, coordinator.actor, started, over), daemon=True).start()
 
-    def follow(self, channel: int, coordinator: Any, started: Any) -> None:
+    def end(self, assigned: Assignment) -> None:
+        """End a job's processes. One that is still running is first cancelled, so that its models are closed."""
+        if not assigned.over.is_set():
+            assigned.coordinator.actor.command.remote(assigned.tag, "cancel", True, next(self.numbers))
+            assigned.over.wait(leaving.CLOSE_SECONDS)
+        ray.kill(assigned.coordinator.actor)
+        assigned.end_simulator()
+
+    def follow(self, channel: int, coordinator: Any, started: Any, over: threading.Event) -> None:
         parts: list[bytes] = []
         kind, reusable = "", False
         try:
@@ -113,6 +122,8 @@ class Relay:
                     parts.clear()
         except Exception as error:
             self.send(channel, "died", str(error))
+        finally:
+            over.set()
 
     def retain(self, channel: int) -> None:
         """Keep a job's coordinator for the next job, unless it has run the user's code."""

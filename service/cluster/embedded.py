@@ -1,7 +1,6 @@
 """Starts and ends the Ray that runs inside the driver's process group.
 
-On the versions of Ray that are known to allow it, it reaches into the private start-up to save about half of its time.
-Either way it is the environment that `link` sets which keeps Ray on this machine.
+It is the environment that `link` sets which keeps Ray on this machine.
 """
 
 from __future__ import annotations
@@ -18,10 +17,9 @@ from typing import Any
 import psutil
 import ray
 
+from shortlist.service.cluster import ray_internals
 from shortlist.service.cluster.runtime import allowed_cores
 
-QUICK_START_VERSIONS = {f"2.{minor}" for minor in range(52, 62)}
-REGISTER_SECONDS = 30.0
 INLINE_BYTES = 2 << 20  # the largest chunk travels with its call; the object store would hold on to its pages
 DEAD_RECORDS = 200  # of actors, and of workers. By default Ray's memory grows until it has 100,000
 SWEEP_SECONDS = 5.0
@@ -38,14 +36,12 @@ def start(cpus: int | None, home: str, serving: bool = False, **options: Any) ->
         config["maximum_gcs_destroyed_actor_cached_count"] = DEAD_RECORDS
         os.environ["RAY_maximum_gcs_dead_worker_cached_count"] = str(DEAD_RECORDS)  # noqa: SIM112  not in every version
         threading.Thread(target=_sweep_logs, args=(Path(folder, "session_latest", "logs"),), daemon=True).start()
-    quick = ".".join(ray.__version__.split(".")[:2]) in QUICK_START_VERSIONS
-    if quick:
-        _trim_start_up()
+    quick = ray_internals.trim_start_up()
     ray.init(
         "local", num_cpus=cpus or _cpus(), include_dashboard=False, _temp_dir=folder, _system_config=config, **options
     )
     if quick and not serving:
-        threading.Thread(target=_forward_output, args=(ray._private.worker._global_node,), daemon=True).start()
+        threading.Thread(target=ray_internals.forward_output, daemon=True).start()
     threading.Thread(target=_watch, args=(home,), daemon=True).start()
 
 
@@ -57,29 +53,6 @@ def _cpus() -> int | None:
         quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
         return min(allowed_cores(), max(int(quota) // int(period), 1))
     return allowed_cores()
-
-
-def _trim_start_up() -> None:
-    """One machine needs neither the dashboard head nor the autoscaler, and a thread can forward what models print."""
-    from ray._private.node import Node
-
-    start_processes = Node.start_ray_processes
-
-    def start_and_wait(node: Any) -> None:
-        """Ray itself looks for the new node only once a second."""
-        start_processes(node)
-        deadline = time.monotonic() + REGISTER_SECONDS
-        while not node.get_gcs_client().get_all_node_info() and time.monotonic() < deadline:
-            time.sleep(0.02)
-
-    Node.start_api_server = Node.start_monitor = Node.start_log_monitor = lambda *_, **__: None
-    Node.start_ray_processes = start_and_wait
-
-
-def _forward_output(node: Any) -> None:
-    from ray._private.log_monitor import LogMonitor, is_proc_alive
-
-    LogMonitor(node.node_ip_address, node.get_logs_dir_path(), node.get_gcs_client(), is_proc_alive).run()
 
 
 def _sweep_logs(folder: Path) -> None:

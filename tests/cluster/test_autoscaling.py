@@ -147,14 +147,8 @@ CPU, HALF, GPU, LARGE = {"CPU": 1}, {"CPU": 0.5}, {"CPU": 1, "GPU": 1}, {"CPU": 
 def test_a_request_is_refused_only_if_no_node_for_it_may_be_coming(need, placed, infeasible, launching, expected):
     from shortlist.service.cluster import capacity
 
-    status = capacity.GetClusterStatusReply()
-    for bundle in placed + infeasible:
-        status.cluster_resource_state.pending_resource_requests.add(count=1).request.resources_bundle.update(bundle)
-    for bundle in infeasible:
-        status.autoscaling_state.infeasible_resource_requests.add().resources_bundle.update(bundle)
-    if launching:
-        status.autoscaling_state.pending_instance_requests.add(count=1)
-    assert capacity.prospect(need, status) == expected
+    report = {"pending": placed + infeasible, "infeasible": infeasible, "launching": launching}
+    assert capacity.prospect(need, report) == expected
 
 
 HELD_LAUNCHES = """

@@ -17,6 +17,8 @@ from support.results import answer
 from support.serving import running, until
 
 import shortlist
+from shortlist.base import archive
+from shortlist.engine import watchers
 from shortlist.procedures import catalogue
 from shortlist.service.cluster import runtime
 from shortlist.service.cluster.warm import before_ray, forked
@@ -90,6 +92,30 @@ def test_a_long_job_moves_to_ray_with_what_it_has_simulated(tmp_path):
     calls = list(map(json.loads, (tmp_path / "calls").read_text().splitlines()))
     here, there = ({(x, number) for on_ray, x, number in calls if on_ray == place} for place in (False, True))
     assert there and here - there
+
+
+@pytest.mark.parametrize("moment", ["as the fork ends", "as Ray is asked for"])
+def test_ctrl_c_during_the_move_keeps_the_replications_the_guarantee_and_the_checkpoint(monkeypatch, tmp_path, moment):
+    def leave(run):
+        if run.engine.received == run.engine.told >= 600:
+            reached.append(run.progress())
+            raise before_ray.MoveToRay(before_ray._saved(run))
+
+    def after_ctrl_c(function):
+        return lambda *arguments: signal.raise_signal(signal.SIGINT) or function(*arguments)
+
+    reached = []
+    monkeypatch.setattr(before_ray, "_is_long", lambda run, age: False)
+    monkeypatch.setattr(watchers, "forecasts", leave)
+    monkeypatch.setattr(runtime, "shared", lambda *_: None)  # a Ray that never comes
+    owner, name = (before_ray, "_saved") if moment == "as the fork ends" else (runtime, "shared")
+    monkeypatch.setattr(owner, name, after_ctrl_c(getattr(owner, name)))
+    result = shortlist.select(
+        plain, **JOB | {"delta": 1e-6, "systems": {"x": [0, 0, 0]}}, checkpoint=tmp_path / "saved"
+    )
+    assert (result.stopped_by, result.replications) == ("user", reached[0]["replications"])
+    assert result.guarantee["kind"] == reached[0]["guarantee"]["kind"] != "none"
+    assert archive.read(tmp_path / "saved")["replications"] == result.replications
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,8 @@ print(best, any(word.endswith("log_monitor.py") for word in words))
 AS_IF_RAY_WERE_UNKNOWN = """
 import sys
 if "shortlist.service.cluster.driver" in sys.orig_argv:
-    from shortlist.service.cluster import embedded
-    embedded.QUICK_START_VERSIONS.clear()
+    from shortlist.service.cluster import ray_internals
+    ray_internals.QUICK_START_VERSIONS.clear()
 """
 ADDRESS = re.compile(r'(connect|bind|sendto)\((\S+), .*?(?:inet_addr\(|inet_pton\(AF_INET6, )"([^"]+)"')
 LISTENER = re.compile(r"listen\((\S+),")

@@ -112,7 +112,7 @@ def test_a_task_of_an_array_requeues_itself_alone(tmp_path, array, requeued):
         "ray": 'folder=${@: -1}; mkdir "${folder#*=}"; echo here > "${folder#*=}/ray_current_cluster"; exec sleep 60',
         "srun": "exec cat",
         "scontrol": 'echo "$*" > told',
-        "shortlist": "trap 'exit 75' TERM; sleep 0.5; kill -USR1 $PPID; for _ in {1..600}; do sleep 0.1; done",
+        "shortlist": "trap 'exit 75' TERM; kill -USR1 $PPID; for _ in {1..600}; do sleep 0.1; done",
         "python": "echo anything",
     }
     for name, script in stand_ins.items():

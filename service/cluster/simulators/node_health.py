@@ -15,7 +15,7 @@ from typing import Any
 from ray.exceptions import OutOfMemoryError
 
 from shortlist.base.errors import JobError
-from shortlist.service.cluster import capacity
+from shortlist.service.cluster import capacity, ray_internals
 
 AVOID_SECONDS = 60.0  # two deaths this close make a job avoid their node for as long, doubled each further time
 FAILED_LOADS = 3  # on so many nodes, with no success on any, the fault is the model's
@@ -105,6 +105,7 @@ class NodeHealth:
 
 def _held_much(actor: Any, node: str, report: str) -> bool:
     """By Ray's report of the kill."""
-    found = re.search(rf"pid={capacity.record_of(actor).get('Pid')}, (?:actual )?memory used=([\d.]+) ?Gi?B", report)
+    record = ray_internals.actor_record(actor)
+    found = record and re.search(rf"pid={record['pid']}, (?:actual )?memory used=([\d.]+) ?Gi?B", report)
     memory = next((each["Resources"].get("memory") for each in capacity.nodes() if each["NodeID"] == node), None)
     return bool(found and memory and float(found[1]) * 2**30 >= MEMORY_SHARE * memory)

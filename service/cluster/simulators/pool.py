@@ -14,6 +14,7 @@ import itertools
 import math
 import pickle
 import queue
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import ray
 from ray.exceptions import ActorUnschedulableError, RayError, RayTaskError, RuntimeEnvSetupError
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from shortlist.base.errors import JobError
 from shortlist.engine.workers.executor import (
@@ -37,7 +39,7 @@ from shortlist.engine.workers.executor import (
     Returned,
     Supply,
 )
-from shortlist.service.cluster import capacity
+from shortlist.service.cluster import capacity, leaving, ray_internals
 from shortlist.service.cluster.actors import SimulatorActor, other_version
 from shortlist.service.cluster.messages import (
     Briefing,
@@ -55,6 +57,9 @@ IDLE_SECONDS = 5.0
 MOST_PENDING = 1000  # actors that a deadline leaves waiting for nodes
 UNMET_SECONDS = 20.0  # for the nodes of a cluster that is still forming
 DRAIN_MARGIN_SECONDS = 5.0  # a chunk that is unfinished this long before its node's end is given up
+REMOTE_SECONDS = 1.0  # about what it takes to interrupt a simulator on another node, so it is first given so long
+
+_interrupt = ray.remote(num_cpus=0, max_retries=0)(leaving.interrupt)
 
 
 @dataclass
@@ -64,6 +69,7 @@ class Member:
     live: bool = False
     awaits_node: tuple[float, int] | None = None  # since when, and how many places the cluster had then
     node: str = ""  # looked up only once some node drains
+    process: leaving.ProcessId | None = None  # if it has loaded a user's model, which may need closing
 
 
 class RayPool(Executor):
@@ -90,6 +96,7 @@ class RayPool(Executor):
         self._posted: PoolStatus | None = None
         self._arrival: float | None = None  # the seconds that the latest new node took
         self._drain_checked = -math.inf
+        self._endings: list[threading.Thread] = []
         self._leaving: dict[int, float] = {}  # members on draining nodes, with the Unix time by which each must go
         if not orders.get("stop"):
             self.begin(job)
@@ -107,6 +114,8 @@ class RayPool(Executor):
         call.add_done_callback(lambda _: self._stirred.put(name))
 
     def wait(self, timeout: float) -> list[Event]:
+        if self.orders.get("cancel"):
+            raise JobError("The job was cancelled.")
         events: list[Event] = []
         with suppress(queue.Empty):
             name = self._stirred.get(timeout=timeout)
@@ -121,7 +130,7 @@ class RayPool(Executor):
         if self.embedded:
             return []
         if self.now() - self._drain_checked > 1:
-            self._drain_checked, deadlines = self.now(), capacity.draining()
+            self._drain_checked, deadlines = self.now(), ray_internals.draining_nodes()
             for name, member in self.members.items() if deadlines else ():
                 member.node = member.node or capacity.node_of(member.actor)
                 if member.node in deadlines:
@@ -148,13 +157,18 @@ class RayPool(Executor):
                 raise failure from None
             reply = failure.to_dict()
         except RayError as error:
+            member.process = None
             blame = self.health.died(member.actor, error, member.live)
             self.release(name)
             return [Left(name, blame)] if member.live else []
+        if member.live and reply is None:  # something else has interrupted it
+            self.release(name)
+            return [Left(name, blame=False)]
         if member.live:
             self.health.returned()
             return [Returned(name, pickle.loads(reply))]
-        if reply is None:
+        if not isinstance(reply, dict):
+            member.process = reply
             member.live = self._has_run = True
             self.health.loaded()
             if member.awaits_node and self.places > member.awaits_node[1]:
@@ -177,7 +191,7 @@ class RayPool(Executor):
         pending = [name for name, member in self.members.items() if not member.live]
         live = len(self.members) - len(pending)
         if now - self._surveyed > 1:
-            avoided = self.health.avoided() | capacity.draining().keys()
+            avoided = self.health.avoided() | ray_internals.draining_nodes().keys()
             self._surveyed, self.places = now, capacity.fits(self.need, capacity.present(avoided))
             self._room = capacity.fits(self.need, capacity.free(avoided)) - len(pending)
         least = max(spec["min"], 1)
@@ -230,7 +244,7 @@ class RayPool(Executor):
         return Supply(max(self.places - sum(each.live for each in self.members.values()), 0), self._arrival, most)
 
     def _prospect(self) -> str:
-        return capacity.prospect(self.need, capacity.autoscaler_status())
+        return capacity.prospect(self.need, ray_internals.autoscaler_report())
 
     def admit(self, name: int, actor: Any) -> None:
         self.members[name] = Member(actor)
@@ -260,9 +274,34 @@ class RayPool(Executor):
 
     def release(self, worker: int) -> None:
         self._leaving.pop(worker, None)
-        if member := self.members.pop(worker, None):
+        if (member := self.members.pop(worker, None)) and member.process is None:
             ray.kill(member.actor)
+        elif member:
+            ending = threading.Thread(target=_end_gently, args=(member,), daemon=True)
+            ending.start()
+            self._endings = [*filter(threading.Thread.is_alive, self._endings), ending]
 
     def close(self) -> None:
         for name in list(self.members):
             self.release(name)
+        for ending in self._endings:
+            ending.join()
+
+
+def _end_gently(member: Member) -> None:
+    """End a simulator once its model is closed, interrupting the replication that it is on."""
+    assert member.process
+    try:
+        with suppress(RayError):
+            at_rest, closed = member.actor.rest.remote(), member.actor.close.remote()
+            if member.process.node == ray.get_runtime_context().get_node_id():
+                if not all(call.done() for call in member.calls):
+                    leaving.interrupt(member.process)
+            elif not ray.wait([at_rest], timeout=REMOTE_SECONDS)[0]:
+                there = NodeAffinitySchedulingStrategy(member.process.node, soft=False)
+                sent = _interrupt.options(scheduling_strategy=there).remote(member.process)
+                ray.wait([sent, at_rest], timeout=leaving.CLOSE_SECONDS)
+            ray.get(at_rest, timeout=leaving.INTERRUPT_SECONDS)
+            ray.get(closed, timeout=leaving.CLOSE_SECONDS)
+    finally:
+        ray.kill(member.actor)

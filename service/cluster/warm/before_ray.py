@@ -20,6 +20,9 @@ RAY_SECONDS = 3.0  # about what a move costs
 FIRST_SECONDS = 0.5  # until then the pace is mostly start-up
 UNKNOWN_SECONDS, MOST_SECONDS = 2.0, 8.0  # a job with no forecast, and any job, is taken to be long after so many
 REVIEW_SECONDS = 0.1
+ROUND_SECONDS = (
+    2.0  # a move waits so long for the procedure's round to end, so that a stop in mid-move uses every value
+)
 
 
 class MoveToRay(Exception):
@@ -43,16 +46,17 @@ def forked_run(job: Job, start: Checkpoint | None) -> Iterator[Run]:
         executor = forked.ForkedExecutor(job.recipe)
     except OSError:  # there is no memory for a copy of a large caller
         raise MoveToRay(None) from None
-    began, due = time.perf_counter(), FIRST_SECONDS
+    began, due, move_by = time.perf_counter(), FIRST_SECONDS, math.inf
 
     def review(run: Run) -> None:
-        nonlocal due
-        if executor.given_up:
-            raise MoveToRay(_saved(run))
+        nonlocal due, move_by
         if (age := time.perf_counter() - began) >= due:
             due = age + REVIEW_SECONDS
             if _is_long(run, age) and runtime.shared().link().settled.is_set():
-                raise MoveToRay(_saved(run))
+                due, move_by = math.inf, age + ROUND_SECONDS
+        between_rounds = move_by < math.inf and run.engine.received == run.engine.told
+        if executor.given_up or between_rounds or age > move_by:
+            raise MoveToRay(_saved(run))
 
     with closing(executor):
         run = Run(job, executor, start)

@@ -22,6 +22,7 @@ from typing import NoReturn
 
 from shortlist.engine.workers.executor import Event, Executor, Joined, Returned
 from shortlist.engine.workers.simulator import Recipe, Simulator, Task
+from shortlist.service.cluster import leaving
 from shortlist.service.cluster.link import SECRETS
 from shortlist.service.cluster.runtime import allowed_cores
 
@@ -39,14 +40,17 @@ class ForkedExecutor(Executor):
         if recipe.model.name is not None:
             Simulator(recipe).model.close()  # a built-in model is compiled here, once for all the caller's jobs
         self._connection, theirs = Pipe()
+        self._ending, their_ending = Pipe(duplex=False)  # apart, since an interrupt may cut a message short
+        self._is_users, self._loaded = recipe.model.name is None, False
         _flush()
         caller = os.getpid()
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # about threads: see above
             self._pid = os.fork()
         if not self._pid:
             self._connection.close()
-            _serve(recipe, theirs, caller)
+            _serve(recipe, theirs, their_ending, caller)
         theirs.close()
+        their_ending.close()
 
     def submit(self, worker: int, task: Task) -> None:
         with suppress(OSError):  # `wait` finds that it has died
@@ -61,6 +65,7 @@ class ForkedExecutor(Executor):
                 return []
             done = self._connection.recv()
             if done is None:
+                self._loaded = True
                 return [Joined(0)]
             hashes_text = any(each.kind == "string_hash" for each in done.findings)  # only Ray's workers do so alike
             if not done.outcome.failures and not hashes_text:
@@ -78,24 +83,44 @@ class ForkedExecutor(Executor):
             return
         self.given_up = True
         self._connection.close()
-        for kill in (os.kill, os.killpg):  # the group has whatever the model started
-            with suppress(OSError):
-                kill(self._pid, signal.SIGKILL)
-        with suppress(ChildProcessError):
-            os.waitpid(self._pid, 0)
+        try:
+            with suppress(EOFError, OSError), self._ending:
+                if self._is_users and self._loaded:
+                    os.kill(self._pid, signal.SIGINT)
+                    for seconds in (leaving.INTERRUPT_SECONDS, leaving.CLOSE_SECONDS):
+                        if not self._ending.poll(seconds):
+                            break
+                        self._ending.recv()
+        finally:
+            for kill in (os.kill, os.killpg):  # the group has whatever the model started
+                with suppress(OSError):
+                    kill(self._pid, signal.SIGKILL)
+            with suppress(ChildProcessError):
+                os.waitpid(self._pid, 0)
 
 
-def _serve(recipe: Recipe, connection: Connection, caller: int) -> NoReturn:
+def _serve(recipe: Recipe, connection: Connection, ending: Connection, caller: int) -> NoReturn:
+    """Simulate tasks until SIGINT or a fault. `ending` gets a message before the model is closed, and one after."""
     try:
         _detach(caller)
         for name in recipe.model.modules or ():
             sys.modules.pop(name, None)  # so that the job's own copy is imported, as on Ray
         simulator = Simulator(recipe)
-        connection.send(None)
-        while True:
-            done = simulator.run(connection.recv())
-            _flush()
-            connection.send(done)
+        with suppress(BaseException):
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+            try:
+                connection.send(None)
+                while True:
+                    done = simulator.run(connection.recv())
+                    _flush()
+                    connection.send(done)
+            finally:
+                signal.signal(signal.SIGINT, lambda *_: None)
+        signal.signal(signal.SIGINT, lambda *_: None)  # the one interrupt may have come just before the line above
+        ending.send(None)
+        leaving.close_model(simulator)
+        _flush()
+        ending.send(None)
     finally:
         os._exit(1)  # never into the caller's own code, or its handlers at exit
 

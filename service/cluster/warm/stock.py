@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, cast
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from shortlist.service.cluster import capacity
+from shortlist.service.cluster import capacity, ray_internals
 from shortlist.service.cluster.actors import SimulatorActor
 from shortlist.service.cluster.coordinator import Coordinator
 
@@ -86,7 +86,7 @@ class Stock:
             return self._simulators.pop(0).actor if self._simulators else None
 
     def ids(self) -> set[str]:
-        return {capacity.id_of(spare.actor) for spare in [*self._coordinators, *self._simulators]}
+        return {ray_internals.actor_id(spare.actor) for spare in [*self._coordinators, *self._simulators]}
 
     def _keep(self) -> None:
         """An actor that is dropped from a list ends with its last handle."""
