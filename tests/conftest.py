@@ -1,10 +1,15 @@
+import compileall
 import os
 
 import pytest
+from support.installing import FOLDERS, ROOT
 from support.serving import Service
 
 
-def pytest_configure():
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # the tests start hundreds of processes, which need not each compile it all
+        for folder in FOLDERS:
+            compileall.compile_dir(ROOT / folder, quiet=2)
     for name in list(os.environ):
         if name.startswith("SHORTLIST_"):
             del os.environ[name]

@@ -9,6 +9,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from functools import partial
 
 from shortlist.engine.job.job import Job
 from shortlist.engine.resuming import Checkpoint
@@ -20,9 +21,7 @@ RAY_SECONDS = 3.0  # about what a move costs
 FIRST_SECONDS = 0.5  # until then the pace is mostly start-up
 UNKNOWN_SECONDS, MOST_SECONDS = 2.0, 8.0  # a job with no forecast, and any job, is taken to be long after so many
 REVIEW_SECONDS = 0.1
-ROUND_SECONDS = (
-    2.0  # a move waits so long for the procedure's round to end, so that a stop in mid-move uses every value
-)
+SETTLE_SECONDS = 2.0  # a move waits so long for the procedure to take in the values that have been reported
 
 
 class MoveToRay(Exception):
@@ -46,16 +45,20 @@ def forked_run(job: Job, start: Checkpoint | None) -> Iterator[Run]:
         executor = forked.ForkedExecutor(job.recipe)
     except OSError:  # there is no memory for a copy of a large caller
         raise MoveToRay(None) from None
-    began, due, move_by = time.perf_counter(), FIRST_SECONDS, math.inf
+    began, due = time.perf_counter(), FIRST_SECONDS
 
     def review(run: Run) -> None:
-        nonlocal due, move_by
+        nonlocal due
+        if executor.given_up:
+            raise MoveToRay(_saved(run))
         if (age := time.perf_counter() - began) >= due:
             due = age + REVIEW_SECONDS
             if _is_long(run, age) and runtime.shared().link().settled.is_set():
-                due, move_by = math.inf, age + ROUND_SECONDS
-        between_rounds = move_by < math.inf and run.engine.received == run.engine.told
-        if executor.given_up or between_rounds or age > move_by:
+                run.watchers[:] = [partial(move, run.engine.received, time.perf_counter() + SETTLE_SECONDS)]
+
+    def move(reported: int, latest: float, run: Run) -> None:
+        """Leave once the answer, which a stop in mid-move would give, rests on all that the last report counted."""
+        if run.engine.told >= reported or executor.given_up or time.perf_counter() > latest:
             raise MoveToRay(_saved(run))
 
     with closing(executor):
