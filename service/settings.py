@@ -64,7 +64,9 @@ class Settings(BaseSettings):
 
     @property
     def accepts_code(self) -> bool:
-        return is_loopback(self.host) if self.allow_code is None else self.allow_code
+        """Whether jobs may bring code. Unless it is set: only where no other machine, or proxy, is meant to call."""
+        is_local = is_loopback(self.host) and not self.allowed_hosts.strip()
+        return is_local if self.allow_code is None else self.allow_code
 
     def resolve_token(self) -> str:
         """The token given, or one made once and kept in the data folder for its owner alone."""

@@ -52,7 +52,7 @@ def serve(
     ] = None,
     cpus: Annotated[int | None, typer.Option(help="CPUs for the embedded Ray.  [default: all]")] = None,
     allow_code: Annotated[
-        bool | None, typer.Option("--allow-code/--no-allow-code", help="Take jobs with code.  [default: on loopback]")
+        bool | None, typer.Option("--allow-code/--no-allow-code", help="Take jobs with code.  [default: if only local]")
     ] = None,
     ray_head: Annotated[
         str | None,

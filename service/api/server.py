@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import signal
 import socket
@@ -23,8 +22,6 @@ from shortlist.service.settings import Settings, is_loopback
 from shortlist.service.store import address
 from shortlist.service.store.data_folder import Store
 from shortlist.service.web.credentials import CODE_SECONDS, Credentials
-
-log = logging.getLogger(__name__)
 
 
 def _listen(settings: Settings) -> socket.socket:
@@ -57,8 +54,6 @@ def _stop_when(stopping: threading.Event, server: uvicorn.Server) -> None:
 def serve(settings: Settings) -> None:
     """SIGTERM or Ctrl-C checkpoints the running jobs and returns. If a head that it started dies, it raises."""
     logs.configure(settings.log_format)
-    if settings.allowed_hosts and settings.allow_code is None and settings.accepts_code:
-        log.warning("jobs with code are taken, through a proxy too; SHORTLIST_ALLOW_CODE=false refuses them")
     stopping = threading.Event()
     with ExitStack() as stack:
         store = Store(settings.data_dir)

@@ -117,6 +117,7 @@ def test_an_explicit_no_to_code_holds_on_loopback_for_every_token(start_service)
         assert http.post("/v1/jobs", json=WITH_CODE, headers={"Host": "sim.example.test"}).status_code == 403
         assert http.post("/v1/jobs", json=BUILT_IN, headers={"Host": "sim.example.test."}).status_code == 202
     assert Settings().accepts_code and not Settings(host="0.0.0.0").accepts_code
+    assert not Settings(allowed_hosts="sim.example.test").accepts_code  # which only a proxy would ask for
 
 
 def test_what_a_model_prints_goes_to_its_job_s_log_and_nowhere_else(service):
