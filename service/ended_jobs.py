@@ -48,7 +48,9 @@ def carry_on(
         if estimate["delta"] is None:  # the job's is only a stand-in
             given = settings.get("procedure") or {}
             settings["procedure"] = {"delta": None} | ({"name": given} if isinstance(given, str) else given)
-    job = changed(job_for(store, store.spec(job_id)), changes)
+    job = changed(before := job_for(store, store.spec(job_id)), changes)
+    if added is not None and not settings and len(job.table) == len(before.table):
+        raise InputError("systems", "the job has all of these already; add another, or change something else")
     document, table = job.spec.to_dict(), job.table
     if added is not None:
         small = len(table) * len(table.data) <= INLINE_VALUES

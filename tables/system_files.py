@@ -87,12 +87,24 @@ def _table(sheet: Sheet, options: TableOptions, notes: list[str]) -> SystemTable
             sheet.columns = {"row" if named else "name": index, **sheet.columns}
     sheet.text_columns = {sheet.find(name, "text") for name in options.text}
     if sheet.typed:
+        _check_names(sheet)
         return SystemTable({name: _typed_column(sheet, name) for name in sheet.columns})
     sheet.text_columns |= {name for name in sheet.columns if fold(name) == "name"}
     comments = [each for each in sheet.left_out if each.reason == COMMENTS]
     notes += [Message("comments_left_out", row=each.rows[0], count=each.count) for each in comments]
-    sheet = _without_total(sheet, notes)
+    _check_names(sheet := _without_total(sheet, notes))
     return SystemTable({name: _column(sheet, name) for name in sheet.columns})
+
+
+def _check_names(sheet: Sheet) -> None:
+    """Refuse a blank name, or one that two systems have: a result would not say which system it means."""
+    for name, names in [each for each in sheet.columns.items() if fold(each[0]) == "name"]:
+        if (blank := names.equals("") | names.equals(None)).any():
+            raise InputError("", f"{sheet.at(name, blank.argmax())} is blank; name that system, or delete the row")
+        if (place := names.spellings.first_repeat()) is not None:
+            first = sheet.rows[names.spellings.firsts[names.spellings.codes[place]]]
+            fault = f"{sheet.at(name, place)}: {names[place]!r:.60} is in row {first} too"
+            raise InputError("", f"{fault}. Give each system its own name, or the column another header")
 
 
 def _without_total(sheet: Sheet, notes: list[str]) -> Sheet:

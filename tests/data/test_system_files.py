@@ -105,8 +105,10 @@ def test_a_workbook_with_two_tables_asks_which(read):
         (workbook([["x"], [1]])[:400], "workbook"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor a workbook"),
         (json.dumps({"a": [1, 2], "b": [3, 4]}), "a grid or columns"),
+        ("name,x\nA,1\nB,2\nA,3\n", "row 4.*in row 2 too"),
+        ("name,x\nA,1\n,2\n", "row 3.*blank"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_broken_file_is_refused_with_its_cause(read, data, message):
     with pytest.raises(InputError, match=message):

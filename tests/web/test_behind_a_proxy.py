@@ -119,7 +119,7 @@ def test_behind_tls_one_signs_in_and_every_curl_line_runs_as_printed(service, pr
         return json.loads(answer)["id"] if done.stdout == "202" else None
 
     in_rounds, made = run(page.locator("pre.rounds").text_content()), {}  # the id that each collection's POST gave
-    for line in sorted(lines, key=lambda line: ("_ID" in line, "DELETE" in line, "POST" in line)):
+    for line in lines:
         collection = re.search(rf'{re.escape(url)}(/[^$"?]*)', line)[1].rstrip("/")
         if (new := run(line, JOB_ID=made.get(collection, ""), ROUNDS_JOB_ID=in_rounds)) and "_ID" not in line:
             made[collection] = new

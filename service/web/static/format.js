@@ -10,12 +10,12 @@ export const compact = (value) => value.toLocaleString("en-US", { notation: "com
 
 const grouped = (value, minimumFractionDigits, maximumFractionDigits) => value.toLocaleString("en-US", { minimumFractionDigits, maximumFractionDigits });
 
-/** A value to the digits that a difference of `resolution` needs. */
+/** A value to the digits that a difference of `resolution` needs, by the rules of reports/words/digits.py. */
 export function precise(value, resolution) {
   if (value === null || value === undefined) return NONE;
-  if (!(resolution > 0)) return Math.abs(value) >= 1 && Math.abs(value) < 1e13 ? grouped(Number(value.toPrecision(12)), 0, 12) : String(Number(value.toPrecision(12)));
+  if (!(resolution > 0)) return Math.abs(value) >= 1 && Math.abs(value) < 1e13 ? grouped(Number(value.toPrecision(10)), 0, 10) : String(Number(value.toPrecision(10)));
   const decimals = -Math.floor(Math.log10(resolution) + 1e-9);
-  if (decimals <= 7 && Math.abs(value) < 1e13) return grouped(value, Math.max(decimals, 0), Math.max(decimals, 0)).replace(/^-(?=[0.]+$)/, "");
+  if (decimals <= 9 && Math.abs(value) < 1e13) return grouped(value, Math.max(decimals, 0), Math.max(decimals, 0)).replace(/^-(?=[0.]+$)/, "");
   const digits = Math.floor(Math.log10(Math.abs(value) || resolution)) + decimals;
   return value === 0 ? "0" : value.toExponential(Math.min(Math.max(digits, 0), 15));
 }

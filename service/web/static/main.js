@@ -17,11 +17,11 @@ let leaving = null;
 /** A view is `async (signal) => element`; it stops whatever it started when `signal` aborts. */
 function route() {
   const job = location.hash.match(/^#\/jobs\/(\w+)$/);
-  if (location.pathname === address("/docs")) return ["docs", docsPage];
+  if (location.pathname === address("/docs")) return ["./#/api", docsPage];
   if (job) return ["./#/", (signal) => jobPage(job[1], signal)];
   const edited = location.hash.match(/^#\/new\/(\w+)$/);
   if (edited) return ["./#/new", () => jobForm(edited[1])];
-  const view = { "#/new": () => jobForm(), "#/screen": screenPage }[location.hash];
+  const view = { "#/new": () => jobForm(), "#/screen": screenPage, "#/api": docsPage }[location.hash];
   return view ? [`./${location.hash}`, view] : ["./#/", jobsPage];
 }
 

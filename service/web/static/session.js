@@ -7,7 +7,29 @@ const tabs = new BroadcastChannel(`shortlist ${ROOT}`);
 /** Where the browser finds one of the service's paths. */
 export const address = (path) => ROOT + path.slice(1);
 
-export const key = () => sessionStorage.getItem(address("/key"));
+// Each sign-out leaves a new mark in localStorage, so that a tab which was at another address learns of it too.
+const MARK = address("/signed-out");
+
+function forget(start = ROOT) {
+  for (const name of Object.keys(sessionStorage)) if (name.startsWith(start)) sessionStorage.removeItem(name);
+}
+
+export function key() {
+  const mark = localStorage.getItem(MARK);
+  if (mark !== sessionStorage.getItem(MARK)) {
+    forget();
+    if (mark) sessionStorage.setItem(MARK, mark);
+  }
+  return sessionStorage.getItem(address("/key"));
+}
+
+addEventListener("pageshow", ({ persisted }) => persisted && !key() && leave());
+
+/** Drafts are for whoever made them: another caller in this tab starts with none. */
+export function keepOnlyFor(caller) {
+  if (sessionStorage.getItem(address("/caller")) !== caller) forget(address("/draft/"));
+  sessionStorage.setItem(address("/caller"), caller);
+}
 
 tabs.addEventListener("message", ({ data }) => {
   if (data.wanted && key()) tabs.postMessage({ key: key() });
@@ -25,12 +47,13 @@ export async function borrowKey() {
 }
 
 function leave() {
-  for (const name of Object.keys(sessionStorage)) if (name.startsWith(ROOT)) sessionStorage.removeItem(name);
+  forget();
   location.replace(address("/sign-in"));
 }
 
-/** Every open tab forgets its key and its drafts. */
+/** Every tab forgets its key and its drafts. */
 export function signOut() {
+  localStorage.setItem(MARK, `${Date.now()}${Math.random()}`);
   tabs.postMessage({ signedOut: true });
   leave();
 }

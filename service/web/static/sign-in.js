@@ -18,6 +18,14 @@ function lapse(key) {
   return tokenId ? "Your token has been revoked, or the service's own has changed. Ask for a new one." : "The service's token has changed.";
 }
 
+/** As `key` in session.js, which this page cannot load. */
+function forgetIfSignedOut() {
+  const mark = localStorage.getItem(`${ROOT}signed-out`);
+  if (mark === sessionStorage.getItem(`${ROOT}signed-out`)) return;
+  for (const name of Object.keys(sessionStorage)) if (name.startsWith(ROOT)) sessionStorage.removeItem(name);
+  if (mark) sessionStorage.setItem(`${ROOT}signed-out`, mark);
+}
+
 async function waitForService() {
   const silence = "The service does not answer.";
   refuse(silence);
@@ -30,6 +38,7 @@ async function signIn(secret, refusal) {
   try {
     const response = await fetch("sign-in", { method: "POST", headers: { Authorization: `Bearer ${secret}` } });
     if (!response.ok) return refuse(response.status === 401 ? refusal : (await response.json()).detail);
+    forgetIfSignedOut();
     sessionStorage.setItem(`${ROOT}key`, (await response.json()).key);
     if (!(await fetch("static/icon.svg")).ok) return refuse("The page needs cookies. Allow them for this address.");
   } catch {
@@ -42,6 +51,7 @@ async function signIn(secret, refusal) {
 function start() {
   const code = new URLSearchParams(location.hash.slice(1)).get("code");
   history.replaceState(history.state, "", location.pathname + (code === null ? location.hash : ""));
+  forgetIfSignedOut();
   const key = sessionStorage.getItem(`${ROOT}key`);
   if (code !== null) signIn(code, "This link has been used, or has expired. Paste the token instead.");
   else if (key) signIn(key, lapse(key));

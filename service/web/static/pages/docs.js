@@ -4,6 +4,7 @@ import { download, get } from "../api.js";
 import { card, h, prose, table } from "../dom.js";
 import { curlLine, roundsLine, SETUP } from "../parts/curl.js";
 
+const ENDING = "ending a job"; // these come last, so that the lines can be run from the top
 const BOUNDS = { minimum: "≥", exclusiveMinimum: ">", maximum: "≤", exclusiveMaximum: "<" };
 
 const bound = (value) => (Math.abs(value) >= 1e13 || (value && Math.abs(value) < 1e-3) ? value.toExponential().replace("+", "") : value.toLocaleString("en-US"));
@@ -62,16 +63,18 @@ function schemaEntry([name, { description, properties = {}, required = [] }]) {
 export async function docsPage() {
   const api = await get("/openapi.json");
   const operations = Object.entries(api.paths).flatMap(([path, methods]) => Object.entries(methods).map(([method, about]) => ({ method, path, about })));
-  const tagOf = ({ about }) => about.tags?.[0] ?? "other";
+  const tagOf = ({ method, path, about }) => (method === "delete" || /\/(stop|cancel)$/.test(path) ? ENDING : (about.tags?.[0] ?? "other"));
+  operations.sort((a, b) => (a.method === "delete") - (b.method === "delete"));
   const rounds = [h("p", prose("Start a job in rounds first, and set `ROUNDS_JOB_ID` to its `id`:")), h("pre.rounds", roundsLine())];
   const section = (tag) => card(tag[0].toUpperCase() + tag.slice(1), tag === "rounds" && rounds, operations.filter((each) => tagOf(each) === tag).map((each) => operation(each, api.components.schemas)));
+  const sections = [...new Set(operations.map(tagOf))].sort((a, b) => (a === ENDING) - (b === ENDING));
   const rules = "Every route but `/healthz` and `/readyz` needs `Authorization: Bearer TOKEN`. Errors are RFC 9457 problem details, whose `field` names the bad input.";
   return h(
     "div.stack.narrow",
     h("div.row.apart", h("h1", `HTTP API ${api.info.version}`), h("button", { onclick: () => download("/openapi.json", "openapi.json") }, "Download openapi.json")),
     h("p.muted", prose(rules)),
     card("Trying it", h("p", prose("Paste these lines into a shell first, with the token that you signed in with. Set `JOB_ID` to the `id` that `POST /v1/jobs` answers with, or for an estimate, `POST /v1/estimates`.")), h("pre.setup", SETUP)),
-    [...new Set(operations.map(tagOf))].map(section),
+    sections.map(section),
     card("Schemas", Object.entries(api.components.schemas).sort(([a], [b]) => a.localeCompare(b)).map(schemaEntry)),
   );
 }

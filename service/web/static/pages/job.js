@@ -52,7 +52,7 @@ function figures(job, now) {
   return stats([
     now?.search ? ["Designs tried", count(now.search.tried)] : job.k && ["Survivors", outOf(now?.survivor_count ?? job.k, job.k)],
     now?.search && !job.finished_at && ["Stage", STAGES[now.search.stage]],
-    ["Replications", outOf(now?.replications ?? 0, budget.replications)],
+    [job.model === "external" ? "Runs used" : "Replications", outOf(now?.replications ?? 0, budget.replications)],
     now?.reused > 0 && ["Reused", count(now.reused)],
     progress && tolerance({ ...progress, guarantee: now.guarantee }),
     ...(job.model === "external" ? [] : timing(job, left)),

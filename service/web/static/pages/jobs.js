@@ -5,8 +5,10 @@ import { card, h, numericHeader, refill, stats, statusBadge, table } from "../do
 import { byOwner, count, describe, duration, jobTitle, moment, nameOf, NONE, plural } from "../format.js";
 import { outOf } from "../parts/answer.js";
 import { pager } from "../parts/pager.js";
+import { address } from "../session.js";
 
 const LIMIT = 20;
+const LAST_VIEW = address("/draft/jobs");
 // By the words on a job's badge.
 const FILTERS = {
   queued: { status: "queued" },
@@ -17,6 +19,9 @@ const FILTERS = {
   failed: { status: "failed" },
   cancelled: { status: "cancelled" },
 };
+
+/** Goes to the list, with the search, the filter and the page that it last had. */
+export const backToJobs = (view = sessionStorage.getItem(LAST_VIEW)) => (location.hash = view ? `#/?${view}` : "#/");
 
 const queryOf = (values) => String(new URLSearchParams(Object.entries(values).filter(([, value]) => value)));
 
@@ -82,6 +87,7 @@ export async function jobsPage(signal) {
   async function refresh() {
     if (signal.aborted) return;
     const [asked, view] = [query(), queryOf({ search: search.value.trim(), status: filter.value, page: offset && offset / LIMIT + 1 })];
+    sessionStorage.setItem(LAST_VIEW, view);
     if (view !== (shown ??= view)) history.replaceState(null, "", `#/${(shown = view) && `?${view}`}`);
     try {
       const [page, cluster] = await Promise.all([get(`/v1/jobs?${asked}`), get("/v1/cluster")]);

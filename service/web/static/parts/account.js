@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { fill, h } from "../dom.js";
-import { signOut } from "../session.js";
+import { keepOnlyFor, signOut } from "../session.js";
 
 let known = null;
 
@@ -10,6 +10,7 @@ let known = null;
 export async function account() {
   if (known) return known;
   const { caller, accepts_code: accepted, token_sends_code: allowed } = await get("/v1/cluster");
+  keepOnlyFor(caller);
   const noCode = accepted ? null : allowed ? "This service was started without leave to run code." : `Your token, ${caller}, may not run code. Ask for one that may.`;
   known = { name: caller, noCode, owns: (job) => [job.owner, "service"].includes(caller) };
   fill(document.getElementById("account"), h("span.muted.clamped", `Signed in as ${caller}`), h("button.quiet", { onclick: signOut }, "Sign out"));

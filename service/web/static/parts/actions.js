@@ -2,6 +2,7 @@
 
 import { download, post, request, say } from "../api.js";
 import { h } from "../dom.js";
+import { backToJobs } from "../pages/jobs.js";
 import { ask } from "./dialog.js";
 import { askToContinue, askToExtend } from "./extend.js";
 
@@ -33,13 +34,13 @@ export function controls(job, result, { owner, barred }, complain) {
   const cancel = () =>
     ask("Cancel this job?", h("p", "It will have no result. To keep the answer so far, stop it instead."), "Cancel the job", () => post(`${path}/cancel`));
   const remove = () =>
-    ask("Delete this job?", h("p", "Its result and its checkpoints go with it."), "Delete the job", async () => {
+    ask("Delete this job?", h("p", job.model === "external" ? "All the runs that you have sent go with it." : "Its result and its checkpoints go with it."), "Delete the job", async () => {
       await request(path, { method: "DELETE" });
-      location.hash = "#/";
+      backToJobs();
     });
   if (!job.finished_at) {
     if (!owner) return h("span.muted", `Only ${job.owner} can stop it.`);
-    return [actionButton("button.primary", "Stop and answer", () => post(`${path}/stop`), complain), actionButton("button.danger", "Cancel", cancel, complain)];
+    return [actionButton("button.primary", "Stop and answer", () => post(`${path}/stop`), complain), actionButton("button.danger", "Cancel", cancel, complain), job.status === "waiting" && actionButton("button.danger", "Delete", remove, complain)];
   }
   const again = [
     result && result.stopped_by !== "procedure" && actionButton("button.primary", "Continue", () => askToContinue(job, result, path), complain),
