@@ -15,6 +15,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 # An output that has varied in no system is taken for noiseless at this count. One value everywhere is what a rare
 # event looks like, so that case gets longer.
 NOISELESS_AT, NOISELESS_AT_IF_SAME = 30, 200
+PASSES_AT = 60  # values, in which a bad day that comes once in 20 has shown with a chance of 95%
 OTHERS_WORTH = 0.1  # what another system's value tells of this one's skew, beside one of its own
 
 
@@ -52,12 +53,11 @@ class NearlyNormal(Measure):
             return super().shown_short_of(mark, systems, direction, level, rho)
         return self.output.shown_short_of(mark, systems, direction, level, rho)
 
-    def may_pass(self, systems: Ints, fewest: int) -> Mask:
+    def fewest_to_pass(self, systems: Ints) -> Ints:
         """Calm values may hide a rare loss, far larger than any that other systems have shown. Equal ones often do."""
-        moments, exempt = self.output.moments, bool(self.output.bounds or self.noiseless_at)
-        return (
-            np.asarray(moments.n[systems] >= np.where(moments.m2[systems] > 0, fewest, NOISELESS_AT_IF_SAME)) | exempt
-        )
+        if self.output.bounds or self.noiseless_at:
+            return super().fewest_to_pass(systems)
+        return np.where(self.output.moments.m2[systems] > 0, PASSES_AT, NOISELESS_AT_IF_SAME)
 
     @property
     def revision(self) -> int:

@@ -50,9 +50,9 @@ class Measure(Stateful):
         """Whether the bound on that side does not pass `mark`."""
         return np.asarray(direction * self.bound(systems, direction, level, rho) <= direction * mark)
 
-    def may_pass(self, systems: Ints, fewest: int) -> Mask:
-        """Whether enough has been seen of each to pass a limit. A bound that rests on normality needs `fewest`."""
-        return np.ones(len(systems), dtype=bool)
+    def fewest_to_pass(self, systems: Ints) -> Ints:
+        """Return the values that each must have before it may pass a limit, whatever its bound says."""
+        return np.zeros(len(systems), dtype=np.int64)
 
     @property
     def revision(self) -> int:

@@ -44,6 +44,13 @@ class Kept(Stateful):
         """The first `count` entries of each."""
         return self.values[self._starts()[systems, None] + np.arange(count)]
 
+    def first(self, count: Ints) -> Kept:
+        """Return a table of only so many entries of each system."""
+        found = Kept(len(count), self.offset, self.group)
+        shift = (self._starts() - (count.cumsum() - count)).repeat(count)
+        found.count, found.values = count, self.values[np.arange(len(shift)) + shift]
+        return found
+
     def means(self, paired: bool) -> Floats:
         """If `paired`, less the same entries of the longest row, so that rows of unequal length can be compared."""
         starts = self._starts()

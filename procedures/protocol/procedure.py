@@ -51,6 +51,19 @@ Bounds = Annotated[
 
 
 @dataclass(frozen=True)
+class Hints:
+    """What a search believes of its finalists. It may steer the sampling, and no claim may rest on it.
+
+    `room` has a row for each system: how far within each limit it seems to be. `worth` has the number of the system's
+    own values that would tell as much. `baseline` is the place of today's design.
+    """
+
+    room: Floats | None = None
+    worth: Floats | None = None
+    baseline: int | None = None
+
+
+@dataclass(frozen=True)
 class Problem:
     """What a procedure knows of its job.
 
@@ -62,7 +75,7 @@ class Problem:
     true or false. `known` has each system's value, in the user's direction, of those that are made of parameters
     alone; "" there is the objective. `statistics` has those that are a quantile or a ratio of means, whose parts are
     watched in their place. `parameters` has the systems' columns, for a procedure that `needs_parameters`.
-    `passed` are systems that an earlier stage has shown to meet the limits.
+    `passed` are systems that an earlier stage has shown to meet the limits. `hints` come with a search's finalists.
     """
 
     k: int
@@ -78,6 +91,7 @@ class Problem:
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
     statistics: Mapping[str, Statistic] = field(default_factory=dict, compare=False)
     passed: tuple[int, ...] = ()
+    hints: Hints | None = field(default=None, compare=False)
 
     @property
     def measure(self) -> str:
@@ -99,6 +113,16 @@ class Parameters(BaseModel):
     )
 
 
+class Unconfirmed(NamedTuple):
+    """A system that looks within the limits, but is not shown to be. It would `gain` so much on the selection, if there
+    is one, and about `more` values would settle it.
+    """
+
+    system: int
+    gain: float | None
+    more: int
+
+
 @dataclass
 class Report:
     """The answer so far, in the maximised direction. `details` is extra JSON for the result, in the user's.
@@ -117,6 +141,7 @@ class Report:
     columns: dict[str, Floats] = field(default_factory=dict)
     nearest: list[int] = field(default_factory=list)
     estimates: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    unconfirmed: Unconfirmed | None = None
 
 
 class GapBounds(NamedTuple):

@@ -18,7 +18,7 @@ from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import RHO_GAPS, GapBounds, Problem, Report
 from shortlist.procedures.protocol.request import Request
-from shortlist.procedures.race.ranking import Lead, Ranking, best_of
+from shortlist.procedures.race.ranking import SAFEST, Lead, Ranking, best_of
 from shortlist.procedures.race.separate import FRONT_SHARE
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
@@ -77,8 +77,8 @@ class RaceByBounds(Ranking):
             return
         if self._known:
             self.sample_more(self._next_in_order())
-        elif (fallbacks := self.fallbacks()) is not None:
-            self.sample_more(fallbacks)
+        elif (rung := self.next_to_prove()) is not None:
+            self.sample_more(rung)
         else:
             self._plan_round()
 
@@ -101,9 +101,12 @@ class RaceByBounds(Ranking):
     def _next_in_order(self) -> Mask:
         open_ = self._in_line
         count = max(self.params.top - len(self.leaders), 1, int(self.limits.missed.sum()) // WINDOW)
-        if self.wants_a_fallback:
-            return self.laggards(open_, count)
-        wanted = np.zeros(self.problem.k, dtype=bool)
+        wanted, n = np.zeros(self.problem.k, dtype=bool), self.moments.n
+        if self.plans_by_budget and len(few := open_[: max(count, SAFEST)]):
+            if n[few].all() and (rung := self.next_to_prove()) is not None:
+                return rung
+            wanted[few] = n[few] <= (1 + self._growth) * n[few].min()  # so that one right on a limit cannot use it all
+            return wanted
         wanted[open_[:count]] = True
         return wanted
 
@@ -126,6 +129,7 @@ class RaceByBounds(Ranking):
         wanted[pressed] = True
         self.sample_more(wanted)
         self.target[pressed] = np.maximum(self.target[pressed], n[pressed] + np.minimum(share, n[pressed]))
+        self.target = n + self.affordable(self.target - n)
 
     def lead(self) -> Lead:
         leaders = self.leaders[np.argsort(-self.objectives[0].estimates[self.leaders], kind="stable")]

@@ -86,6 +86,13 @@ class PairwiseRace(Ranking):
     def leaders(self) -> Ints:
         return ints([test.leader for test in self.tests])
 
+    def looks(self) -> Floats:
+        """Under CRN, allow for the luck of the replications that one system has had and another has not."""
+        table = self.pairing.tables[0]
+        if not (self.problem.crn and self.pairing.filled.all()):
+            return super().looks()
+        return table.first(self.pairing.filled).means(paired=True)
+
     def forecast(self, size: int) -> Request | None:
         if self._plain and self.tests and not self.finished:
             return self.forecast_evenly(np.flatnonzero(self.alive), size)
@@ -196,11 +203,13 @@ class PairwiseRace(Ranking):
             toward[open_] = np.maximum(toward[open_], count[test.leader])
             toward[test.leader] = count[open_].max(initial=0)
         toward[alone] = np.maximum(toward, count)[alone]
-        if (fallbacks := self.fallbacks()) is not None:
-            toward = count * fallbacks
+        if (rung := self.next_to_prove()) is not None:
+            toward = count * rung
         if not toward.any():  # with no delta, and nothing left to gain but by more of everything
             toward = count * self.alive
         grown = self.pairing.grown(toward, self._growth, 1 if self._plain else SHORTEST_RUN)
+        if not self.pairing.restarts:  # so that an entry is one value
+            grown = count + self.affordable(grown - count)
         if self.pairing.fits(grown, self.n0):
             self._sample(grown)
         else:

@@ -13,6 +13,7 @@ from shortlist.procedures.protocol.limits import OutputBounds
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import Parameters, Problem, Procedure, Report
 from shortlist.procedures.protocol.state import OutdatedState
+from shortlist.procedures.race.curve import CurveRace
 from shortlist.procedures.race.pairing import MOST_HELD, MOST_PAIRWISE
 from shortlist.procedures.race.trade_off import PairwiseTradeOff, TradeOff
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -28,7 +29,10 @@ class Objective(BaseModel):
     output: str = Field(min_length=1, max_length=2000, description="An output's name, or a formula.")
     goal: Literal["min", "max"] = Field(description="Whether it should be small or large.")
     delta: float = Field(
-        0.0, ge=0, le=1e100, description="The smallest difference that matters. A formula of parameters needs none."
+        0.0,
+        ge=0,
+        le=1e100,
+        description="The smallest difference that matters. A formula of parameters needs none.",
     )
     bounds: OutputBounds = None
 
@@ -65,6 +69,8 @@ class Pareto(TradeOff):
 
     @classmethod
     def create(cls, params: Any, problem: Problem) -> Procedure:
+        if problem.hints and cls is Pareto:
+            return CurveRace(params, problem)
         k, outputs = problem.k, {each.output for each in params.objectives}
         most = MOST_PAIRED_OBJECTIVES // len(outputs) if problem.crn else MOST_PAIRWISE
         means = outputs - problem.known.keys() and not outputs & problem.statistics.keys()
@@ -75,7 +81,9 @@ class Pareto(TradeOff):
     def from_state(cls, params: Any, problem: Problem, state: dict[str, Any]) -> Procedure:
         if "judged_under" in state:
             raise OutdatedState
-        procedure = (PairwiseTradeOff if "pairing" in state else cls)(params, problem)
+        procedure = (CurveRace if "shown" in state else PairwiseTradeOff if "pairing" in state else cls)(
+            params, problem
+        )
         procedure.load(state)
         return procedure
 
@@ -88,7 +96,7 @@ class Pareto(TradeOff):
             field = f"procedure.objectives.{place}"
             if each.output in outputs[:place]:
                 raise InputError(f"{field}.output", f"{each.output!r:.80} is given twice")
-            if not each.delta and each.output not in problem.known:
+            if not each.delta and each.output not in problem.known and not problem.hints:
                 raise InputError(f"{field}.delta", f"must be given, above 0, for {each.output!r:.80}")
             if each.bounds and each.output in problem.statistics:
                 raise InputError(f"{field}.bounds", "apply only to a mean")

@@ -19,9 +19,13 @@ import numpy as np
 from shortlist.base.wording import Message
 from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.guarantees import Guarantee, Kind, goal_of, no_claim, promised
-from shortlist.procedures.protocol.procedure import Problem, Report
+from shortlist.procedures.protocol.procedure import Problem, Report, Unconfirmed
+from shortlist.procedures.race import ladder
 from shortlist.procedures.race.rounds import Rounds
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
+
+SAFEST, BOLDEST = 8, 16  # the systems that a plan of proofs considers: furthest within the limits, and best-looking
+NO_ANSWER = 2.0  # what it costs to pass no system, in ranges of the candidates' objectives
 
 
 class Lead(NamedTuple):
@@ -49,6 +53,43 @@ class Ranking(Rounds):
         self.set_survivors(survivors)
         few_enough = len(leaders) > 0 and int(np.count_nonzero(survivors)) <= (self.params.stop_at or 0)
         self.finished = passed and (few_enough or not contenders.any())
+
+    def looks(self) -> Floats:
+        """Estimate the objectives, less any one constant."""
+        return self.objectives[0].estimates
+
+    def next_to_prove(self) -> Mask | None:
+        """Choose the system to sample alone, so that the budget ends on the best that it can pass. None leaves the
+        choice to the form's usual rule.
+        """
+        if not (self.problem.limits and self.plans_by_budget):
+            return None
+        limits, n, hints, looks = self.limits, self.moments.n, self.problem.hints, self.looks()
+        open_, passed = limits.possible & ~limits.met & (n > 0), best_of(looks, limits.met, self.params.top)
+        if complete := len(passed) == self.params.top:
+            open_ &= looks > looks[passed[-1]] + (self.params.delta or 0.0) / 2
+        if hints and (baseline := hints.baseline) is not None and limits.likely(-1.0)[baseline]:
+            open_ &= looks >= looks[baseline]  # to pass a worse one would be no answer
+        rungs = np.union1d(best_of(-limits.excess(), open_, SAFEST), best_of(looks, open_ & limits.likely(), BOLDEST))
+        if not len(rungs):
+            return None
+        least = looks[passed[-1]] if complete else looks[rungs].min() - NO_ANSWER * (np.ptp(looks[rungs]) or 1.0)
+        chances = limits.chances(rungs, n[rungs], ladder.shares_of(self.remaining), self.pessimism, hints)
+        place = ladder.first_rung(looks[rungs] - least, chances)
+        return None if place is None else np.arange(self.problem.k) == rungs[place]
+
+    def _unconfirmed(self, selected: int | None) -> Unconfirmed | None:
+        """Name the best system that looks within the limits, if it is unproved and would beat the selection."""
+        limits, n, looks = self.limits, self.moments.n, self.looks()
+        open_ = ~limits.met & (n > 0)
+        if selected is not None:
+            open_ &= looks > looks[selected] + (self.params.delta or 0.0)
+        likely = [*best_of(looks, open_ & limits.likely(), 1), *best_of(looks, open_ & limits.likely(0.0), 1)]
+        if not likely:
+            return None
+        system = int(likely[0])
+        gain = None if selected is None else float(looks[system] - looks[selected])
+        return Unconfirmed(system, gain, limits.values_to_settle(system, int(n[system]), self.pessimism))
 
     def tolerance(self) -> float:
         return self.lead().tolerance
@@ -93,6 +134,8 @@ class Ranking(Rounds):
                 report.survivors = np.flatnonzero(self.limits.possible)
             else:
                 report.survivors = np.sort(leaders) if self.params.top > 1 else np.union1d(report.survivors, leaders)
+            if self.problem.limits and self.params.top == 1 and self.reviewed:
+                report.unconfirmed = self._unconfirmed(report.best)
         if self.problem.limits or self.params.top > 1:
             report.details["known_objective"] = OBJECTIVE in self.problem.known
         return report

@@ -24,13 +24,13 @@ from shortlist.procedures.protocol.moments import Moments, Skew
 from shortlist.procedures.protocol.observed import Observed, Tails
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Problem, Report
 from shortlist.procedures.protocol.request import Request
+from shortlist.procedures.protocol.state import OutdatedState
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 SHORTEST_RUN = 5  # replications added at a time, which is the least from which skew is measured
 NEAREST_MISSES = 3
-FALLBACKS = 8
-PASSES_AT = 60  # values, in which a bad day that comes once in 20 has shown with a chance of 95%
+LAST_ROUND = 0.6  # of what is left of a budget, from which a round takes it all
 
 
 class Rounds(AnyRace):
@@ -86,6 +86,12 @@ class Rounds(AnyRace):
     def load(self, state: dict[str, Any]) -> None:
         super().load(state)
         self._share_range()
+        if (self.moments.n > self.reviewed_at).any():
+            return
+        met = self.limits.met
+        self.limits.hold_to_floor(np.flatnonzero(self.moments.n), self.moments.n)
+        if (met != self.limits.met).any():  # it was saved by a rule that had no floor late in a budget
+            raise OutdatedState
 
     def note_booleans(self, booleans: bool) -> None:
         super().note_booleans(booleans)
@@ -129,37 +135,27 @@ class Rounds(AnyRace):
             self.revisions, changed = revisions, np.flatnonzero(self.asked)
             self.limits.forget()
         self.reviewed_at = self.asked.copy()
-        self.limits.judge(changed, self.optimism, self.pessimism, self._fewest_to_pass)
+        self.limits.judge(changed, self.optimism, self.pessimism, self.moments.n)
         self.review(changed)
         if self.full:
             self.target = self.asked.copy()
 
-    @property
-    def _fewest_to_pass(self) -> int:
-        """Once half of a budget has gone the bounds alone decide, or a small budget would buy no answer."""
-        return 0 if self.problem.budget and self.spent > self.problem.budget / 2 else PASSES_AT
-
-    @property
-    def wants_a_fallback(self) -> bool:
-        """Once a quarter of a budget has gone, so that a system right on a limit cannot use it all."""
-        return bool(self.problem.budget and self.spent > self.problem.budget / 4)
-
-    def laggards(self, ordered: Ints, at_least: int = 0) -> Mask:
-        """Of the first few systems, those with the fewest values. Sampling only these keeps the few level."""
-        few, wanted = ordered[: max(at_least, FALLBACKS)], np.zeros(self.problem.k, dtype=bool)
-        wanted[few] = self.moments.n[few] <= (1 + self._growth) * self.moments.n[few].min()
-        return wanted
-
-    def fallbacks(self) -> Mask | None:
-        """Those to sample in place of the best-looking, while a budget might end with none shown to meet the limits."""
-        if not self.wants_a_fallback or self.limits.met.any() or not self.limits.possible.any():
-            return None
-        possible = np.flatnonzero(self.limits.possible)
-        return self.laggards(possible[np.argsort(self.limits.excess()[possible], kind="stable")])
-
     def sample_more(self, wanted: Mask) -> None:
         n = self.moments.n
-        self.target = n + wanted * np.where(n > 0, np.maximum(ints(self._growth * n), SHORTEST_RUN), self.n0)
+        more = wanted * np.where(n > 0, np.maximum(ints(self._growth * n), SHORTEST_RUN), self.n0)
+        self.target = n + (self.affordable(more) if n[wanted].all() else more)
+
+    @property
+    def plans_by_budget(self) -> bool:
+        """Whether its rounds follow the budget: among a search's finalists, or under limits once a quarter has gone."""
+        problem = self.problem
+        return bool(problem.budget and (problem.hints or (problem.limits and self.spent > problem.budget / 4)))
+
+    def affordable(self, more: Ints) -> Ints:
+        """Fit the last round to what is left of the budget, since a round that is cut short is never judged."""
+        if not (self.plans_by_budget and self.remaining and more.sum() > LAST_ROUND * self.remaining):
+            return more
+        return ints(np.diff(np.floor(more.cumsum() * (self.remaining / more.sum()) + 0.5), prepend=0))
 
     def _checked(self, guarantee: Guarantee) -> tuple[Guarantee, list[str]]:
         noisy = [measure for measure in self.measures if not isinstance(measure, Known)]

@@ -198,6 +198,21 @@ def test_a_few_calm_days_do_not_pass_a_system_that_has_bad_ones():
     assert sum(bool(each.best) for each in results) > runs / 2
 
 
-def test_a_small_budget_passes_a_system_on_the_values_that_it_can_afford():
+def test_no_budget_is_small_enough_to_waive_the_floor():
     assert 60 <= select(calm_but_for_bad_days, [1, 2], 1, **LOSS).best["n"] < 70
-    assert 20 <= select(calm_but_for_bad_days, [1, 2], 1, **LOSS, budget=40).best["n"] <= 40
+    short = select(calm_but_for_bad_days, [1, 2], 1, **LOSS, budget=59)
+    assert short.best is None and short.guarantee["kind"] == "constrained_pgi"
+    assert select(calm_but_for_bad_days, [1, 2], 1, **LOSS, budget=80).best["n"] >= 60
+
+
+def test_a_budget_goes_to_the_best_system_that_it_can_pass():
+    """The first is too near its limit for this budget, and the second takes over a third of it."""
+
+    @shortlist.vectorized
+    def model(x, rng):
+        return {"cost": x + 0.1 * rng.normal(), "wait": np.choose(x, [-0.06, -0.3, -0.5, -1, -2]) + rng.normal()}
+
+    limit = [{"output": "wait", "at_most": 0, "margin": 0.05}]
+    job = {"objective": "cost", "goal": "min", "subject_to": limit, "budget": 700, "crn": True}
+    picks = [select(model, range(5), seed, **job).best["index"] for seed in range(10)]
+    assert sum(pick <= 1 for pick in picks) >= 7
