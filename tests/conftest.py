@@ -13,13 +13,10 @@ def pytest_configure(config):
     for name in list(os.environ):
         if name.startswith("SHORTLIST_"):
             del os.environ[name]
-    os.environ["RAY_ADDRESS"] = "local"  # so that small jobs with the default workers run on the embedded Ray too
-
-
-@pytest.fixture
-def as_a_user(monkeypatch):
-    """Jobs with the default workers begin without Ray."""
-    monkeypatch.delenv("RAY_ADDRESS")
+    os.environ.pop("RAY_ADDRESS", None)  # so that a job with the default workers begins without Ray, as a user's does
+    os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112  or the tests that run beside Ray's workers starve them
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # every process would start a pool of threads
+        os.environ.setdefault(name, "1")
 
 
 @pytest.fixture(scope="session")

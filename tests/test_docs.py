@@ -15,7 +15,6 @@ import openpyxl
 import pytest
 
 ROOT = Path(__file__).parents[1]
-pytestmark = pytest.mark.usefixtures("as_a_user")
 
 
 def blocks(page, language):

@@ -36,7 +36,7 @@ class Client:
     For example:
 
         with shortlist.Client() as client:
-            job = client.submit("inventory", delta=1, seed=1)
+            job = client.submit("san", delta=0.5, seed=1)
             result = job.result()
             print(result.best["system"])
     """
@@ -57,6 +57,7 @@ class Client:
             self._http.close()
 
     def send(self, call: Call) -> httpx.Response:
+        """Send a request, again and again if it fails for a passing reason. Raise a refusal as an error."""
         if self._http is None or self._http.is_closed:
             self._http = httpx.Client(**self.endpoint.http_options())
         for attempt in Retrying(**transport.Patience(self.endpoint).policy()):
@@ -87,7 +88,7 @@ class Client:
 
     @method_like(arguments)
     def estimate(self, model: Any, systems: Any = None, **options: Any) -> Estimate:
-        """`shortlist.estimate`, on the service's workers."""
+        """Forecast a job's cost on the service's workers. The arguments are those of `shortlist.estimate`."""
         made = calls.drafted(model, systems, options)
         return self.estimate_draft(made, options.get("progress"))
 
@@ -102,26 +103,34 @@ class Client:
         return Estimate(found["estimate"])
 
     def _post(self, made: Draft, path: str) -> str:
-        """The id of the job that it makes."""
+        """Send a draft, after its table if that is large, and return the new job's id."""
         upload = calls.upload(made)
         table_id = None if upload is None else (self.send(upload)).json()["id"]
         submission = calls.submission(made, table_id, path)
         return str((self.send(submission)).json()["id"])
 
     def job(self, job_id: str) -> Job:
+        """Return a handle on an earlier job, by its id."""
         return Job(self, job_id)
 
     def jobs(self, status: str | None = None, limit: int = 50, offset: int = 0) -> list[Record]:
-        """Newest first."""
+        """List the service's jobs, newest first.
+
+        status: only those that are "queued", "running", "waiting", "succeeded", "failed" or "cancelled".
+        limit, offset: how many to list, and how many of the newest to skip.
+        """
         return list(map(record, (self.send(calls.listing(status, limit, offset))).json()["jobs"]))
 
     def procedures(self) -> list[Record]:
+        """List the procedures, each with the schema of its parameters."""
         return list(map(Record, (self._get("/v1/procedures"))["procedures"]))
 
     def models(self) -> list[Record]:
+        """List the built-in models, each with the schema of its parameters."""
         return list(map(Record, (self._get("/v1/models"))["models"]))
 
     def cluster(self) -> Record:
+        """Describe the cluster's nodes and actors, or say why it cannot be reached."""
         return Record(self._get("/v1/cluster"))
 
 
@@ -137,18 +146,19 @@ class Job:
         return f"<Job {self.id} at {self.client.endpoint.url}>"
 
     def _blocking(self) -> Job:
-        """This job for callers that cannot wait in an event loop: its result, and the handler of Ctrl-C."""
+        """Return this job for callers that cannot wait in an event loop: its result, and Ctrl-C's handler."""
         return self
 
     def info(self) -> Record:
-        """`status`, `progress`, `error` and the rest, as they are now."""
+        """Fetch the job's `status`, `progress`, `error` and the rest, as they are now."""
         return Record(record(self.client._get(self._path)))
 
     def status(self) -> str:
+        """Fetch the job's status, such as "running" or "succeeded"."""
         return str((self.info())["status"])
 
     def log(self) -> str:
-        """What the job's code has printed."""
+        """Fetch what the job's code has printed."""
         return (self.client.send(Call("GET", f"{self._path}/log"))).text
 
     def stream(self, after: int = 0, timeout: float | None = None) -> Iterator[Record]:
@@ -160,9 +170,11 @@ class Job:
         return streaming.events(self.client.endpoint, self.id, after, timeout)
 
     def result(self, timeout: float | None = None, progress: Progress = None, stop_on_interrupt: bool = True) -> Result:
-        """Wait for the result. Raises `JobError` if there will be none.
+        """Wait for the result. Raise `JobError` if there will be none.
 
-        With `stop_on_interrupt`, Ctrl-C stops the job, for its answer so far.
+        timeout: seconds after which to raise `TimeoutError`. The job goes on.
+        progress: True or False for the live bar (None shows it on a terminal), or a function given each report.
+        stop_on_interrupt: whether Ctrl-C stops the job, for its answer so far.
         """
         history, blocking = [], self._blocking()
         stopping = on_interrupt(lambda: threading.Thread(target=blocking.stop).start())
@@ -187,38 +199,42 @@ class Job:
         return self
 
     def cancel(self) -> Self:
+        """Abandon the job, with no result."""
         self.client.send(Call("POST", f"{self._path}/cancel"))
         return self
 
     def resume(self, budget: Any = None, time_limit: float | None = None) -> Job:
-        """A new job that goes on from where this one was cut short. The limits are the new totals."""
+        """Start a new job that goes on from where this one was cut short.
+
+        budget, time_limit: the new totals of replications and of seconds. None lifts the limit.
+        """
         made = self.client.send(calls.continuation(self.id, budget, time_limit))
         job = Job(self.client, made.json()["id"], self._drafted)
         job.show_progress = self.show_progress
         return job
 
     def extend(self, systems: Any = None, *, progress: Progress = None, **changes: Any) -> Job:
-        """A new job with `systems` appended and other arguments changed, as in `Result.extend`."""
+        """Start a new job with `systems` appended and other arguments changed, as in `Result.extend`."""
         body, whole = calls.extension(systems, changes, self.info(), self._drafted)
         job = Job(self.client, self.client._post(body, f"{self._path}/continue"), whole)
         job.show_progress = self.show_progress if progress is None else progress
         return job
 
     def runs(self, systems: Any = None) -> pd.DataFrame:
-        """The replications of a job that has its result, as in `Result.runs`."""
+        """Fetch the replications of a job that has its result, as in `Result.runs`."""
         return (self.run_table(systems)).to_pandas()
 
     def round(self) -> RoundJson:
-        """Where a job with the model `{"external": True}` stands, as in `Rounds.round`."""
+        """Say where a job with the model `{"external": True}` stands, as in `Rounds.round`."""
         found: RoundJson = self.client._get(f"{self._path}/round")
         return found
 
     def ask(self, size: int | None = None, *, counts: bool = False) -> pd.DataFrame:
-        """The runs to make next, as in `Rounds.ask`."""
+        """Fetch the runs to make next, as in `Rounds.ask`."""
         return calls.unpack_round(self.client.send(calls.asking(self.id, "json", size, counts)))
 
     def file_to_run(self, format: str = "csv", size: int | None = None, counts: bool = False) -> bytes:
-        """`ask`, as the bytes of a "csv" or "xlsx" file."""
+        """Fetch the runs to make next, as the bytes of a "csv" or "xlsx" file."""
         return (self.client.send(calls.asking(self.id, format, size, counts))).content
 
     def tell(self, results: Any, **options: Any) -> None:
@@ -235,7 +251,8 @@ class Job:
         return job.result()
 
     def for_pickle(self) -> None:
-        """A pickle must not hold the token."""
+        """Give a pickled result nothing of this job, since a pickle must not hold the token."""
 
     def delete(self) -> None:
+        """Remove the job and all its data, cancelling it first if need be."""
         self.client.send(Call("DELETE", self._path))

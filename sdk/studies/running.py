@@ -77,7 +77,13 @@ def study(
     clock: run each macroreplication on this `VirtualClock`, and report its time.
     progress: True or False for a count on stderr (None shows it on a terminal), or a function given each count.
 
-    For example: `print(study("normal", procedure=["race", "kn"], delta=0.1, macroreplications=200, seed=1))`.
+    For example, do two procedures pick a system within 0.5 of the best as often as they claim?
+
+        >>> import shortlist
+        >>> job = {"model": "normal", "delta": 0.5, "seed": 1, "workers": 0}
+        >>> found = shortlist.study(**job, procedure=["race", "rinott"], macroreplications=10)
+        >>> [(each.label, each.claim.held) for each in found]
+        [('race', True), ('rinott', True)]
     """
     if isinstance(workers, VirtualClock):
         workers, clock = 0, workers

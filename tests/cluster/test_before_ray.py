@@ -23,7 +23,7 @@ from shortlist.procedures import catalogue
 from shortlist.service.cluster import runtime
 from shortlist.service.cluster.warm import before_ray, forked
 
-pytestmark = [pytest.mark.usefixtures("as_a_user"), pytest.mark.skipif(not forked.AVAILABLE, reason="needs Linux")]
+pytestmark = pytest.mark.skipif(not forked.AVAILABLE, reason="needs Linux")
 JOB = {"systems": {"x": range(6)}, "goal": "max", "delta": 0.5, "seed": 1}
 
 
@@ -77,8 +77,10 @@ def test_the_fork_runs_the_job_s_own_modules_and_procedure(never_long, monkeypat
     assert Mine.tell is method and sum(told) == 20
 
 
-def test_a_long_job_moves_to_ray_with_what_it_has_simulated(tmp_path):
-    """It is slow for as long as it is in the fork, so it cannot end there."""
+def test_a_long_job_moves_to_ray_with_what_it_has_simulated(tmp_path, monkeypatch):
+    """It is slow for as long as it is in the fork, so it cannot end there, and stays until it has something to keep."""
+    is_long = before_ray._is_long
+    monkeypatch.setattr(before_ray, "_is_long", lambda run, age: run.engine.received > 20 and is_long(run, age))
 
     def model(x, rng, replication):
         on_ray = os.getppid() != caller

@@ -42,7 +42,7 @@ def traces(tmp_path):
 
 @pytest.mark.parametrize("workers", [None, 1])
 @pytest.mark.parametrize("ending", ["finished", "failed", "stopped"])
-def test_a_local_job_has_closed_its_models_when_it_returns(as_a_user, tmp_path, workers, ending):
+def test_a_local_job_has_closed_its_models_when_it_returns(tmp_path, workers, ending):
     if ending == "failed":
         with pytest.raises(shortlist.JobError, match="ZeroDivisionError"):
             shortlist.select(**job(tmp_path, fault=True), workers=workers)

@@ -146,7 +146,7 @@ def test_select_after_ray_init_uses_that_cluster_and_its_environment(kind, tmp_p
     else:
         os.environ.update(HOME=str(tmp_path), RAY_USAGE_STATS_ENABLED="0")
         (tmp_path / "ray_bootstrap_config.yaml").write_text("{}")
-    del os.environ["RAY_ADDRESS"]
+    os.environ.pop("RAY_ADDRESS", None)
     options = {"address": ADDRESS} if kind == "joined" else {"address": "local", "num_cpus": 1}
     ray.init(**options, runtime_env={"env_vars": {"LEVEL": "40"}})
     theirs = ray.get_runtime_context().get_node_id()

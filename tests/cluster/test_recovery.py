@@ -99,13 +99,13 @@ def test_the_service_and_the_whole_cluster_are_killed(start_service, tmp_path):
     ("fault", "words"),
     [
         ("os._exit(1)", "killed its worker process"),
-        ("time.sleep(600)", "time-out of 0.5 s"),
+        ("time.sleep(600)", "time-out of 2 s"),
         pytest.param("sum(range(10**13))", "could not be interrupted", marks=pytest.mark.slow),
     ],
 )
 def test_a_model_that_kills_or_hangs_its_worker_is_named(service, fault, words):
     source = f"import os, time\ndef simulate(system, rng):\n    return {fault} if system['x'] == 5 else rng.normal()"
-    job = service.client.submit({"source": source}, {"x": range(8)}, goal="max", delta=0.1, n0=3, timeout=0.5)
+    job = service.client.submit({"source": source}, {"x": range(8)}, goal="max", delta=0.1, n0=3, timeout=2)
     with pytest.raises(shortlist.JobError, match=re.escape("System 5 (x=5), replication 0: ") + f".*{words}"):
         job.result()
 

@@ -58,9 +58,9 @@ def endless(x, rng):
     while True:
         pass
 
-for model in (endless, lambda x, rng: time.sleep(1.5) or 1.0):
-    with pytest.raises(shortlist.JobError, match="time-out of 0.2 s"):
-        shortlist.select(model, **two, workers=0, timeout=0.2)
+for model in (endless, lambda x, rng: time.sleep(2) or 1.0):
+    with pytest.raises(shortlist.JobError, match="time-out of 1 s"):
+        shortlist.select(model, **two, workers=0, timeout=1)
 
 program = {"command": [sys.executable, "-IS", "-c", "print({x} + {seed} % 7 / 7)"]}
 assert shortlist.select(program, **two, workers=0).best["index"] == 1

@@ -136,9 +136,9 @@ def test_dropping_a_system_revives_those_it_had_eliminated(unchecked):
 
 
 def test_a_hung_replication_times_out():
-    with pytest.raises(shortlist.JobError, match=r"System 2 .* time-out of 0.2 s"):
+    with pytest.raises(shortlist.JobError, match=r"System 2 .* time-out of 1 s"):
         shortlist.select(
-            lambda s, rng: time.sleep(60) if s["x"] == 2 else 1.0, GRID, goal="max", delta=1, timeout=0.2, workers=0
+            lambda s, rng: time.sleep(60) if s["x"] == 2 else 1.0, GRID, goal="max", delta=1, timeout=1, workers=0
         )
 
 

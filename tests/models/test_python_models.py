@@ -160,8 +160,8 @@ def test_systems_may_hold_any_objects(service):
 
 
 def test_a_slow_replication_meets_its_time_out():
-    with pytest.raises(JobError, match=r"x=1.*time-out of 0\.2 s"):
-        run(lambda x, rng: time.sleep(60) if x == 1 else rng.normal(), timeout=0.2)
+    with pytest.raises(JobError, match=r"x=1.*time-out of 1 s"):
+        run(lambda x, rng: time.sleep(60) if x == 1 else rng.normal(), timeout=1)
 
 
 def test_a_failure_says_how_to_replay_it_and_replay_raises_it():

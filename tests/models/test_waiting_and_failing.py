@@ -89,7 +89,7 @@ def test_a_lock_that_a_module_holds_serves_one_job_after_another():
 
 
 def test_a_loop_that_a_model_has_blocked_is_not_given_to_the_next(monkeypatch):
-    monkeypatch.setattr(waiting, "CLOSING_SECONDS", 0.5)
+    monkeypatch.setattr(waiting, "CLOSING_SECONDS", 1)
     released = threading.Event()
 
     async def blocking(x, rng):
@@ -97,7 +97,7 @@ def test_a_loop_that_a_model_has_blocked_is_not_given_to_the_next(monkeypatch):
 
     try:
         with pytest.raises(JobError, match="time-out"):
-            run(blocking, timeout=0.2, **EQUAL)
+            run(blocking, timeout=1, **EQUAL)
         assert answer(run(awaiting, timeout=20, **EQUAL)) == answer(run(plain, **EQUAL))
     finally:
         released.set()
@@ -201,7 +201,7 @@ def test_a_call_that_hangs_is_timed_out_and_retried(no_pauses, is_async):
         return rng.normal(x)
 
     try:
-        result = run(looped if is_async else threaded, timeout=0.5, retries=9, concurrency=3, **EQUAL)
+        result = run(looped if is_async else threaded, timeout=1, retries=9, concurrency=3, **EQUAL)
     finally:
         released.set()
     assert result.retries >= 1

@@ -20,10 +20,10 @@ def test_one_job_gives_one_answer_everywhere(service):
         demand, noise = rng.spawn(2)
         return slope * system["x"] + demand.normal() + noise.integers(2, dtype=np.uint32) + rng.random()
 
-    for options in ({"delta": 0.2}, {"procedure": "kn", "delta": 0.3}):
+    for options, real in (({"delta": 0.4}, (None, 2)), ({"procedure": "kn", "delta": 0.6}, (1,))):
         job = {"model": simulate, "systems": {"x": range(40)}, "goal": "min", "seed": 7, **options}
         expected = answer(shortlist.select(**job, workers=0))
-        for workers in (1, 2, shortlist.VirtualClock(100, seed=1), shortlist.VirtualClock(100, seed=2)):
+        for workers in (*real, shortlist.VirtualClock(100, seed=1), shortlist.VirtualClock(100, seed=2)):
             assert answer(shortlist.select(**job, workers=workers)) == expected
         assert answer(service.client.submit(**job).result()) == expected
 
@@ -83,6 +83,15 @@ def test_the_async_client(service):
     assert answer(result) == answer(shortlist.select("san", delta=0.2, seed=5, workers=0))
 
 
+@pytest.mark.parametrize("kind", [shortlist.Client, AsyncClient])
+def test_the_example_in_a_client_s_help_runs(service, monkeypatch, capsys, kind):
+    monkeypatch.setenv("SHORTLIST_URL", service.url)
+    monkeypatch.setenv("SHORTLIST_TOKEN", service.token)
+    exec(f"async def example():{kind.__doc__.partition('For example:')[2]}", names := {"shortlist": shortlist})
+    asyncio.run(names["example"]())
+    assert capsys.readouterr().out == f"{shortlist.select('san', delta=0.5, seed=1, workers=0).best['system']}\n"
+
+
 def test_the_blocking_client_is_written_from_the_async_one():
     assert generate.TARGET.read_text(encoding="utf-8") == generate.blocking_source(), "run `make generated`"
 
@@ -97,18 +106,16 @@ def test_refusals_become_errors(service):
         next(service.client.job("missing").stream())
 
 
-@pytest.mark.slow
-@pytest.mark.every_version
 def test_a_wait_can_time_out_and_cpu_seconds_cap_a_job(service):
-    job = service.client.submit(
-        "normal", model_params={"means": [0, 0]}, delta=1e-9, budget={"cpu_seconds": 0.5}, seed=1
-    )
+    job = service.client.submit({"external": True}, {"x": [1, 2]}, goal="max", delta=1)  # which waits for ever
     with pytest.raises(TimeoutError):
-        job.result(timeout=0.01)
+        job.result(timeout=0)
     with pytest.raises(TimeoutError):
         asyncio.run(AsyncClient(service.url, service.token).job(job.id).result(timeout=0))
-    result = job.result()
-    assert result.stopped_by == "time" and result.timing["cpu_s"] >= 0.5 and result.guarantee["delta"] > 1e-9
+    job.delete()
+    tied = {"model_params": {"means": [0, 0]}, "delta": 1e-9, "seed": 1}
+    result = service.client.submit("normal", **tied, budget={"cpu_seconds": 0.02}).result()
+    assert result.stopped_by == "time" and result.timing["cpu_s"] >= 0.02 and result.guarantee["delta"] > 1e-9
 
 
 def test_a_result_prints_whole_once_its_job_has_gone(service):

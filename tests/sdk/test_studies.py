@@ -1,3 +1,4 @@
+import doctest
 import json
 import os
 import subprocess
@@ -12,6 +13,7 @@ import shortlist
 from shortlist.cli import main
 from shortlist.procedures import Procedure
 from shortlist.procedures.protocol.guarantees import claim
+from shortlist.studies import running
 from shortlist.studies.process_pool import map_in_processes
 from shortlist.studies.scoring import Judge, summarise
 
@@ -173,6 +175,10 @@ def test_bad_input_names_its_field_before_anything_runs(settings, field):
     with pytest.raises(shortlist.InputError) as caught:
         shortlist.study(lambda system, rng: 1 / 0, {"x": [1, 2]}, **settings)
     assert caught.value.field == field
+
+
+def test_the_example_in_the_help_runs():
+    assert doctest.testmod(running) == (0, 4)
 
 
 def test_an_interrupt_ends_the_study_and_is_not_scored():
