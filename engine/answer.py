@@ -23,7 +23,7 @@ from shortlist.models.expressions import Expression
 from shortlist.models.interface import Failure
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import describe
-from shortlist.procedures.protocol.guarantees import no_claim
+from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
@@ -38,13 +38,15 @@ def standing(engine: Engine, last: bool = False) -> Standing:
     context, facts, now = engine.context, engine.facts, engine.question.standing(engine.context)
     formulas = (Expression.over(each, [*facts.outputs, *now.table.parameters]) for each in now.problem.watched)
     watched = [name for formula in formulas if formula for name in formula.used]
-    report = facts.judged(now.report, now, watched)
-    now.void = facts.void(now, watched) or not engine.opening.finished
+    report = run_checks.without_failed_runs(judged := facts.judged(now.report, now, watched), now, context)
+    now.void = facts.void(now, watched) or report is not judged or not engine.opening.finished
     guarantee = notes.with_survivors(report.guarantee, len(report.survivors), getattr(now.params, "top", 1))
     report.guarantee = context.exclusions.qualified(guarantee, now.table)
     if (model := context.job.spec.model).external or not model.reproducible:
         runs = context.store.runs() if (last or engine.finished) and context.store.complete else None
         report = run_checks.assuming_independence(report, runs, now.table, model.reproducible)
+        if facts.retries:
+            report = replace(report, guarantee=provided(report.guarantee, Message("failures_are_by_chance")))
     if not engine.opening.finished:
         report = replace(report, guarantee=no_claim(Message("model_not_recognised")))
     if untold := list(_untold(engine)):
@@ -102,8 +104,6 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
     result = answer.result
     result["reused"], result["runs_kept"] = reused, engine.store.complete
     result["warnings"] += sorted(engine.facts.warnings)
-    if isinstance(first := context.stages[1], Selecting):
-        result["warnings"] += run_checks.failed_runs(first, job)
     if job.spec.model.retries:
         result["retries"] = engine.facts.retries
     if stopped_by in ("time", "user"):
@@ -117,6 +117,7 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
     if job.spec.subject_to:
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     engine.question.complete(answer, now, context)
+    result["notes"] += run_checks.measured_failures(now, context)
     if result.get("retries"):
         result["notes"].append(Message("retried", count=result["retries"]))
     if not engine.store.complete and engine.store.capacity:

@@ -59,7 +59,6 @@ def _record_of(engine: Mapping[str, Any], job: Job) -> Record:
         "complete": False,
         "inherited": NO_KEYS,
         "simulated": 0,
-        "digest": None,
         "verified": True,
         "skips_unknown": True,
         "facts": {

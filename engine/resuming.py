@@ -18,6 +18,7 @@ from shortlist.engine.replications.recomputation import Order
 from shortlist.engine.replications.record import NO_KEYS, Record, Runs
 from shortlist.engine.replications.store import MOST_INHERITED
 from shortlist.engine.stages.stage import SavedStage
+from shortlist.models.edits.fingerprint import SETTINGS
 
 FORMAT = 2
 MUST_MATCH = {
@@ -116,5 +117,12 @@ def check_shared(job: Job, saved: Checkpoint) -> None:
     theirs: Mapping[str, object] = saved["identity"]
     ours: Mapping[str, object] = job.identity(saved["identity"]["k"])
     for name, difference in MUST_MATCH.items():
-        if ours[name] != theirs[name]:
+        if ours[name] != theirs[name] and not (name == "model" and _only_source_differs(job, saved["store"])):
             raise InputError("checkpoint", f"it was saved by another job: {difference}. Name another file")
+
+
+def _only_source_differs(job: Job, record: Record) -> bool:
+    """Tell whether the model has the same settings, so that the opening stage can judge the edit of its source."""
+    if earlier := record.get("fingerprint"):
+        return earlier["digests"][SETTINGS] == job.fingerprint()["digests"][SETTINGS]
+    return job.spec.same_model

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +17,6 @@ from shortlist.engine.engine import Engine
 from shortlist.engine.forecast import estimation, first_stage
 from shortlist.engine.forecast.deadline import Deadline
 from shortlist.engine.forecast.remaining import NOTHING, Forecaster
-from shortlist.engine.job.digests import model_digest
 from shortlist.engine.job.job import Identity, Job
 from shortlist.engine.job.schemas import BudgetSpec
 from shortlist.engine.questions.question import question_of
@@ -25,6 +26,7 @@ from shortlist.engine.replications.record import Record
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ProgressJson, StoppedBy, Timing
 from shortlist.engine.resuming import Checkpoint
+from shortlist.engine.stages.closing import Closing, is_due, repeats_due
 from shortlist.engine.stages.opening import Opening
 from shortlist.engine.stages.stage import Context, ModelFailed
 from shortlist.engine.standing import Answer
@@ -34,10 +36,15 @@ from shortlist.engine.workers.local import LocalExecutor
 from shortlist.engine.workers.simulator import Simulator
 from shortlist.engine.workers.virtual import VirtualClock, VirtualExecutor
 from shortlist.models.adapters.waiting import patience
+from shortlist.models.checks.findings import Finding
+from shortlist.models.edits.fingerprint import Fingerprint, with_state
 from shortlist.models.interface import Interrupted
 
 REVIEW_SECONDS = 0.1
 RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
+WALKING_SHARE = 0.02  # of the time, for seeing what the model changes in itself
+PATIENCE = 10  # times what the closing check should take
+STOP_SECONDS = 3.0  # how long a stop by the user waits for the closing check
 
 
 def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
@@ -55,8 +62,8 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
-    digest = model_digest(job.spec.model, job.own_model) if keep else None
-    opening = Opening(context, digest, record, state and state["stages"][0]["own"]["witnesses"])
+    fingerprint = job.fingerprint() if keep else None
+    opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"]["witnesses"])
     try:
         return Engine(context, opening, question, state["stages"] if state else ())
     except ModelFailed as failed:
@@ -77,6 +84,10 @@ class Run:
             self.order["estimate"] = saved["estimate"]
         if "recompute" in saved:
             self.order["recompute"] = saved["recompute"]
+        self.pausing = False
+        """Whether a stop is only a pause, whose answer nobody will read."""
+        self._closes = is_due(job.spec.model) and not self.order
+        self._ended, self._next_walk = False, 0.0
         self.watchers: list[Callable[[Run], None]] = []
         self.engine, model = engine_for(job, saved, keep), job.spec.model
         self.dispatcher = Dispatcher(self.engine, executor, patience(model.timeout, model.retries))
@@ -129,9 +140,20 @@ class Run:
 
     def _record(self) -> Record:
         engine, opening = self.engine, self.engine.opening
-        digest = opening.digest if opening.finished else opening.earlier_digest
+        fingerprint = self._fingerprint() if opening.finished else opening.earlier_fingerprint
         untold = () if engine.stage.repeats else engine.slots
-        return engine.store.save(untold, digest, opening.finished, engine.facts.save())
+        return engine.store.save(untold, fingerprint, opening.finished, engine.facts.save())
+
+    def _fingerprint(self) -> Fingerprint | None:
+        """Return the model's fingerprint from the job's start, with the parts that it has been seen to change."""
+        opening, later, start = self.engine.opening, None, time.perf_counter()
+        if opening.fingerprint is None:
+            return None
+        if not self.job.packed_model and (self._ended or start >= self._next_walk):  # it may run in this process
+            later = self.job.fingerprint()
+            self._next_walk = start + (time.perf_counter() - start) / WALKING_SHARE
+        opening.fingerprint = with_state(opening.fingerprint, later)
+        return opening.fingerprint
 
     def progress(self, last: bool = False) -> ProgressJson:
         """An extension counts on from the earlier job's replications. Its `last` report has only those that it used."""
@@ -161,11 +183,38 @@ class Run:
 
     def drive(self) -> Answer:
         try:
-            return self.conclude(self._loop())
+            stopped_by = self._loop()
+            if not (self.engine.finished or self.pausing):
+                self._close_early(STOP_SECONDS if stopped_by == "user" else math.inf)
+            self._ended = True
+            return self.conclude(stopped_by)
         except ModelFailed as failed:
             raise answer.failure_error(self.engine.context.job, failed.failure) from None
         finally:
             self.executor.close()
+
+    def _close_early(self, most_seconds: float) -> None:
+        """Make the closing check of a job that ends before its stages do. They stay as they are, to be continued."""
+        engine, dispatcher, start = self.engine, self.dispatcher, self.executor.now()
+        if not (self._closes and engine.opening.finished):
+            return
+        keys, values = Closing(engine.context).witnesses
+        if not len(keys):
+            return
+        findings, expected = None, self._closing_seconds(len(keys))
+        if expected <= most_seconds:
+            with suppress(KeyboardInterrupt):
+                seconds = min(2 * most_seconds, PATIENCE * expected + 10 * STOP_SECONDS)
+                findings = dispatcher.repeat(keys, values, seconds, lambda: self.stop and most_seconds == math.inf)
+        if findings is None:
+            engine.facts.passing.add(Finding("closing_not_made"))
+        engine.facts.findings.update(findings or ())
+        self.wall_s += self.executor.now() - start
+
+    def _closing_seconds(self, count: int) -> float:
+        """Estimate how long so many repeats take, behind a replication that each worker may have begun."""
+        turns = math.ceil(count / max(len(self.dispatcher.workers), 1)) + self.executor.depth - 1
+        return turns * self.dispatcher.steady_cost * self.dispatcher.lanes
 
     def conclude(self, stopped_by: StoppedBy) -> Answer:
         engine, simulation_s = self.engine, self.dispatcher.simulation_s
@@ -202,7 +251,7 @@ class Run:
                 if engine.stage.told and engine.stage.leaves and self._time_is_up(budget, engine.stage.leaves):
                     engine.cut_short()
                     continue
-                executor.alarm = last + (budget.seconds or math.inf) - self.wall_s + 1e-9
+                executor.alarm = last + self._seconds_left(budget) + 1e-9
             dispatcher.supply()
             if last >= review_at:
                 if self.deadline:
@@ -238,14 +287,21 @@ class Run:
         return "procedure" if all(stage.finished for stage in stages) else "budget"
 
     def _time_is_up(self, budget: BudgetSpec, replications: int) -> bool:
-        """Whether a limit on time leaves no more than so many further replications should take."""
-        cost = RESERVE_MARGIN * self.dispatcher.steady_cost
+        """Tell whether a limit on time leaves no more than so many replications and the closing check should take."""
+        if self._seconds_left(budget, replications) <= 0:
+            return True
+        cpu_seconds = RESERVE_MARGIN * self.dispatcher.steady_cost * self.job.spec.workers.cpus * replications
+        return bool((limit := budget.cpu_seconds) and self.cpu_s + min(cpu_seconds, MOST_RESERVED * limit) >= limit)
+
+    def _seconds_left(self, budget: BudgetSpec, replications: int = 0) -> float:
+        """Return the time until the limit, less what so many replications and the closing check should take."""
+        if not (limit := budget.seconds):
+            return math.inf
         turns = replications and replications / max(len(self.dispatcher.workers), 1) + self.executor.depth
-        clocks = (
-            (budget.seconds, self.wall_s, cost * turns),
-            (budget.cpu_seconds, self.cpu_s, cost * replications * self.job.spec.workers.cpus),
-        )
-        return any(limit and used + min(needed, MOST_RESERVED * limit) >= limit for limit, used, needed in clocks)
+        needed = self.dispatcher.steady_cost * turns
+        if self._closes:
+            needed += self._closing_seconds(min(repeats_due(self.engine.facts, self.engine.told), len(self.job.table)))
+        return limit - self.wall_s - min(RESERVE_MARGIN * needed, MOST_RESERVED * limit)
 
 
 def in_process(job: Job, clock: VirtualClock | None = None, saved: Checkpoint | None = None, keep: bool = True) -> Run:

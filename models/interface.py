@@ -38,6 +38,10 @@ class ModelFault(BaseException):
     """A failure that an adapter found, worded as a `Failure.reason`. A model's `except Exception` lets it pass."""
 
 
+class BadOutcome(ModelFault):
+    """A failure that goes with the run's outcome, as a time-out does. Drawing such runs again would bias the mean."""
+
+
 class WrongOutput(ModelFault):
     """The model returned something that is no result. Trying again would not help."""
 

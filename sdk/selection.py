@@ -6,7 +6,6 @@ from typing import Any
 
 from shortlist.drafting.draft import draft, draft_search
 from shortlist.drafting.keywords import arguments, like, search_arguments
-from shortlist.drafting.system_forms import likely_ranges
 from shortlist.local_jobs import clock_in, run_draft
 from shortlist.results.result import Result
 
@@ -43,13 +42,12 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
     progress: True or False for the live bar (None shows it on a terminal), or a function given each report.
     checkpoint: a file to save to as the job runs, and to resume from, with a larger budget or with any change that
         `Result.extend` allows.
+    same_model: True is your word that an edit of the model changes no value, so that a checkpoint may be reused.
 
     Ctrl-C returns the answer so far.
     """
     drafted = draft(model, systems, **keywords)
-    result = run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))
-    result.add_warnings(likely_ranges(systems))
-    return result
+    return run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))
 
 
 @like(search_arguments)

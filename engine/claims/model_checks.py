@@ -16,7 +16,7 @@ from shortlist.base.errors import JobError
 from shortlist.engine.work import Slot
 from shortlist.engine.workers.simulator import Columns, Done, Task
 from shortlist.models.checks.examination import MOST_STREAMS
-from shortlist.models.checks.findings import STATE_CHANGED, Finding, to_show
+from shortlist.models.checks.findings import REDRAWN, STATE_CHANGED, Finding, to_show
 from shortlist.procedures import Problem, Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
@@ -64,6 +64,7 @@ class ModelFacts:
         self.booleans = bool(saved and saved["booleans"])  # whether the model has returned any
         self.boolean_outputs = set(saved.get("boolean_outputs", ()) if saved else ())
         self.findings = {Finding(*each) for each in checks["findings"]} if checks else set[Finding]()
+        self.passing = set[Finding]()  # of this run alone, and so not saved
         self.checked = bool(checks and checks["done"])
         self.unsteady = [each.output for each in self.findings if each.is_unrepeatable]
         self.retries = saved.get("retries", 0) if saved else 0
@@ -93,7 +94,7 @@ class ModelFacts:
         return any(finding.kind == STATE_CHANGED for finding in self.findings)
 
     def for_another_objective(self) -> None:
-        self.booleans, self.checked, self.findings = False, False, set()
+        self.booleans, self.checked, self.findings = False, False, self.findings & {Finding(REDRAWN)}
 
     @property
     def wants_aim(self) -> bool:
@@ -146,7 +147,11 @@ class ModelFacts:
 
     def judged(self, report: Report, seen: Sampled, watched: Iterable[str] = ()) -> Report:
         """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
-        found = self.findings | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
+        found = (
+            self.findings
+            | self.passing
+            | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
+        )
         if not found:
             return report
         findings = weighed(found, seen.moments, seen.problem.crn, seen.accepts_crn, watched)

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.engine.claims.exclusions import NAMED
-from shortlist.engine.job.job import Job
 from shortlist.engine.replications.record import Runs
-from shortlist.engine.stages.selecting import Selecting
-from shortlist.models.run_status import systems_with_failures
+from shortlist.engine.stages.stage import Context
+from shortlist.engine.standing import Standing
+from shortlist.models.adapters.outputs import is_asked_about
+from shortlist.models.names import names_status
+from shortlist.models.run_status import is_about_the_run, systems_with_failures
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
@@ -36,15 +40,29 @@ def assuming_independence(report: Report, runs: Runs | None, table: SystemTable,
     return report if seeded else replace(report, guarantee=guarantee)
 
 
-def failed_runs(stage: Selecting, job: Job) -> list[str]:
-    """A warning for each output such as `success` that marks runs as failed, unless the job already asks about it."""
-    sums, m2, n, found = stage.outputs.sums, stage.outputs.m2, stage.procedure.moments.n, list[str]()
-    asked, seen = " ".join([job.spec.model.objective or "", *job.spec.watched]), np.flatnonzero(n)
-    for j, name in enumerate(stage.context.facts.outputs):
-        if sums is None or m2 is None or name in asked:
+def _marked_failed(now: Standing, context: Context, of_the_run: bool) -> Iterator[dict[str, Any]]:
+    """Yield the figures of each output whose numbers mark runs as failed, unless the job measures that output."""
+    spec, sums, m2, n = context.job.spec, now.outputs.sums, now.outputs.m2, now.moments.n
+    for j, name in enumerate(context.facts.outputs):
+        if sums is None or m2 is None or not names_status(name) or is_about_the_run(name) != of_the_run:
             continue
-        marked = seen[systems_with_failures(name, sums[seen, j] / n[seen], m2[seen, j] / n[seen], stage.batch)]
-        if len(marked):
-            names = [f"{describe(job.table.row(stage.index(place))):.80}" for place in marked[:NAMED].tolist()]
-            found.append(Message("runs_marked_failed", output=name, count=len(marked), names=names))
-    return found
+        if is_asked_about(name, [spec.model.objective, *spec.watched]) or not len(seen := np.flatnonzero(n)):
+            continue
+        marks = systems_with_failures(name, sums[seen, j] / n[seen], m2[seen, j] / n[seen], now.params.batch_means)
+        if len(marked := seen[marks] if now.indices is None else now.indices[seen[marks]]):
+            names = [f"{describe(now.table.row(index)):.80}" for index in marked[:NAMED].tolist()]
+            yield {"output": name, "count": len(marked), "names": names}
+
+
+def without_failed_runs(report: Report, now: Standing, context: Context) -> Report:
+    """Withdraw the claim if failed runs were averaged in. It takes a whole job to tell a 0 or a 1 from a count."""
+    if warnings := [Message("runs_marked_failed", **each) for each in _marked_failed(now, context, True)]:
+        return replace(
+            report, guarantee=no_claim(Message("failed_runs_counted")), warnings=[*warnings, *report.warnings]
+        )
+    return report
+
+
+def measured_failures(now: Standing, context: Context) -> list[str]:
+    """Say which outputs, such as `pump_failed`, were taken for something simulated and not for a failed run."""
+    return [Message("taken_for_outcome", output=each["output"]) for each in _marked_failed(now, context, False)]

@@ -77,6 +77,7 @@ def changed(job: Job, changes: Changes) -> Job:
     if changes.systems is not None:
         job = with_systems(job, changes.systems)
     document = job.spec.to_dict()
+    document.pop("same_model", None)  # it was said of an earlier edit
     before, model = document.get("procedure", {}), document["model"]
     procedure = _procedure(before, settings.pop("procedure", None) or {})
     if procedure.get("objectives") not in (None, before.get("objectives")) and "name" not in model:

@@ -17,6 +17,7 @@ from shortlist.engine.workers.simulator import Recipe
 from shortlist.models import builtin
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.adapters.placeholders import check_placeholders
+from shortlist.models.edits.fingerprint import Fingerprint, fingerprint_of
 from shortlist.models.expressions import Expression, check_length
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.systems import SystemTable
@@ -45,13 +46,14 @@ class Job:
     """A validated job, ready to run: its settings, with the goal and the seed filled in, and its systems.
 
     `own_model` and `own_procedure` are the user's objects, where this process has them. `spec` then holds only a
-    placeholder for each, until `portable` packs them.
+    placeholder for each, until `portable` packs them. It also keeps the model's fingerprint, as `packed_model`.
     """
 
     spec: JobSpec
     table: SystemTable
     own_procedure: type[Procedure] | None = None
     own_model: object = None
+    packed_model: Fingerprint | None = None
 
     def but(self, **settings: object) -> Job:
         """Return a copy with some settings replaced, unchecked."""
@@ -73,7 +75,12 @@ class Job:
             return self
         from shortlist.engine.job.objects import packed
 
-        return Job(validate(JobSpec, packed(self.spec.to_dict(), self.own_model, self.own_procedure)), self.table)
+        spec = validate(JobSpec, packed(self.spec.to_dict(), self.own_model, self.own_procedure))
+        return Job(spec, self.table, packed_model=self.fingerprint())
+
+    def fingerprint(self) -> Fingerprint:
+        """Digest the model's code and data as they are now, or as they were when they were packed."""
+        return self.packed_model or fingerprint_of(self.spec.model, self.own_model)
 
     @cached_property
     def asks(self) -> Asking:

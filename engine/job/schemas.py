@@ -24,7 +24,7 @@ from shortlist.procedures.protocol.statistic import Statistic
 
 MAX_WORKERS = 100_000
 FIXED = ("seed", "crn")  # settings on which every replication depends, so that an extension cannot change them
-OF_THE_RUN = ("budget", "workers", "deadline", "ahead", "label")  # settings that leave the question as it is
+OF_THE_RUN = ("budget", "workers", "deadline", "ahead", "label", "same_model")  # which leave the question as it is
 
 
 # The brackets mark the tags as no part of a field's place in an error.
@@ -148,6 +148,9 @@ class JobSpec(Strict):
     )
     ahead: bool = Field(
         True, description="Let idle workers simulate what may be asked for next: quicker, for more calls."
+    )
+    same_model: bool = Field(
+        False, description="Your word that an edit of the model changes no value, so that stored ones may be reused."
     )
     label: str | None = Field(None, max_length=200, description="Your own name for the job.")
 

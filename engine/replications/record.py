@@ -13,6 +13,7 @@ from shortlist.engine.claims.model_checks import SavedFacts
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.adapters.outputs import UNNAMED, Outputs
+from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import ModelFault
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import SystemTable
@@ -31,7 +32,7 @@ class Record(TypedDict):
     """Arrays plus JSON. A row of `blocks` has the `objective` and then the other outputs that `columns` names.
 
     A record that is not `complete` is that of a job too large to keep. `inherited` are the keys that an earlier job
-    simulated. `digest` is that of the model that made the values, which is `verified` to be the job's own.
+    simulated. `fingerprint` is that of the model that made the values, which is `verified` to be the job's own.
     """
 
     format: int
@@ -41,9 +42,9 @@ class Record(TypedDict):
     complete: bool
     inherited: Ints
     simulated: int
-    digest: str | None
     verified: bool
     facts: SavedFacts
+    fingerprint: NotRequired[Fingerprint | None]  # from 0.3.0 on
     designs: NotRequired[str | None]  # of a search: those that its keys name, as `Designs.dumps` gives them
     used: NotRequired[UsedBy]
     recomputed: NotRequired[bool]
@@ -65,7 +66,6 @@ def upgraded(stored: Mapping[str, Any]) -> Record:
         "complete": stored["blocks"] is not None,
         "inherited": inherited[0] if inherited else NO_KEYS,
         "simulated": 0,
-        "digest": None,
         "verified": stored.get("verified", True),
         "facts": {"warnings": stored["warnings"], "booleans": stored["booleans"], "checks": stored["checks"]},
         "recomputed": stored.get("settled", False),

@@ -15,6 +15,7 @@ from shortlist.engine.claims.model_checks import SavedFacts
 from shortlist.engine.replications.record import FORMAT, NO_KEYS, Block, Record, Runs
 from shortlist.engine.work import Piece, Slot, objective_of
 from shortlist.engine.workers.simulator import Columns, Recipe
+from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import Outcome
 from shortlist.models.streams import unpack
 from shortlist.models.watched import Watched
@@ -187,7 +188,9 @@ class Store:
         pairs = ((slot, np.array(each).T) for slot, each in waited.items())
         return [(Piece(slot, places, keys[at]), rows[at]) for slot, (places, at) in pairs]
 
-    def save(self, untold: Iterable[Slot], digest: str | None, verified: bool, facts: SavedFacts) -> Record:
+    def save(
+        self, untold: Iterable[Slot], fingerprint: Fingerprint | None, verified: bool, facts: SavedFacts
+    ) -> Record:
         self._join()
         blocks = self._blocks
         if not self.complete:
@@ -203,7 +206,7 @@ class Store:
             "complete": self.complete,
             "inherited": self.inherited,
             "simulated": self.simulated,
-            "digest": digest,
+            "fingerprint": fingerprint,
             "verified": verified,
             "facts": facts,
             "skips_unknown": self.skips_unknown,

@@ -10,11 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
+from shortlist.engine.claims.model_checks import ModelFacts
 from shortlist.engine.replications.record import NO_KEYS
 from shortlist.engine.stages.opening import MOST_REPEATED, Witnesses
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.work import request_of
+from shortlist.models.spec import ModelSpec
 from shortlist.models.streams import unpack
 from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -22,14 +24,23 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 FEWEST, FEWEST_IF_CHANGED = 3, 8  # systems
 UNFELT_SECONDS = 0.03  # in all, which even the shortest job can spare
 NONE = Witnesses(NO_KEYS, np.zeros((0, 1)))
-SHARE = 0.02  # of the job's replications
-SLOW_SECONDS = 0.5  # a replication
+SHARE = 0.01  # of the job's replications
+
+
+def is_due(model: ModelSpec) -> bool:
+    """Tell whether a model gets the closing check: it is the user's own, and can be repeated."""
+    return model.reproducible and not (model.name or model.external)
+
+
+def repeats_due(facts: ModelFacts, told: int) -> int:
+    """Count the systems to repeat: more if the model changes its state, since a leak can put the best far behind."""
+    if not facts.state_changed:
+        return FEWEST
+    return int(min(max(SHARE * told, UNFELT_SECONDS / (facts.seconds + 1e-4), FEWEST_IF_CHANGED), MOST_REPEATED))
 
 
 class Closing(Stage):
-    """A model that was never seen to change its state is spared this where it would be felt: in a short job, or if a
-    replication is slow. One that was has more systems repeated, since a leak can put the best far behind.
-    """
+    """Every job makes this check. One that ends early does so beside the engine, in `Run`."""
 
     name = "closing"
     repeats = True
@@ -46,15 +57,9 @@ class Closing(Stage):
         )
         if stage is None:
             return NONE
-        room, procedure = SHARE * stage.told, stage.procedure
-        felt = room < max(FEWEST, self.context.job.spec.model.concurrency) or facts.seconds > SLOW_SECONDS
-        if facts.void(procedure) or (felt and not facts.state_changed):
+        procedure, count = stage.procedure, repeats_due(facts, stage.told)
+        if facts.void(procedure):
             return NONE
-        count = FEWEST
-        if facts.state_changed:
-            count = int(
-                np.clip(max(room / 2, UNFELT_SECONDS / (facts.seconds + 1e-4)), FEWEST_IF_CHANGED, MOST_REPEATED)
-            )
         means, best = np.where(procedure.moments.n > 0, procedure.moments.mean, -np.inf), procedure.report().best
         means[[] if best is None else best] = np.inf
         ranked = np.argsort(-means, kind="stable")[: np.count_nonzero(means > -np.inf)]

@@ -1,7 +1,8 @@
 """The first stage: before any replication of an earlier run is used, show that the model is still the same.
 
-If the digest of its code and parameters is unchanged, three replications are repeated, since a digest cannot see a data
-file or a library. Otherwise one of every system is, or of a spread of them and the survivors.
+A model whose code or data were edited is refused, unless the user vouches for the edit. If its fingerprint is
+unchanged, three replications are repeated, since a fingerprint cannot see a library or a server. If it cannot be
+compared, or the user has vouched, one of every system is (or of a spread of them and the survivors), and a sample.
 """
 
 from __future__ import annotations
@@ -15,25 +16,40 @@ from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.engine.replications.record import NO_KEYS, Record, Runs
 from shortlist.engine.stages.stage import Context, Stage
-from shortlist.engine.work import request_of
 from shortlist.engine.workers.simulator import Columns, run_starts
 from shortlist.models.checks.examination import changed
+from shortlist.models.edits.fingerprint import Fingerprint, edits, is_known_same, only_reordered
 from shortlist.models.streams import unpack
 from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
 MOST_REPEATED = 300  # systems
-HASHING = " (its code is the same: has a data file changed, or does it use hash() or the order of a set of text?)"
+SAMPLED_SHARE = 0.03  # of the stored replications
+HASHING = " (its code is the same: does it use hash() or the order of a set of text, or has a library changed?)"
 CHANGED = "the model has changed"
 
 
 class ModelChanged(InputError):
-    def __init__(self, evidence: str) -> None:
-        super().__init__("model", f"{CHANGED}: {evidence}. Its earlier replications cannot be reused")
+    def __init__(self, evidence: str, advice: str = "") -> None:
+        super().__init__("model", f"{CHANGED}: {evidence}. Its earlier replications cannot be reused{advice}")
+
+
+def _refuse_edits(earlier: Fingerprint, now: Fingerprint) -> None:
+    if not (names := edits(earlier, now)):
+        return
+    listed = ", ".join(name if " " in name else f"`{name}`" for name in names[:4]) + ", ..." * (len(names) > 4)
+    evidence = f"there is an edit in {listed}"
+    if only_reordered(earlier, now):
+        evidence = f"only the order of the items in {listed} differs. If they come from a set, use sorted(...) on it"
+    raise ModelChanged(
+        evidence,
+        ", and have been kept. Undo the change, or start afresh with another checkpoint. If you are sure that it "
+        "changes no value, set same_model=True (--same-model on the command line)",
+    )
 
 
 class Witnesses(NamedTuple):
-    """Values to recognise a model by, at most one of a system, in the order of their keys."""
+    """Values to recognise a model by, in the order of their keys."""
 
     keys: Ints
     values: Floats
@@ -71,23 +87,33 @@ class Opening(Stage):
     name = "opening"
     repeats = True
 
-    def __init__(self, context: Context, digest: str | None, record: Record | None, told: list[Any] | None) -> None:
+    def __init__(
+        self, context: Context, now: Fingerprint | None, record: Record | None, told: list[Any] | None
+    ) -> None:
         super().__init__(context)
-        self.digest, self.earlier_digest = digest, record and record["digest"]
+        spec, earlier = context.job.spec, record.get("fingerprint") if record else None
         self.witnesses: Witnesses | None = None
         self.columns: Columns | None = None
-        if record is None or record["verified"]:
+        self.fingerprint, self.earlier_fingerprint = now, earlier
+        self.same_code = now is not None and is_known_same(earlier, now)
+        if record is None or (record["complete"] and not record["blocks"]):
             return
-        if not context.job.spec.model.reproducible:  # so its values can show nothing, and are never simulated again
-            if digest != self.earlier_digest:
+        if now and earlier:
+            if not spec.same_model:
+                _refuse_edits(earlier, now)
+            self.fingerprint = now | {"state": sorted({*now["state"], *earlier["state"]})}
+        if record["verified"]:
+            return
+        if not spec.model.reproducible:  # so its values can show nothing, and are never simulated again
+            if not (self.same_code or spec.same_model):
                 context.facts.warnings[Message("model_may_have_changed")] = None
             return
         if told and not record["complete"]:
             self.witnesses = Witnesses(*told)
         elif runs := context.store.runs():
-            self.witnesses, self.columns, self.batch = _of_runs(runs), runs.columns, 1
+            self.witnesses, self.columns, self.batch = _of_runs(runs, not self.same_code), runs.columns, 1
             context.facts.aim(runs.systems)
-        if self.witnesses and digest is not None and digest == self.earlier_digest:
+        if self.witnesses and self.same_code:
             self.witnesses = self.witnesses.fewest()
 
     @property
@@ -95,7 +121,9 @@ class Opening(Stage):
         return self.witnesses is None
 
     def ask(self) -> Request | None:
-        return None if self.pending or self.witnesses is None else request_of(self.witnesses.keys, None)
+        if self.pending or self.witnesses is None:
+            return None
+        return Request(*unpack(self.witnesses.keys), np.ones(len(self.witnesses.keys), dtype=np.int64))
 
     def tell(self, request: Request, values: Floats) -> None:
         assert self.witnesses is not None
@@ -111,16 +139,18 @@ class Opening(Stage):
             row, column = np.argwhere(differs)[0]
             system, number = unpack(int(keys[row]))
             name = f" for {had.others[column - 1]}" if column else ""
-            same_code = self.digest is not None and self.digest == self.earlier_digest
             raise ModelChanged(
                 f"{'replication' if self.batch == 1 else 'batch'} {number:,} of system {system:,} gave "
-                f"{before[row, column]:.15g}{name} and now gives {now[row, column]:.15g}{HASHING * same_code}"
+                f"{before[row, column]:.15g}{name} and now gives {now[row, column]:.15g}{HASHING * self.same_code}"
             )
         self.witnesses = None
 
 
-def _of_runs(runs: Runs) -> Witnesses:
-    """The survivors are the systems that were simulated most."""
+def _of_runs(runs: Runs, sample: bool) -> Witnesses:
+    """Pick one value of a system, always of those simulated most, and with `sample` a spread of the others too."""
     starts = run_starts(runs.keys)
     most = np.argsort(-np.diff(starts, append=len(runs)), kind="stable")[:MOST_REPEATED]
-    return Witnesses.among(runs.keys, runs.values, unpack(runs.keys[starts[most]])[0])
+    found = Witnesses.among(runs.keys, runs.values, unpack(runs.keys[starts[most]])[0])
+    count = min(int(SAMPLED_SHARE * len(runs)), MOST_REPEATED) * sample
+    places = np.union1d(runs.keys.searchsorted(found.keys), np.linspace(0, len(runs) - 1, count, dtype=int))
+    return Witnesses(runs.keys[places], runs.values.reshape(len(runs), -1)[places])

@@ -19,6 +19,8 @@ from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.procedures.statistics.intervals import is_zero_or_one
 
+LARGE = 1e100  # below which no sum of squares can overflow
+
 Factory = Callable[[Ints | None, int, dict[str, Any] | None], Procedure]
 """Makes a procedure as `Job.procedure` does."""
 
@@ -109,6 +111,29 @@ class Selecting(Stage):
             self.procedure.note_boolean_outputs(shares)
 
     def tell(self, request: Request, values: Floats) -> None:
+        if not (abs(values) > LARGE).any():
+            return self._tell(request, values)
+        try:
+            with np.errstate(all="ignore"):
+                self._tell(request, values)
+        finally:  # a rule may itself have failed on the overflow
+            self._check_sums(float(np.nanmax(abs(values))))
+
+    def _check_sums(self, largest: float) -> None:
+        """End the job if the sums behind its means and variances have overflowed."""
+        moments, outputs = self.procedure.moments, self.context.facts.outputs
+        sums = [moments.mean, moments.m2]
+        if self.outputs.m2 is not None:
+            sums += [self.outputs.m2[:, outputs.index(name)] for name in self.procedure.problem.watched]
+        with np.errstate(over="ignore"):
+            if all(np.isfinite(each.sum()) for each in sums):
+                return
+        raise JobError(
+            f"The outputs are too large to compute with (one was {largest:.3g}): their sums overflow. Rescale them, "
+            "and mark a bad design by a moderate penalty or by raising an error."
+        )
+
+    def _tell(self, request: Request, values: Floats) -> None:
         procedure, objective = self.procedure, objective_of(values)
         self._latest = request, objective
         self._first = self._first or self._latest

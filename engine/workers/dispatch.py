@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,11 @@ import numpy as np
 from shortlist.engine.engine import Engine
 from shortlist.engine.work import Chunk
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
+from shortlist.engine.workers.simulator import Task
 from shortlist.models.checks.examination import CHECK_TIMEOUTS
+from shortlist.models.checks.findings import REDRAWN, Finding
+from shortlist.models.spaces.designs import Designs
+from shortlist.models.streams import Floats, Ints, unpack
 
 CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.1, 10.0
 LARGEST_CHUNK = 1 << 17
@@ -164,6 +169,34 @@ class Dispatcher:
             if not several or (wait := until - self.executor.now()) <= 0:
                 return
 
+    def repeat(self, keys: Ints, rows: Floats, seconds: float, cancelled: Callable[[], bool]) -> list[Finding] | None:
+        """Have the workers repeat some replications once the job has ended, and return what they find.
+
+        Other work that comes back is dropped. None means that no answer came within `seconds`.
+        """
+        executor, table, until = self.executor, self.engine.context.job.table, self.executor.now() + seconds
+        idlest = sorted(self.workers, key=lambda name: sum(map(len, self.workers[name].chunks)))[: len(keys)]
+        parts = np.array_split(np.arange(len(keys)), max(len(idlest), 1))
+        unsent, sent, found = list(parts), dict[int, Ints](), list[Finding]()
+        executor.alarm = math.inf
+        while unsent or sent:
+            while unsent and idlest:
+                sent[name := idlest.pop(0)] = part = unsent.pop()
+                designs = table.some(set(unpack(keys[part])[0].tolist())) if isinstance(table, Designs) else None
+                executor.submit(name, Task(keys[part], designs=designs, expected=rows[part]))
+            if executor.now() > until or cancelled():
+                return None
+            for event in executor.wait(CHUNK_SECONDS):
+                if isinstance(event, Joined):
+                    idlest.append(event.worker)
+                elif isinstance(event, Left):
+                    idlest = [name for name in idlest if name != event.worker]
+                    unsent += [sent.pop(event.worker)] if event.worker in sent else []
+                elif event.done.is_repeat:
+                    found += event.done.findings
+                    idlest += [event.worker] * (sent.pop(event.worker, None) is not None)
+        return found
+
     def _unlist(self, name: int) -> None:
         for level in self.free:
             level.pop(name, None)
@@ -212,6 +245,8 @@ class Dispatcher:
         for chunk in worker.chunks:
             chunk.copies -= 1
             if not chunk.settled and not chunk.copies:
+                if reason == HUNG and not self.engine.context.job.spec.model.reproducible:
+                    self.engine.facts.findings.add(Finding(REDRAWN))
                 self.engine.lose(chunk, reason, weight=2 if reason == HUNG else 1)
             reason = None  # only the oldest was running
 

@@ -68,13 +68,17 @@ class Task(NamedTuple):
 
 
 class Done(NamedTuple):
-    """`reached` marks the keys that were simulated, when a floor ended some runs early."""
+    """`reached` marks the keys that were simulated, when a floor ended some runs early.
+
+    It `is_repeat` if it answers a task with `expected` rows.
+    """
 
     outcome: Outcome
     seconds: float
     reached: NDArray[np.bool_] | None = None
     findings: tuple[Finding, ...] = ()
     columns: Columns | None = None
+    is_repeat: bool = False
 
 
 def run_starts(keys: Ints) -> Ints:
@@ -105,7 +109,7 @@ class Simulator:
             self.model.forget()
         if task.expected is not None:
             findings = tuple(self.model.repeat_alone(task.keys, task.expected))
-            return Done(Outcome(np.zeros(len(task.keys))), 0.0, None, findings)
+            return Done(Outcome(np.zeros(len(task.keys))), 0.0, None, findings, is_repeat=True)
         start = time.perf_counter()
         outcome, reached = (self._values(task.keys, task), None) if task.floor is None else self._to_floor(task)
         seconds = time.perf_counter() - start  # without the checks, which would spoil the estimate of a value's cost

@@ -6,11 +6,24 @@ import heapq
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 
 import numpy as np
 
+from shortlist.base.errors import InputError
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Returned, Supply
 from shortlist.engine.workers.simulator import Done, Simulator, Task
+
+_SECONDS = Real, 0, 10**9
+_RANGES: dict[str, tuple[type, float, float]] = {
+    "workers": (Integral, 1, 10**6),
+    "cv": (Real, 0, 100),
+    "depth": (Integral, 1, 100),
+    "seed": (Integral, 0, 2**64),
+    **dict.fromkeys(
+        ("seconds", "overhead", "overhead_per_value", "latency", "chunk_seconds", "node_seconds"), _SECONDS
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,17 @@ class VirtualClock:
     seed: int = 0
     node_seconds: float = 0.0
 
+    def __post_init__(self) -> None:
+        for name, (kind, least, most) in _RANGES.items():
+            value = getattr(self, name)
+            if value is None and name == "chunk_seconds":
+                continue
+            if not isinstance(value, kind) or isinstance(value, bool) or not least <= value <= most:  # type: ignore[operator]
+                what = "a whole number" if kind is Integral else "a number"
+                raise InputError(
+                    f"VirtualClock.{name}", f"must be {what} from {least:,} to {most:,} (got {value!r:.40})"
+                )
+
 
 class VirtualExecutor(Executor):
     def __init__(self, simulator: Simulator, clock: VirtualClock) -> None:
@@ -64,7 +88,7 @@ class VirtualExecutor(Executor):
         else:
             done = self._done[self._sent] = self.simulator.run(task)
             size = size if done.reached is None else int(done.reached.sum())
-        seconds = clock.seconds * (self._rng.gamma(size / clock.cv**2, clock.cv**2) if clock.cv else size)
+        seconds = clock.seconds * (self._rng.gamma(size / clock.cv**2, clock.cv**2) if clock.cv > 1e-9 else size)
         self.time += clock.overhead + clock.overhead_per_value * size
         self._free_at[worker] = max(self._free_at[worker], self.time + clock.latency) + seconds
         arrival = self._free_at[worker] + clock.latency

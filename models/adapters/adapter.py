@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from shortlist.base.errors import JobError
@@ -11,8 +11,9 @@ from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.outputs import Outputs
 from shortlist.models.adapters.signature import innermost, plan_call
 from shortlist.models.adapters.waiting import patience, pause
+from shortlist.models.checks.findings import REDRAWN, Finding
 from shortlist.models.given import Given
-from shortlist.models.interface import Model, Outcome, Setting, WrongOutput
+from shortlist.models.interface import BadOutcome, Model, Outcome, Setting, WrongOutput
 from shortlist.models.streams import Ints, unpack
 
 Bind = Callable[[Mapping[str, Any]], Callable[..., Any]]
@@ -38,6 +39,7 @@ class Adapter(Model):
         self.outputs = Outputs(setting.objective, setting.labelled or setting.table, setting.watched)
         self.given = Given(params, setting.table)
         self.retries: list[int] = []  # the keys of the batch under way, once for each retry
+        self.redrew = False  # whether a run was tried again after a failure that goes with its outcome
 
     @property
     def timeout(self) -> float | None:
@@ -66,8 +68,15 @@ class Adapter(Model):
         if tries > self.setting.retries or isinstance(error, WrongOutput | JobError):
             return False
         self.retries.append(key)
+        kinds = [kind.__name__.casefold() for kind in type(error).__mro__]
+        timed_out = any("timeout" in kind for kind in kinds) and not any("connect" in kind for kind in kinds)
+        self.redrew |= timed_out or isinstance(error, BadOutcome)
         time.sleep(pause(tries - 1, key % 1000 + unpack(key)[0]))
         return True
+
+    def check(self, systems: Sequence[int] | None = None) -> list[Finding]:
+        """Report on a model that is not reproducible, whose retry is a new draw. `Checked` does so for the others."""
+        return [Finding(REDRAWN)] * self.redrew
 
     def has_drawn(self, place: int = 0) -> bool:
         """Whether a replication of the latest batch used `rng` or `streams`. Only of one that ran alone in its lane."""

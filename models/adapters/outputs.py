@@ -13,7 +13,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError, JobError
 from shortlist.models.expressions import Expression
-from shortlist.models.interface import ModelFault, Outcome, WrongOutput
+from shortlist.models.interface import BadOutcome, ModelFault, Outcome, WrongOutput
 from shortlist.models.names import fold, match, names_status
 from shortlist.models.run_status import says_failed
 from shortlist.models.streams import Floats, Ints, unpack
@@ -115,9 +115,10 @@ class Outputs:
         if not says_failed(name, value):
             return
         if isinstance(value, str | BaseException):
-            raise ModelFault(f"reported the {name} {value.strip() if isinstance(value, str) else repr(value)!r:.500}")
+            kind = ModelFault if "err" in name.casefold() or isinstance(value, BaseException) else BadOutcome
+            raise kind(f"reported the {name} {value.strip() if isinstance(value, str) else repr(value)!r:.500}")
         if self.objective is not None and not is_asked_about(name, [self.objective, *self.watched]):
-            raise ModelFault(
+            raise BadOutcome(
                 f"reported {name}={value if isinstance(value, bool) else format(value, 'g')}, so the run failed. If "
                 "that is an outcome to measure, use it in the objective or a limit, or give it another name"
             )

@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-from shortlist.models.interface import ModelFault
+from shortlist.models.interface import BadOutcome, ModelFault
 
 STDERR_BYTES = 3000
 HAS_GROUPS = hasattr(os, "killpg")  # Windows has none, so there a program outlives a process that is killed
@@ -94,16 +94,16 @@ class Process:
         finally:
             timer.cancel()
         if self._expired:
-            raise self.fault(f"ran past its time-out of {self._expired:g} s")
+            raise self.fault(f"ran past its time-out of {self._expired:g} s", BadOutcome)
 
     def ending(self) -> str:
         code = self.popen.wait()
         return f"was killed by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with status {code}"
 
-    def fault(self, reason: str) -> ModelFault:
+    def fault(self, reason: str, kind: type[ModelFault] = ModelFault) -> ModelFault:
         self._stderr.seek(max(self._stderr.seek(0, os.SEEK_END) - STDERR_BYTES, 0))
         text = self._stderr.read(STDERR_BYTES).decode(errors="replace").strip()
-        return ModelFault(f"{reason}. Its stderr:\n{text}" if text else reason)
+        return kind(f"{reason}. Its stderr:\n{text}" if text else reason)
 
     def forget_stderr(self) -> None:
         self._stderr.truncate(0)

@@ -81,7 +81,7 @@ def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
     spare = table.data.keys() - {each.name for each in rest}
     columns = {each.name: each.name if each.name in table.data else match(each.name, spare) for each in rest}
     takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters)
-    whole = bool(rest) and _takes_the_system(function, rest, columns, table, bool(found), takes_any)
+    whole = bool(rest) and _takes_the_system(function, rest, columns, bool(found))
     if whole:
         found[rest.pop(0).name] = Argument("system")
         if len(found) == 1 and rest and rest[0].kind != Parameter.KEYWORD_ONLY and _is_required(rest[0]):
@@ -90,7 +90,9 @@ def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
         if (column := columns[each.name]) is not None and (not whole or _is_required(each)):
             found[each.name] = Argument("column", column)
         elif _is_required(each):
-            problem = unknown("argument", each.name, [*table.parameters, "rng", "seed", "streams"])
+            problem = unknown("argument", each.name, [*table.parameters, "rng", "seed", "streams"]).removeprefix(
+                "unknown "
+            )
             raise InputError("model", f"neither the systems nor the model's params supply its {problem}")
     call = Call([])
     for each in parameters:
@@ -110,9 +112,7 @@ def _is_required(parameter: Parameter) -> bool:
     return parameter.default is Parameter.empty
 
 
-def _takes_the_system(
-    function: Any, rest: list[Parameter], columns: dict[str, Any], table: SystemTable, has_role: bool, takes_any: bool
-) -> bool:
+def _takes_the_system(function: Any, rest: list[Parameter], columns: dict[str, Any], has_role: bool) -> bool:
     """Whether the first of the other arguments is the dict of parameters, and not one parameter by name."""
     first, required = rest[0], [each for each in rest if _is_required(each)]
     if fold(first.name) in ("system", "systems") and columns[first.name] is None:
@@ -121,12 +121,7 @@ def _takes_the_system(
         return columns[first.name] is None and not any(columns.values())
     if columns[first.name] is None:
         return _is_required(first) or not any(columns.values())
-    # As in `lambda s, rng: s["s"]`, the name of the dict may happen to be that of a parameter.
-    if any(columns[each.name] is None for each in required) or _is_used_as_dict(function, first.name):
-        return True
-    if takes_any or any(columns[each.name] for each in rest[1:]):
-        return False
-    return any(values.dtype != object for name, values in table.data.items() if name != columns[first.name])
+    return _is_used_as_dict(function, first.name)  # as in `lambda s, rng: s["s"]`, which is named like a parameter
 
 
 def _is_used_as_dict(function: Any, name: str) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from shortlist.models.interface import ModelFault
+from shortlist.models.interface import BadOutcome
 
 log = logging.getLogger(__name__)
 
@@ -20,7 +20,7 @@ GRACE_SECONDS = 1.0
 
 @contextmanager
 def limited(function: Callable[..., Any], seconds: float | None) -> Iterator[Callable[..., Any]]:
-    """`function`, raising `ModelFault` in any call that takes longer than `seconds`.
+    """`function`, raising `BadOutcome` in any call that takes longer than `seconds`.
 
     A call that is stuck in compiled code fails only when it comes back. On Ray the coordinator ends such a worker.
     """
@@ -37,7 +37,7 @@ def limited(function: Callable[..., Any], seconds: float | None) -> Iterator[Cal
 @contextmanager
 def _by_signal(function: Callable[..., Any], seconds: float, reason: str) -> Iterator[Callable[..., Any]]:
     def expire(*_: Any) -> None:
-        raise ModelFault(reason)
+        raise BadOutcome(reason)
 
     def call(*args: Any, **keywords: Any) -> Any:
         signal.setitimer(signal.ITIMER_REAL, seconds)
@@ -90,11 +90,11 @@ def _by_thread(function: Callable[..., Any], seconds: float, reason: str) -> Ite
                     if overdue:
                         raise_in(caller, None)  # withdraws one that has not arrived
         except _Overdue:
-            raise ModelFault(reason) from None
+            raise BadOutcome(reason) from None
         finally:
             overdue = False
         if time.monotonic() >= deadline:
-            raise ModelFault(reason)
+            raise BadOutcome(reason)
         return value
 
     threading.Thread(target=watch, daemon=True, name="shortlist-timeout").start()

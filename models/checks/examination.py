@@ -214,6 +214,8 @@ class Examination:
                 continue
             if names := sorted(source.place for source in fixed if source.is_global):
                 return [Finding("fixed_global_seed", " and ".join(names))]
+            if apart := self._seeded_by_system(pair):
+                return [Finding("seed_by_system", _at(apart))]
             if one.drew or len(fixed) < len(one.sources) or not self._is_constant([system]):
                 return [Finding("partly_fixed_seed", _at(fixed))]
             return [Finding("fixed_seed", _at(fixed))]
@@ -221,6 +223,13 @@ class Examination:
         if "seed" in self.model.roles and not seen_drawing and self._is_constant(pair):
             return [Finding("ignored_seed", "{seed}" if self.model.is_program else "`seed`")]
         return []
+
+    def _seeded_by_system(self, pair: list[int]) -> list[Source]:
+        """Find constant seeds that differ between two systems. Each system then keeps its own luck for good."""
+        fixed = [in_common(self._trial(system, 0).sources, self._trial(system, 1).sources) for system in pair]
+        common = in_common(fixed[0], fixed[-1]) + in_common(fixed[-1], fixed[0])
+        own = [[source for source in each if source not in common] for each in fixed]
+        return own[0] if all(own) else []
 
     def _replication_as_seed(self) -> list[Finding]:
         if "replication" not in self.model.roles:

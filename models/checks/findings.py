@@ -8,6 +8,7 @@ from typing import NamedTuple
 from shortlist.base.wording import Message
 
 STATE_CHANGED = "state_changed"  # no fault in itself, and never shown. It is the likely cause of two values.
+REDRAWN = "outcomes_redrawn"
 
 # By kind of finding: the code of the reason that it voids the guarantee, or of the assumption that it leaves it on.
 REASONS = {
@@ -21,9 +22,13 @@ REASONS = {
     "unrepeatable_program": "program_gave_two_values",
     "fixed_global_seed": "model_fixes_seed",
     "fixed_seed": "model_fixes_seed",
+    "seed_by_system": "model_fixes_seed",
+    REDRAWN: "runs_were_drawn_again",
     "shared_numbers": "systems_not_independent",
 }
 CONDITIONS = {
+    "unchecked": "model_is_sound",
+    "closing_not_made": "runs_leave_nothing_behind",
     "unseeded": "unseeded_is_harmless",
     "partly_fixed_seed": "fixed_seed_is_meant",
     "ignored_seed": "seed_is_used",

@@ -5,18 +5,17 @@ from __future__ import annotations
 import inspect
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from copy import copy
+from collections.abc import Callable
 from typing import Any
 
 from shortlist.base.errors import InputError, unknown
-from shortlist.models.adapters.outputs import as_number
+from shortlist.models.frameworks import mesa_internals, mesa_running
+from shortlist.models.frameworks.mesa_internals import SCENARIO, SEEDS
+from shortlist.models.frameworks.mesa_running import SIMULATOR
 from shortlist.models.names import match
 from shortlist.models.systems import SystemTable
 
-STEPS, SCENARIO = "steps", "scenario"
-_SEEDS = ("rng", "seed")
+STEPS = "steps"
 
 
 def _is_from(model: Any, package: str) -> bool:
@@ -31,7 +30,7 @@ def is_agent_model(model: Any) -> bool:
 
 def agent_model(kind: type, params: dict[str, object], table: SystemTable) -> Callable[..., Any]:
     given = {name: "model.params" for name in params} | {name: "systems" for name in table.parameters}
-    for name in given.keys() & set(_SEEDS):
+    for name in given.keys() & set(SEEDS):
         raise InputError(f"{given[name]}.{name}", "Shortlist seeds each replication; remove this parameter")
     if STEPS not in given:
         raise InputError("model.params", 'say how long a replication runs, as in model_params={"steps": 100}')
@@ -45,13 +44,8 @@ def _steps(values: dict[str, object]) -> int:
     return int(steps)
 
 
-def _attributes(model: Any) -> dict[str, object]:
-    public = {name: value for name, value in vars(model).items() if not name.startswith("_")}
-    return {name: value for name, value in public.items() if as_number(value) is not None}
-
-
 class _Mesa:
-    """The outputs are what its `datacollector` reports after the last step, or with none, its own numbers.
+    """The outputs are what its `datacollector` reports at the end, or with none, its own numbers.
 
     If it takes a `scenario`, parameters that are not its arguments are the fields of that.
     """
@@ -61,10 +55,10 @@ class _Mesa:
         arguments = inspect.signature(kind.__init__).parameters  # type: ignore[misc]
         named = [name for name, each in list(arguments.items())[1:] if each.kind != each.VAR_KEYWORD]
         takes_any = len(named) < len(arguments) - 1
-        self.seed_name = next((name for name in _SEEDS if name in named), None)
+        self.seed_name = next((name for name in SEEDS if name in named), None)
         self.keywords: dict[str, str] = {}
         self.scenario = _scenario_class(kind, arguments[SCENARIO]) if SCENARIO in named else None
-        fields = list(getattr(self.scenario, "_scenario_defaults", ()))
+        fields = mesa_internals.fields_of(self.scenario)
         self.fields: dict[str, str] = {}
         for name, field in given.items():
             if (keyword := match(name, named)) is not None:
@@ -75,6 +69,7 @@ class _Mesa:
                 if not (takes_any or (self.scenario and not fields)):
                     raise InputError(f"{field}.{name}", unknown(f"argument of {kind.__name__}", name, named + fields))
                 (self.keywords if takes_any else self.fields)[name] = name
+        self.simulator = arguments.get(SIMULATOR) if mesa_running.takes_simulator(kind) else None
         self.default = arguments[SCENARIO].default if self.scenario else None
 
     def __call__(self, system: dict[str, object], seed: int) -> Any:
@@ -84,39 +79,18 @@ class _Mesa:
             scenario = keywords.get(SCENARIO, self.default)
             fields = {field: values[name] for name, field in self.fields.items() if name in values}
             if hasattr(scenario, "rng") or fields or scenario is inspect.Parameter.empty:
-                keywords[SCENARIO] = _seeded(scenario if hasattr(scenario, "rng") else self.scenario(), seed, fields)
-        with _default_seed(seed):
+                keywords[SCENARIO] = mesa_internals.seeded(
+                    scenario if hasattr(scenario, "rng") else self.scenario(), seed, fields
+                )
+        if self.simulator is not None:
+            given = keywords.get(SIMULATOR, self.simulator.default)
+            keywords[SIMULATOR] = mesa_running.new_simulator(given, self.simulator.annotation)
+        with mesa_internals.default_seed(seed), mesa_running.simulators_set_up() as simulators:
             model = self.kind(**keywords, **{self.seed_name: seed} if self.seed_name else {})
         try:
-            return _run(model, _steps(values))
+            return mesa_running.run(model, _steps(values), simulators)
         finally:
-            getattr(sys.modules["mesa"].Agent, "_ids", {}).pop(model, None)  # or Mesa keeps every model alive
-
-
-def _run(model: Any, steps: int) -> dict[str, object]:
-    """A reporter that is 0 between all steps is a count that each step collects and clears: its last entry stands."""
-    collected = getattr(getattr(model, "datacollector", None), "model_vars", None) or {}
-    cleared = list(collected)
-    for _ in range(steps):
-        if not getattr(model, "running", True):
-            break
-        with suppress(Exception):  # before the first step a reporter may have nothing to report
-            cleared = cleared and [name for name, value in _report(model, cleared).items() if as_number(value) == 0]
-        model.step()
-    if not collected:
-        return _attributes(model)
-    final = _report(model, list(collected))
-    return final | {name: collected[name][-1] for name in cleared if collected[name] and as_number(final[name]) == 0}
-
-
-def _report(model: Any, names: list[str]) -> dict[str, object]:
-    """The present values of some of the model's reporters. Its own records stay as they are."""
-    probe = copy(model.datacollector)
-    vars(probe).update({name: [] for name, value in vars(probe).items() if isinstance(value, list)})
-    probe.model_reporters = {name: probe.model_reporters[name] for name in names}
-    probe.model_vars, probe.agent_reporters, probe.agenttype_reporters = {name: [] for name in names}, {}, {}
-    probe.collect(model)
-    return {name: each[-1] for name, each in probe.model_vars.items()}
+            mesa_internals.forget(model)
 
 
 def _scenario_class(kind: type, argument: inspect.Parameter) -> type | None:
@@ -129,35 +103,6 @@ def _scenario_class(kind: type, argument: inspect.Parameter) -> type | None:
         if len(found) == 1:
             return found.pop()
     return base if base and not isinstance(argument.default, str | int) and base in space.values() else None
-
-
-def _seeded(scenario: Any, seed: int, fields: Mapping[str, object]) -> Any:
-    """A copy, since a scenario belongs to one model."""
-    fresh = object.__new__(type(scenario))
-    sys.modules["mesa.experimental.scenarios"].Scenario.__init__(fresh, **{**vars(scenario), **fields, "rng": seed})
-    return fresh
-
-
-@contextmanager
-def _default_seed(seed: int) -> Iterator[None]:
-    """Seed a model that passes no seed on to Mesa, which would take one from the operating system."""
-    base = sys.modules["mesa"].Model
-    original = base.__init__
-    name = next((name for name in _SEEDS if name in inspect.signature(original).parameters), None)
-
-    def seeded(model: Any, *arguments: Any, **keywords: Any) -> None:
-        if (scenario := keywords.get(SCENARIO)) is not None and hasattr(scenario, "rng"):
-            if scenario.rng is None and all(keywords.get(each) is None for each in _SEEDS):
-                keywords[SCENARIO] = _seeded(scenario, seed, {})
-        elif name and all(keywords.get(each) is None for each in _SEEDS):
-            keywords[name] = seed
-        original(model, *arguments, **keywords)
-
-    base.__init__ = seeded
-    try:
-        yield
-    finally:
-        base.__init__ = original
 
 
 class _AgentPy:
@@ -174,4 +119,4 @@ class _AgentPy:
             model.sim_step()
         model.end()
         recorded = {name: each[-1] for name, each in model.log.items() if name != "t" and each}
-        return recorded | model.reporters or _attributes(model)
+        return recorded | model.reporters or mesa_running.attributes(model)

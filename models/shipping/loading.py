@@ -12,10 +12,10 @@ from typing import Any
 from shortlist.base.errors import InputError
 from shortlist.models import builtin
 from shortlist.models.adapters.adapter import Adapter
+from shortlist.models.adapters.event_loop import Loop, is_async
 from shortlist.models.adapters.function import FunctionModel
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.vector import VectorModel
-from shortlist.models.adapters.waiting import Loop, is_async
 from shortlist.models.checks.watch import Checked
 from shortlist.models.frameworks.agents import agent_model, is_agent_model
 from shortlist.models.frameworks.pyprs import from_pyprs, is_pyprs
@@ -112,7 +112,7 @@ def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> t
         make: Any = SimOptModel if is_simopt(found) else agent_model
         _check_one_at_a_time(setting, "a SimOpt, Mesa or AgentPy model")
         return FunctionModel(lambda each: make(found, each, setting.table), params, setting, shared), found
-    loop = Loop()
+    loop = Loop(getattr(found, "__module__", None))
     held.callback(loop.close)
     if isinstance(found, type):
         found, params = _with_params(found, params)(), {}

@@ -27,6 +27,7 @@ JOB_FLAGS = {
     "ahead": JobFlag(
         bool, typer.Option(help="Let idle workers simulate what may be asked for next.  [default: without a budget]")
     ),
+    "same_model": JobFlag(bool, typer.Option("--same-model", help="Your word that an edit changes no value.")),
     "concurrency": JobFlag(int, typer.Option(help="Calls in flight in each worker."), "model"),
     "retries": JobFlag(int, typer.Option(help="Further tries of a replication that fails."), "model"),
     "reproducible": JobFlag(bool, typer.Option(help="Whether a seed fixes the model's value."), "model"),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,8 +53,6 @@ class Draft:
 def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
     """`keywords` are those of `select`."""
     drafted, where = _drafted(model, {"crn": False}, keywords)
-    for text in system_forms.likely_ranges(systems):
-        warnings.warn(text, stacklevel=3)
     _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
     return drafted
 

@@ -47,6 +47,7 @@ def arguments(
     label: str | None = None,
     progress: Progress = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    same_model: bool | None = None,
     **procedure_parameters: Any,
 ) -> None:
     """Only its signature is used."""
@@ -84,6 +85,7 @@ def search_arguments(
     label: str | None = None,
     progress: Progress = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    same_model: bool | None = None,
     **procedure_parameters: Any,
 ) -> None:
     """Only its signature is used."""

@@ -11,7 +11,6 @@ import numpy as np
 
 from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
-from shortlist.base.wording import Message
 from shortlist.engine.job.objects import label, labelled, scalar
 from shortlist.models import filters
 from shortlist.models.spaces.decisions import Real, is_interval
@@ -29,7 +28,7 @@ def as_table(systems: Any, pyprs: bool = False) -> SystemTable:
     if is_data_frame(systems):
         return SystemTable(frame_columns(systems))
     if isinstance(systems, Mapping):
-        return SystemTable({str(name): axis(name, values) for name, values in systems.items()}, grid=True)
+        return SystemTable({str(name): _listed(name, values) for name, values in systems.items()}, grid=True)
     if isinstance(systems, Iterable) and not isinstance(systems, bytes):
         rows = list(systems)
         if all(isinstance(row, Mapping) for row in rows):
@@ -37,11 +36,16 @@ def as_table(systems: Any, pyprs: bool = False) -> SystemTable:
     raise InputError("systems", "must be a dict of lists, a list of dicts, a DataFrame or a file's path")
 
 
-def likely_ranges(systems: Any) -> list[str]:
-    """A warning for each axis of a grid that `search` would take for a continuous range."""
-    axes = systems.items() if isinstance(systems, Mapping) else ()
-    pairs = [(name, it) for name, it in axes if is_interval(it) and any(isinstance(end, float) for end in it)]
-    return [Message("tuple_of_floats", name=str(name), values=str(tuple(map(scalar, it)))) for name, it in pairs]
+def _listed(name: str, values: Any) -> Any:
+    """Return the values of one parameter of a grid, refusing what `search` would take for a continuous range."""
+    if is_interval(values) and any(isinstance(end, float | np.floating) for end in values):
+        low, high = map(scalar, values)
+        raise InputError(
+            f"systems.{name}",
+            f"({low}, {high}) reads as a range. For every number in it, use shortlist.search; to compare just those "
+            f"two values, write [{low}, {high}]",
+        )
+    return axis(name, values)
 
 
 def axis(name: str, values: Any) -> Any:

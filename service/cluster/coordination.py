@@ -29,6 +29,7 @@ def coordinate(briefing: Briefing, pool: Executor, orders: Orders, post: Callabl
 
     def obey(run: Run) -> None:
         run.stop = bool(orders.get("stop") or orders.get("suspend"))
+        run.pausing = run.stop and not orders.get("stop")
 
     def send(kind: str, tree: Any) -> None:
         if len(job.table) >= LARGE_K:

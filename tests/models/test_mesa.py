@@ -1,5 +1,7 @@
 """A Mesa model is judged on its state after the last step, and may take its parameters as a Scenario."""
 
+import inspect
+
 import mesa
 import pytest
 
@@ -77,3 +79,73 @@ def test_mesas_own_example():
     params = {"steps": 2, "width": 6, "height": 6}
     result = shortlist.select(example.Schelling, {"homophily": [0, 1]}, model_params=params, objective="happy", **JOB)
     assert result.best["index"] == 0 and result.guarantee.assumptions == []
+
+
+class Till(mesa.Model):
+    """Its profit is not 0 once its sales are cleared. It collects every `period` steps."""
+
+    def __init__(self, period, rng=None):
+        super().__init__(rng=rng)
+        self.period, self.sales = period, 0
+        self.datacollector = mesa.DataCollector({"profit": lambda model: model.sales - 4})
+
+    def step(self):
+        self.sales += 10
+        if self.steps % self.period == 0:
+            self.datacollector.collect(self)
+            self.sales = 0
+
+
+@pytest.mark.parametrize(("period", "profit"), [(1, 6), (3, 26), (7, 66)])
+def test_a_count_that_is_cleared_after_collection_gives_mesas_own_entry(period, profit):
+    found = shortlist.replay(Till, {"period": [period]}, model_params={"steps": 7}, system=0, seed=1)
+    assert found in (profit, {"profit": profit})
+
+
+@pytest.mark.parametrize("kind", ["ABMSimulator", "DEVSimulator"])
+def test_scheduled_events_run(kind):
+    devs = pytest.importorskip("mesa.experimental.devs")
+
+    class Farm(mesa.Model):
+        def __init__(self, day, rng=None):
+            super().__init__(rng=rng)
+            self.cash, self.events = 0, getattr(devs, kind)()
+            self.events.setup(self)
+            self.events.schedule_event_relative(self.harvest, day)
+
+        def harvest(self):
+            self.cash += 30
+
+    class Unclear(Farm):
+        def step(self):
+            self.cash -= 1
+
+    options = {"model_params": {"steps": 5}, "objective": "cash", **JOB}
+    assert shortlist.select(Farm, {"day": [5, 6]}, **options).systems.mean.tolist() == [30, 0]
+    if kind == "ABMSimulator":
+        assert shortlist.select(Unclear, {"day": [5, 6]}, **options).systems.mean.tolist() == [25, -5]
+    else:
+        with pytest.raises(shortlist.JobError, match="its simulator never calls"):
+            shortlist.select(Unclear, {"day": [5, 6]}, **options)
+
+
+def test_mesas_example_that_takes_a_simulator_gives_mesas_values():
+    example, devs = (
+        pytest.importorskip(f"mesa.{it}") for it in ("examples.advanced.wolf_sheep.model", "experimental.devs")
+    )
+    params = {"width": 6, "height": 6, "initial_sheep": 20, "grass_regrowth_time": 3}
+    seed = int(shortlist.replay(lambda seed: seed, {"initial_wolves": [2]}, system=0, seed=1))
+    found = shortlist.replay(
+        example.WolfSheep,
+        {"initial_wolves": [2]},
+        model_params={"steps": 6, **params},
+        objective="Sheep",
+        system=0,
+        seed=1,
+    )
+    if "simulator" not in inspect.signature(example.WolfSheep).parameters:
+        pytest.skip("this Mesa schedules events on the model itself")
+    named = "seed" if "seed" in inspect.signature(example.WolfSheep).parameters else "rng"
+    model = example.WolfSheep(initial_wolves=2, simulator=devs.ABMSimulator(), **params, **{named: seed})
+    model.simulator.run_for(6)
+    assert found == {name: each[-1] for name, each in model.datacollector.model_vars.items()}

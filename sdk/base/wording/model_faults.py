@@ -61,6 +61,14 @@ _FINDINGS = {
     "sound only if it fixes something meant to stay the same, such as a layout: then make that once, outside the "
     "replication. Otherwise the standard errors are too small; draw those numbers from `rng`, or seed them with "
     "`seed`.",
+    "seed_by_system": "The model draws from a generator whose seed is the same in every replication, but differs from "
+    "system to system{}. Each system keeps its own luck for good, so the guarantee does not hold. Draw those numbers "
+    "from `rng`, or seed them with `seed`. If they are part of the design, such as a layout, make them once, outside "
+    "the replication.",
+    "outcomes_redrawn": "Runs that timed out or said that they had failed were drawn again, so the means leave such "
+    "runs out and the guarantee does not hold. Raise `timeout`, or have the model return a value for them.",
+    "closing_not_made": "The job was stopped before a few replications could be repeated, to show that none depends on "
+    "those before it. Continue the job to have that checked.",
     "ignored_seed": "The model's output did not change with its seed. Unless it is deterministic or turns on a rare "
     "event, it ignores the seed: pass {} on to every generator in it.",
     "replication_as_seed": _FROM_REPLICATION,
@@ -84,24 +92,28 @@ _OTHERS: Templates = {
         "time. Draw from `rng` instead, or set `reproducible` to false."
     ),
     "runs_marked_failed": lambda output, count, names: (
-        f"The output {output!r} marks runs of {some_systems(count, names)} as failed, and their values were used like "
-        "any other. Raise an error for a run that fails, or put a limit on that output with `subject_to`."
+        f"The output {output!r} marks runs of {some_systems(count, names)} as failed, and their values are in the "
+        "means. Raise an error for a run that fails. If that output is an outcome to measure, use it in the objective "
+        "or a limit, or give it another name."
+    ),
+    "taken_for_outcome": lambda output: (
+        f"The output {output!r} was taken for something that the model simulates, so all runs count. If it marks a run "
+        "whose values are no good, raise an error for that run."
     ),
     "dependent_runs": lambda kind, system, size: (
         f"The runs do not look independent: {dependence_found(kind, system, size)}. The model may keep state between "
         "runs, drift over time or return stored answers, and then the confidence is overstated."
     ),
-    "retried": lambda count: (
-        f"Failed replications were tried again, {counted(count, 'time')} in all. If whether a run fails depends on its "
-        "outcome, as when long runs time out, that biases the means."
-    ),
-    "model_may_have_changed": "The model's code or data may have changed since its earlier replications, which were "
-    "used all the same: a model that is not reproducible cannot be compared with itself.",
+    "retried": lambda count: f"Failed replications were tried again, {counted(count, 'time')} in all.",
+    "model_may_have_changed": "The model's code could not be compared with that of its earlier replications, which "
+    "were used all the same. If you have edited it since, start afresh.",
     # Each follows "No guarantee: ".
     "model_gave_two_values": "the model gave two values for one replication",
     "program_gave_two_values": "the program gave two values for one seed",
     "model_edits_parameters": "the model edits its parameters in place",
     "runs_not_independent": "the runs are not independent",
+    "failed_runs_counted": "runs that are marked as failed are in the means",
+    "runs_were_drawn_again": "runs that timed out or failed were drawn again, which biases the means",
     "model_fixes_seed": "the model fixes its own seed",
     "systems_not_independent": "the model seeds itself from the replication number, and this procedure needs "
     "independent systems",
@@ -109,6 +121,9 @@ _OTHERS: Templates = {
     "unseeded_is_harmless": "the generator that has no seed does not affect the output",
     "fixed_seed_is_meant": "the model's constant seed only fixes something that is meant to be the same in every "
     "replication",
+    "model_is_sound": "the model draws its randomness from Shortlist and keeps no state, which could not be checked",
+    "runs_leave_nothing_behind": "no run depends on those before it",
+    "failures_are_by_chance": "whether a run fails has nothing to do with its outcome",
     "independent_runs": "the runs are independent",
     "seed_is_used": "the model does not ignore its seed",
     "systems_move_together": "systems that share random numbers tend to rise and fall together",

@@ -1,0 +1,1 @@
+"""Tells whether a model has been edited since a job stored its replications."""
