@@ -29,6 +29,9 @@ class SystemRow(TypedDict):
     std_error: float | None
     estimate: NotRequired[float | None]
     estimate_error: NotRequired[float | None]
+    low: NotRequired[float | None]  # an interval for the selection's true value, which allows for its being picked
+    high: NotRequired[float | None]
+    level: NotRequired[float]
     outputs: NotRequired[dict[str, float | None]]
     output_errors: NotRequired[dict[str, float | None]]
 

@@ -72,6 +72,20 @@ class Standing:
         """Bound how far each system is behind the best."""
         return self.procedure.gaps(self.report) if self.procedure else None
 
+    def interval(self, i: int) -> tuple[float, float] | None:
+        """Bound one system's true value, maximised, in a way that holds however it was picked."""
+        return self.procedure.interval(i) if self.procedure else None
+
+    def claimed_counts(self) -> Ints:
+        """Return each system's replications, as far as the claim rests on them."""
+        return self.moments.n * self.params.batch_means
+
+    def _state_condition(self) -> None:
+        """Add to the claim the rare events that it cannot have seen."""
+        report, n = self.report, self.claimed_counts()
+        kept = report.survivors if report.best is None or len(report.survivors) > 1 else np.array([report.best])
+        report.guarantee = notes.with_condition(report.guarantee, n, kept, self.params.alpha)
+
     def add_to_progress(self, progress: ProgressJson) -> None:
         """Add the question's own keys to a progress report."""
 
@@ -129,9 +143,10 @@ class Standing:
         return {"gap_low": self.spread(low, np.nan), "gap_high": self.spread(high, np.nan)}
 
     def add_notes(self, answer: Answer) -> None:
-        answer.result["notes"] = notes.notes(answer.result, answer.systems, self.params.alpha, self.procedure)
+        answer.result["notes"] = notes.notes(answer.result, answer.systems, self.procedure)
 
     def answer(self, stopped_by: StoppedBy, replications: int, discarded: int, timing: Timing) -> Answer:
+        self._state_condition()
         problem, report = self.problem, self.report
         survivors = self._index(report.survivors)
         result: ResultJson = {
@@ -151,6 +166,9 @@ class Standing:
             "warnings": list(report.warnings),
             "timing": timing,
         }
+        if result["best"] and report.best is not None and not self.void and (ends := self.interval(report.best)):
+            low, high = sorted(problem.sign * end for end in ends)
+            result["best"] |= {"low": number(low), "high": number(high), "level": 1 - self.params.alpha}
         if name := self.table.name_column:
             result["survivor_names"] = list(map(str, self.table.columns(survivors)[name].tolist()))
         if report.nearest:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from shortlist.engine.results import Arrays, ResultJson
-from shortlist.models.systems import SystemTable, describe
+from shortlist.models.systems import SystemTable
 from shortlist.reports.listing import columns, page
-from shortlist.reports.words.story import Story, tell
+from shortlist.reports.questions.telling import Telling, telling_of
 from shortlist.tables.export import BLOCK, CELL_CHARACTERS, Columns, csv_of, write_row, xlsx_of
 
 
@@ -29,10 +30,8 @@ def csv_chunks(table: SystemTable, systems: Arrays) -> Iterator[bytes]:
 
 def xlsx_bytes(table: SystemTable, systems: Arrays, result: ResultJson, job: Mapping[str, Any] | None = None) -> bytes:
     """A sheet of systems (more, if they overflow one), one that tells the result, and one for each of its tables."""
-    story = tell(result, table, systems, job, plain=True)
-    return xlsx_of(
-        _listed(table, systems), len(table), "Systems", lambda book, bold: _write_story(book, story, result, bold)
-    )
+    write_story = partial(_write_story, telling_of(result, table, systems, job))
+    return xlsx_of(_listed(table, systems), len(table), "Systems", write_story)
 
 
 def json_chunks(table: SystemTable, systems: Arrays, result: ResultJson) -> Iterator[bytes]:
@@ -44,27 +43,15 @@ def json_chunks(table: SystemTable, systems: Arrays, result: ResultJson) -> Iter
     yield b"\n]}\n"
 
 
-def _write_story(book: Any, story: Story, result: ResultJson, bold: Any) -> None:
-    sheet = book.add_worksheet("Summary")
+def _write_story(telling: Telling, book: Any, bold: Any) -> None:
+    story, sheet = telling.story(plain=True), book.add_worksheet("Summary")
     sheet.set_column(0, 0, 16, book.add_format({"bold": True, "valign": "top"}))
     sheet.set_column(1, 1, 110, book.add_format({"text_wrap": True, "align": "left", "valign": "top"}))
     lines = [*story.lines(), *(("Detail", text) for text in story.caveats)]
-    told = [(name.lower(), text[:CELL_CHARACTERS]) for name, text in lines]
-    for place, fact in enumerate([*told, *_figures(result)]):
-        write_row(sheet, place, fact)
+    for place, (name, value) in enumerate([*lines, *telling.figures()]):
+        write_row(sheet, place, (name.lower(), value[:CELL_CHARACTERS] if isinstance(value, str) else value))
     for each in story.tables:
         sheet = book.add_worksheet(each.title)
         sheet.set_column(0, len(each.header) - 1, 26)
         for place, row in enumerate([each.header, *each.rows, [], [each.caption]]):
             write_row(sheet, place, [cell[:CELL_CHARACTERS] for cell in row], None if place else bold)
-
-
-def _figures(result: ResultJson) -> Iterator[tuple[str, Any]]:
-    """What a formula or a program reads, under the result's own keys."""
-    if best := result["best"]:
-        yield "best", describe(best["system"])[:CELL_CHARACTERS]
-        yield from ((f"best {key}", best[key]) for key in ("index", "n", "mean", "std_error"))
-    if selection := result.get("details", {}).get("selection"):
-        yield "selection", selection["statement"]
-    for key in ("procedure", "goal", "k", "survivor_count", "replications", "stopped_by", "seed"):
-        yield key, result.get(key)

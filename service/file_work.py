@@ -24,11 +24,7 @@ from shortlist.engine.rounds.logbook import Logbook
 from shortlist.engine.rounds.returned import TellOptions, read_returned
 from shortlist.models.systems import SystemTable, check_json
 from shortlist.reports import exports, listing
-from shortlist.reports.charts.pictures import pictures
-from shortlist.reports.charts.views import overview
-from shortlist.reports.words import runners_up
-from shortlist.reports.words.question import Question
-from shortlist.reports.words.story import tell
+from shortlist.reports.questions.telling import telling_of
 from shortlist.service import table_preview
 from shortlist.service.store.uploads import Tables
 from shortlist.tables import samples
@@ -87,12 +83,11 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
     if not query.limit:
         return _json(answer.result)
     order = listing.order(table, answer.systems, "-mean" if query.goal == "max" else "mean")
-    field = runners_up.Field(Question(answer.result), table, answer.systems)
-    drawn = pictures(field, lambda shown: answer.run_table(table, np.array(shown)).columns())
+    telling = telling_of(answer.result, table, answer.systems)
     shown = {
         "systems": listing.page(table, answer.systems, order[: query.limit]),
-        "view": overview(table, answer.systems, field.question.sign, best=field.best),
-        "story": asdict(tell(answer.result, table, answer.systems, plain=True)) | {"pictures": drawn},
+        "view": telling.overview(),
+        "story": telling.for_the_page(lambda shown: answer.run_table(table, np.array(shown)).columns()),
     }
     return _json({**answer.result, **shown})
 

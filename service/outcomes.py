@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 from typing_extensions import TypedDict
 
+from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.words.labels import labels_of
-from shortlist.reports.words.story import tell
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.job_status import JobStatus
 
@@ -40,7 +40,7 @@ def _outcome(store: Store, job_id: str) -> Outcome:
     if (text := store.result(job_id)) is None:
         raise LookupError(job_id)
     result = json.loads(text)
-    story = tell(result, None, None, store.spec(job_id))
+    story = telling_of(result, job=store.spec(job_id)).story()
     return {
         "heading": story.heading,
         "decision": story.decision,

@@ -45,7 +45,8 @@ class HardCell(Cell):
         for run in range(runs or self.runs):
             result, systems = runner.run(0, self.seed + run)
             score, claim = judge.score(result, systems), result["guarantee"]
-            says = bool(result["warnings"] or claim["assumptions"]) or claim["kind"] == "posterior_pgs"
+            own = [each for each in claim["assumption_codes"] if each["code"] != "no_rare_events"]  # all state that one
+            says = bool(result["warnings"] or own) or claim["kind"] == "posterior_pgs"
             says |= claim["caveat"] is not None and claim["caveat"]["code"] == "not_normal"
             says |= problem.noise == "exponential" and any(n["code"] == "unchecked_skew" for n in result["note_codes"])
             shown = not problem.has_event or (systems["output:event"] > 0).any()

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 from shortlist.base.wording import Message
 from shortlist.engine.results import Arrays, ResultJson
 from shortlist.procedures import Guarantee, Procedure
-from shortlist.procedures.protocol.guarantees import qualified
+from shortlist.procedures.protocol.guarantees import provided, qualified
+from shortlist.procedures.statistics.arrays import Ints
 
 ONE_SELECTED = ("pcs", "pgs", "posterior_pgs", "constrained_pgs")
 _SURVIVORS = {
@@ -23,23 +26,25 @@ def with_survivors(guarantee: Guarantee, survivor_count: int, top: int = 1) -> G
     return qualified(guarantee, Message("not_of_survivors"))
 
 
-def notes(result: ResultJson, systems: Arrays, alpha: float, procedure: Procedure | None) -> list[str]:
+def with_condition(guarantee: Guarantee, n: Ints, survivors: Ints, alpha: float) -> Guarantee:
+    """State how rare an event the `n` replications of each system may have missed, unless known bounds allow for it."""
+    if getattr(guarantee.caveat, "code", "").startswith("any_output") or not n.any():
+        return guarantee
+
+    def one_in(counts: Ints) -> int:
+        """An event this common would have shown in the fewest of these, with probability 1 - alpha."""
+        return max(int(float(f"{-1 / math.expm1(math.log(min(alpha, 0.5)) / counts[counts > 0].min()):.2g}")), 2)
+
+    kept = n[survivors] if n[survivors].any() else n
+    return provided(guarantee, Message("no_rare_events", one_in=one_in(kept), least=one_in(n)))
+
+
+def notes(result: ResultJson, systems: Arrays, procedure: Procedure | None) -> list[str]:
     if result["k"] == 1 or not systems["n"].any():
         return []
-    unseen = _unseen(systems, alpha, bounded=procedure is not None and procedure.value_range is not None)
     skew = result["guarantee"]["basis"] == "exact" and procedure is not None and procedure.may_hide_skew()
     others = "searched_means" if "finalist" in systems else _survivors(result)
-    return [*unseen, *_optimism(result), Message(others), *[Message("unchecked_skew")] * skew]
-
-
-def _unseen(systems: Arrays, alpha: float, bounded: bool) -> list[str]:
-    n = systems["n"] * systems.get("finalist", 1)
-    if not n.any():
-        return []
-    aside = n[~systems["survivor"] & (n > 0)]
-    fewest = int((aside if len(aside) else n[n > 0]).min())
-    chance = 1 - min(alpha, 0.5) ** (1 / fewest)
-    return [Message("unseen_events", fewest=fewest, chance=chance, set_aside=bool(len(aside)), bounded=bounded)]
+    return [*_optimism(result), Message(others), *[Message("unchecked_skew")] * skew]
 
 
 def _optimism(result: ResultJson) -> list[str]:

@@ -78,6 +78,15 @@ class SearchStanding(Standing):
             return None
         return self._of_finalists(gaps[0]), self._of_finalists(gaps[1])
 
+    def interval(self, i: int) -> tuple[float, float] | None:
+        """A neighbour that won has only the confirmation's."""
+        if self.final is None or self.moves:
+            return None
+        return self.final.procedure.interval(int(ints(self.final.systems).searchsorted(i)))
+
+    def claimed_counts(self) -> Ints:
+        return super().claimed_counts() * np.isin(np.arange(len(self.table)), self.finalists())
+
     def add_to_progress(self, progress: ProgressJson) -> None:
         progress["search"] = self.as_json()
 

@@ -24,6 +24,7 @@ Kind = Literal[
     "constrained_pgi",
     "pareto",
     "pareto_pgi",
+    "comparison",
     "none",
 ]
 Basis = Literal["exact", "asymptotic", "empirical", "none"]

@@ -25,7 +25,7 @@ from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim, on_basis
 from shortlist.procedures.protocol.limits import Limit, Range
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import Observed, Tails
+from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.state import Stateful
 from shortlist.procedures.protocol.statistic import Statistic
@@ -35,6 +35,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 REQUEST_VALUES = 1 << 18
 MAX_OUTSTANDING = 64
 RHO_GAPS = 0.2  # most systems end on few replications, where a larger rho would bound nothing
+RHO_SELECTED = 1.0  # a selection may end on ten replications or on a million
 FEWEST_ALONE = 10  # replications of a lone system, which give it a standard error worth the name
 MOST_KEPT = 1 << 24  # numbers in a procedure's largest table; working copies take a few times as much
 
@@ -297,6 +298,14 @@ class Procedure(Stateful):
         if best is not None and guarantee.kind == "pgs" and guarantee.delta is not None and not guarantee.needs_lead:
             low[best], high[best] = min(low[best], guarantee.delta), min(high[best], guarantee.delta)
         return low, high
+
+    def interval(self, system: int) -> tuple[float, float] | None:
+        """Bound a system's true value. All k such intervals hold together, so this holds however it was picked."""
+        if self.statistic:
+            return None
+        one, level = ints([system]), self.params.alpha / (2 * self.problem.k)
+        below, above = (self.observed_output.margin(one, side, level, RHO_SELECTED) for side in (DOWN, UP))
+        return float(self.moments.mean[system] - below[0]), float(self.moments.mean[system] + above[0])
 
     def report(self) -> Report:
         """Valid at any time, and changes nothing."""

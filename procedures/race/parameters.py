@@ -102,7 +102,7 @@ class AnyRace(Procedure):
         if self.finished:
             kind: Kind = "pgi" if (params.stop_at or 1) > 1 else "pgs"
             return claim(kind, level, params.delta or 0.0, "exact", sign, measure=measure)
-        if (delta := self.tolerance()) == float("inf"):
+        if (delta := 0.0 if self.problem.k == 1 and self.told > 1 else self.tolerance()) == float("inf"):
             return no_claim(Message("too_few_replications"))
         return claim("pgs", level, delta, "exact", sign, measure=measure)
 

@@ -21,8 +21,8 @@ from shortlist.procedures.measures.ratio import Ratio
 from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, on_basis, provided
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import Observed, Tails
-from shortlist.procedures.protocol.procedure import MOST_KEPT, Problem, Report
+from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
+from shortlist.procedures.protocol.procedure import MOST_KEPT, RHO_SELECTED, Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.state import OutdatedState
 from shortlist.procedures.race.parameters import AnyRace
@@ -173,6 +173,13 @@ class Rounds(AnyRace):
         if not still:
             return guarantee, []
         return provided(guarantee, Message("no_noise", outputs=still)), [Message("taken_for_noiseless", outputs=still)]
+
+    def interval(self, system: int) -> tuple[float, float] | None:
+        one, level, measure = ints([system]), self.params.alpha / (2 * self.problem.k), self.objectives[0]
+        if measure.formula != OBJECTIVE:
+            return super().interval(system)
+        low, high = (float(measure.bound(one, side, level, RHO_SELECTED)[0]) for side in (DOWN, UP))
+        return low, high
 
     def report(self) -> Report:
         report, limits, sampled = super().report(), self.limits, self.moments.n > 0

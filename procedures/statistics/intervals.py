@@ -58,6 +58,11 @@ def of_share(count: float, n: int, alpha: float) -> Interval:
     return low, float(betaincinv(count + 1, n - count, 1 - alpha / 2)) if count < n else 1.0
 
 
+def exclusive_correlation(first: float, second: float) -> float:
+    """Return the correlation of two events that never happen together, given the chance of each."""
+    return -math.sqrt(min(first * second / max((1 - first) * (1 - second), 1e-300), 1.0))
+
+
 def quantiles(rows: Floats, share: float) -> tuple[Floats, Floats]:
     """Each row's quantile, and its standard error from the values up to two binomial errors to either side."""
     error = math.sqrt(share * (1 - share) / rows.shape[1])

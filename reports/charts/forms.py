@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Literal, NotRequired
+from collections.abc import Callable
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 Colour = Literal["leader", "main", "faded"]
+KeptRuns = Callable[[list[int]], Any]
+"""Gives some systems' replications, in columns by name: `index`, `value` and the other outputs."""
 
 
 class Row(TypedDict):
@@ -53,8 +56,8 @@ class Scatter(TypedDict):
     note: str
 
 
-class Pictures(TypedDict):
-    """Those of an answer."""
+class Pictures(TypedDict, total=False):
+    """The pictures of an answer. Each question has some of them."""
 
     region: list[Strip]
     gain: list[Strip]

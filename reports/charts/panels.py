@@ -14,12 +14,9 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 from shortlist.engine.results import SearchJson
 from shortlist.reports.charts.answer_panels import name_rows, strip, trade_off
 from shortlist.reports.charts.forms import Overview, Pictures, Strip
-from shortlist.reports.charts.pictures import pictures
 from shortlist.reports.charts.style import FADED, LEADER, MAIN, footnote, legend, short
-from shortlist.reports.charts.views import final_overview
 from shortlist.reports.finished import Finished
-from shortlist.reports.words.question import Question
-from shortlist.reports.words.runners_up import Field
+from shortlist.reports.questions.telling import telling_of
 
 # The pictures of an answer, each with why a result may lack it.
 OF_THE_ANSWER = {
@@ -49,16 +46,16 @@ class Picture:
     @classmethod
     def of(cls, result: Finished) -> Picture:
         data = result.to_dict()
-        field = Field(Question(data, result.job), result.table, result.systems)
+        telling = telling_of(data, result.table, result.systems, result.job)
         history: list[Mapping[str, Any]] = []
         for now in result.history:
             while history and history[-1]["replications"] > now["replications"]:  # back at a checkpoint
                 history.pop()
             history.append(now)
         at_hand = data.get("runs_kept") or "reading" in data
-        view, answer = final_overview(field), pictures(field, result.runs if at_hand else None)
+        view, answer = telling.overview(), telling.pictures(result.runs if at_hand else None)
         return cls(
-            view, answer, history, data["goal"], data["seed"] is not None, field.question.known, data.get("search")
+            view, answer, history, data["goal"], data["seed"] is not None, telling.question.known, data.get("search")
         )
 
     def means(self) -> list[Mapping[str, Any]]:
@@ -86,14 +83,14 @@ class Picture:
 
     def views(self) -> list[str]:
         """Those that are worth drawing unasked."""
-        left_out = OF_SAMPLE_MEANS * self.known + ("heat_map",) * bool(self.answer["region"])  # a region has it
+        left_out = OF_SAMPLE_MEANS * self.known + ("heat_map",) * bool(self.answer.get("region"))  # a region has it
         return [name for name in VIEWS if not (self.lacks(name) or name in left_out)]
 
     def panels(self, name: str) -> list[Callable[[Axes], None]]:
         """What draws a view. Some take a panel for each output."""
         if name in PANELS:
             return [lambda axes: PANELS[name](axes, self)]
-        if name == "trade_off" and (front := self.answer["trade_off"]):
+        if name == "trade_off" and (front := self.answer.get("trade_off")):
             return [partial(trade_off, found=front)]
         plane = self.panels("heat_map") if name == "region" and not self.lacks("heat_map") else []
         return [*plane, *(partial(strip, found=each) for each in cast(list[Strip], self.answer.get(name)))]

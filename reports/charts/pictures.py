@@ -2,70 +2,63 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from shortlist.base.errors import ShortlistError
-from shortlist.base.wording.phrases import extreme
 from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.charts.effects import decision_effects
-from shortlist.reports.charts.forms import Colour, Pictures, Row, Scatter, Strip
+from shortlist.reports.charts.forms import Colour, KeptRuns, Pictures, Row, Strip
 from shortlist.reports.charts.views import INTERVALS, interval
 from shortlist.reports.words.digits import finite, half_width, rounded
 from shortlist.reports.words.labels import brief_labels, labels
 from shortlist.reports.words.question import LimitJson, limit_text
-from shortlist.reports.words.region import extents
+from shortlist.reports.words.region import Extent
 from shortlist.reports.words.runners_up import Field, first_by
 
 ROWS = 8
 NEAREST, AS_NEAR = 3, 3.0  # a limit is drawn with so many near systems, and any within so many times their distance
-MOST_POINTS, MOST_NAMED = 500, 16
 MOST_SPREADS = 4
 GAIN_ROWS, MOST_GAINS = 14, 12
 BOX = (0, 10, 25, 50, 75, 90, 100)  # percentiles
 
-KeptRuns = Callable[[list[int]], Any]
 
-
-def pictures(field: Field, kept_runs: KeptRuns | None = None) -> Pictures:
+def of_the_field(field: Field, objective: Mapping[str, Any], kept_runs: KeptRuns | None) -> Pictures:
+    """Draw the limits, the effects of the decisions and the spreads. `objective` has its means, if there is one."""
     shown, limits = [i for i in field.leading(2 * ROWS) if field.systems["n"][i]][:ROWS], field.question.limits
     near = [_near(field, limit, shown) for limit in limits]
     shown = list(dict.fromkeys(i for each in near for i in each))[:ROWS] or shown
-    try:
-        runs = kept_runs(shown) if kept_runs and shown else None
-    except ShortlistError:  # the service that holds them is gone, or the data were summaries
-        runs = None
+    runs, watched = runs_of(shown, kept_runs), field.question.watched[:MOST_SPREADS]
+    outputs = {**objective, **{name: field.output(name)[0] for name in watched}}
+    effects = (decision_effects(field.table, means, name, field.best) for name, means in outputs.items())
     return {
-        "region": _region(field),
-        "gain": _gain(field),
         "limits": [strip for each in zip(limits, near, strict=True) if (strip := _limit(field, *each))["rows"]],
-        "trade_off": _trade_off(field),
-        "decisions": _decisions(field),
+        "decisions": [strip for strip in effects if strip],
         "spread": [] if runs is None else _spreads(field, shown, runs),
     }
 
 
-def _region(field: Field) -> list[Strip]:
+def runs_of(shown: list[int], kept_runs: KeptRuns | None) -> Any:
+    """Return some systems' replications, or None if they are not at hand."""
+    try:
+        return kept_runs(shown) if kept_runs and shown else None
+    except ShortlistError:  # the service that holds them is gone, or the data were summaries
+        return None
+
+
+def region(extents: list[Extent]) -> list[Strip]:
+    """Draw the range of each decision among the survivors."""
     rows = [
         Row(label=each.decision, kind="main", text=each.text, mean=None, low=100 * low, high=100 * high)
-        for each in extents(field)
+        for each in extents
         for low, high in [(each.pieces[0][0], each.pieces[-1][1])]
     ]
     note = "A line runs from the lowest to the highest value that survives. Not every combination within them does."
     axis = "Place among the decision's values, from 0 to 100%"
     strip = Strip(title="Where the survivors are", axis=axis, note=note, rows=rows, band=[0, 100])
     return [{**strip, "columns": ["Decision", "Values kept"]}] if rows else []
-
-
-def _decisions(field: Field) -> list[Strip]:
-    """For the objective, and for each output that is limited or traded off."""
-    question = field.question
-    outputs = {} if question.objectives else {question.objective or "the output": field.mean}
-    outputs |= {name: field.output(name)[0] for name in question.watched[:MOST_SPREADS]}
-    chosen = None if question.objectives else field.best
-    return [strip for name, means in outputs.items() if (strip := decision_effects(field.table, means, name, chosen))]
 
 
 def _near(field: Field, limit: LimitJson, leading: list[int]) -> list[int]:
@@ -76,8 +69,8 @@ def _near(field: Field, limit: LimitJson, leading: list[int]) -> list[int]:
     return [*kept, *(i for i in rest if not distance[i] > reach)][:ROWS]
 
 
-def _kind(field: Field, i: int) -> Colour:
-    if i == field.best and not field.question.objectives:
+def colour(field: Field, i: int) -> Colour:
+    if i == field.best:
         return "leader"
     return "main" if field.systems["survivor"][i] else "faded"
 
@@ -88,7 +81,7 @@ def _rows(field: Field, shown: list[int], means: Any, errors: Any) -> tuple[list
     for i in shown:
         if (mean := finite(means[i])) is not None:
             low, high = interval(mean, finite(errors[i]), int(field.systems["n"][i]) // batch)
-            kind, text = _kind(field, i), rounded(mean, errors[i])
+            kind, text = colour(field, i), rounded(mean, errors[i])
             rows.append(Row(index=i, label=names[i], kind=kind, text=text, mean=mean, low=low, high=high))
     return rows, key and f"{key} "
 
@@ -106,11 +99,11 @@ def _limit(field: Field, limit: LimitJson, shown: list[int]) -> Strip:
     }
 
 
-def _gain(field: Field) -> list[Strip]:
-    """The change in every output: as shares of the baseline's, or alone if that is too near 0."""
+def gain(field: Field) -> list[Strip]:
+    """Draw the change in every output: as shares of the baseline's, or alone if that is too near 0."""
     question = field.question
     found = question.result.get("confirmation") or {}
-    if (baseline := found.get("baseline")) is None or baseline["index"] == field.best or question.objectives:
+    if (baseline := found.get("baseline")) is None or baseline["index"] == field.best:
         return []
     names = labels(field.table, [question.result["best"]["index"], baseline["index"]])
     note = (
@@ -137,37 +130,6 @@ def _gain(field: Field) -> list[Strip]:
         Strip(title=title, axis=axis, rows=rows, mark=0.0, note=note, columns=["Output", "From → to"])
         for title, axis, rows in parts[:MOST_GAINS]
     ]
-
-
-def _trade_off(field: Field) -> Scatter | None:
-    objectives, survivor = field.question.objectives, field.systems["survivor"]
-    if not objectives:
-        return None
-    x, y = (field.output(each["output"])[0] for each in objectives[:2])
-    drawn = np.isfinite(x) & np.isfinite(y)
-    kept = first_by(-x, drawn & survivor, MOST_POINTS).tolist()
-    rest = np.flatnonzero(drawn & ~survivor)
-    shown = kept + rest[:: max(-(-len(rest) // MOST_POINTS), 1)].tolist()
-    if not shown:
-        return None
-    baseline = [i for i in [field.baseline] if i is not None and drawn[i]]
-    shown = list(dict.fromkeys([*baseline, *shown]))
-    named = shown if len(shown) <= MOST_NAMED else [*baseline, *kept]
-    brief, key = brief_labels(field.table, named)
-    brief |= {i: f"{brief[i]} (baseline)" for i in baseline}
-    names, notes = labels(field.table, shown), ["Each point is a system's sample means.", *filter(None, [key])]
-    if len(objectives) > 2:
-        notes.append(f"These are the first two of {len(objectives)} objectives.")
-    if len(shown) < drawn.sum():
-        notes.append(f"{len(shown):,} of {drawn.sum():,} systems are drawn.")
-    return {
-        "axes": [f"{each['output']} ({extreme(each['goal'])} is best)" for each in objectives[:2]],
-        "points": [
-            {"label": names[i], "brief": brief.get(i), "kind": _kind(field, i), "x": float(x[i]), "y": float(y[i])}
-            for i in shown
-        ],
-        "note": " ".join(notes),
-    }
 
 
 def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:

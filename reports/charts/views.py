@@ -50,7 +50,7 @@ def final_overview(field: Field) -> Overview:
     """Of a result, whose leaders are those of its table of runners-up."""
     question, table, systems = field.question, field.table, field.systems
     shown = [i for i in field.leading(2 * LEADERS) if np.isfinite(systems["mean"][i])][:LEADERS]
-    found = overview(table, systems, question.sign, question.batch_means, None if question.objectives else field.best)
+    found = overview(table, systems, question.sign, question.batch_means, field.best)
     found["leaders"], found["intervals"] = _rows(table, systems, np.array(shown, dtype=np.int64), question.batch_means)
     return found
 

@@ -8,13 +8,15 @@ from typing import Any
 from shortlist.base.wording.claims import BASES, CAVEATS
 from shortlist.procedures.protocol.guarantees import percent
 from shortlist.reports.words.digits import half_width, rounded, span
-from shortlist.reports.words.question import Question, Table
+from shortlist.reports.words.question import Asked, Table
+from shortlist.reports.words.runners_up import Field
 
 MOST_CHANGES = 4
 
 
-def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) -> list[tuple[str, str]]:
-    if "confirmation" not in question.result or question.result["best"] is None or question.objectives:
+def gain_facts(question: Asked, names: dict[int, str], field: Field | None) -> list[tuple[str, str]]:
+    """State the selection's confirmed figure, its gain over the baseline, and what else changes."""
+    if "confirmation" not in question.result or question.result["best"] is None:
         return []
     if (found := question.result["confirmation"]) is None:
         return [("Confirmed", "no: the fresh replications gave no figures")]
@@ -28,15 +30,17 @@ def gain_facts(question: Question, names: dict[int, str], baseline_fails: bool) 
         name = names[baseline["index"]]
         text = f"none: the baseline, {name}, is itself the choice"
         if baseline["index"] != best:
-            text = _gain(question, baseline, name, level) + whose
+            text = _gain(question, baseline, name, level, bool(field and field.baseline_is_worse)) + whose
             text += _basis(baseline) * (baseline.get("basis") != found.get("basis"))
-        facts.append(("Gain", text + "; the baseline fails a limit or its margin" * baseline_fails))
+        facts.append(
+            ("Gain", text + "; the baseline fails a limit or its margin" * bool(field and field.baseline_fails))
+        )
         if changes := other_changes(question):
             facts.append(("Changes", "; ".join(changes)))
     return facts
 
 
-def other_changes(question: Question) -> list[str]:
+def other_changes(question: Asked) -> list[str]:
     """The outputs that are shown to differ from the baseline's, for better or worse, by the largest share first."""
     changes = []
     for name, each in (question.result.get("confirmation") or {}).get("outputs", {}).items():
@@ -61,12 +65,14 @@ def _basis(figures: Mapping[str, object]) -> str:
     return f" ({words})" if words else ""
 
 
-def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -> str:
+def _gain(question: Asked, baseline: dict[str, Any], name: str, level: str, worse: bool) -> str:
+    """State the gain. If the race has shown that the baseline is `worse`, only the size is in doubt."""
+    doubt = "of uncertain size" if worse else "not shown"
     if baseline["difference"] is None:
         return f"unknown, against the baseline, {name}"
     gain, error = question.sign * baseline["difference"], half_width(baseline["low"], baseline["high"])
     if error is None:
-        return f"not shown: {gain:,.4g} over the baseline, {name}, with no interval"
+        return f"{doubt}: {gain:,.4g} over the baseline, {name}, with no interval"
     low, high = sorted(question.sign * baseline[end] for end in ("low", "high"))
     interval = f" ({level} interval {span(low, high)})" if error else ""
     if low > 0:
@@ -77,7 +83,7 @@ def _gain(question: Question, baseline: dict[str, Any], name: str, level: str) -
         return f"none: {rounded(-gain, error)} worse than the baseline, {name}{interval}"
     if not error:
         return f"none: the same as the baseline, {name}"
-    return f"not shown: {rounded(gain, error)} over the baseline, {name}{interval}"
+    return f"{doubt}: {rounded(gain, error)} over the baseline, {name}{interval}"
 
 
 def _interval(figures: dict[str, Any], key: str, words: str = "") -> str:
@@ -89,10 +95,10 @@ def _interval(figures: dict[str, Any], key: str, words: str = "") -> str:
     return rounded(figures[key], error) + interval
 
 
-def confirmation_table(question: Question, names: dict[int, str]) -> Table | None:
+def confirmation_table(question: Asked, names: dict[int, str]) -> Table | None:
     """Every output, if there is more than the objective."""
     found = question.result.get("confirmation")
-    if not found or not found.get("outputs") or question.objectives:
+    if not found or not found.get("outputs"):
         return None
     best, baseline = question.result["best"]["index"], found.get("baseline")
     compared = baseline is not None and baseline["index"] != best

@@ -16,11 +16,6 @@ class LimitJson(TypedDict):
     at_least: NotRequired[float]
 
 
-class ObjectiveJson(TypedDict):
-    output: str
-    goal: str
-
-
 @dataclass
 class Table:
     """Cells are text. `numeric` has the places of the columns that hold figures, and `spare` of those that a narrow
@@ -35,13 +30,14 @@ class Table:
     spare: list[int] = field(default_factory=list)
 
 
-class Question:
+class Asked:
+    """The settings that the words of every question need, read from a result and its job."""
+
     def __init__(self, result: Mapping[str, Any], job: Mapping[str, Any] | None = None) -> None:
         self.result, self.job, details = result, job or {}, result.get("details") or {}
         self.sign = 1.0 if result["goal"] == "max" else -1.0
         self.kind: str = result["guarantee"]["kind"]
         self.limits: list[LimitJson] = result.get("limits", [])
-        self.objectives: list[ObjectiveJson] = details.get("objectives", [])
         self.statistic: str = result.get("statistic", "mean")
         self.known = bool(details.get("known_objective"))
         self.paired = bool(self.job.get("crn") or details.get("paired"))
@@ -55,15 +51,20 @@ class Question:
         return self.job.get("model", {}).get("objective") or (columns[0] if len(columns) == 1 else None)
 
     @property
+    def target_delta(self) -> float | None:
+        """The delta that was asked for, as an amount."""
+        given = self.job.get("procedure", {}).get("delta")
+        return given if isinstance(given, int | float) else None
+
+    @property
     def selects_one(self) -> bool:
         return self.kind in SELECTS_ONE and (self.top == 1 or self.result["survivor_count"] == 1)
 
     @property
     def watched(self) -> list[str]:
         """The outputs that are traded off or limited."""
-        return list(
-            dict.fromkeys([each["output"] for each in self.objectives] + [each["output"] for each in self.limits])
-        )
+        traded = (self.result.get("details") or {}).get("objectives", [])
+        return list(dict.fromkeys(each["output"] for each in (*traded, *self.limits)))
 
 
 def limit_text(limit: LimitJson) -> str:

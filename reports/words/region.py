@@ -12,6 +12,8 @@ from shortlist.reports.words.runners_up import Field
 
 MOST_LISTED = 12  # survivors that are named one by one; more of them are a region
 MOST_PIECES = 4
+# The claims about survivors that are still to be chosen among. The top few and a trade-off are the answer itself.
+SHORT_LISTS = ("setwise_pgs", "systemwise_pgs", "efer", "pgi", "constrained_pgi")
 
 
 class Extent(NamedTuple):
@@ -28,10 +30,10 @@ class Extent(NamedTuple):
 
 
 def extents(field: Field) -> list[Extent]:
-    """Empty unless the answer is a region: that of `plausible`, or too many survivors to name."""
+    """Give each decision's range among the survivors, if they are those of `plausible` or too many to name."""
     question, kept = field.question, np.flatnonzero(field.systems["survivor"])
     many = len(kept) > (1 if question.result["procedure"] == "plausible" else MOST_LISTED)
-    if not many or question.selects_one or question.objectives or question.kind == "none":
+    if not many or question.kind not in SHORT_LISTS:
         return []
     table, found = field.table, []
     columns = table.columns(kept)

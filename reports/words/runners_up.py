@@ -12,9 +12,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.models.watched import known_values
 from shortlist.reports.words.digits import UNKNOWN, span, with_error
 from shortlist.reports.words.labels import identifying_columns, labels
-from shortlist.reports.words.question import LimitJson, Question, Table
-
-MOST_CHOICES = 25
+from shortlist.reports.words.question import Asked, LimitJson, Table
 
 
 def first_by(score: Any, among: Any, count: int) -> Any:
@@ -33,9 +31,11 @@ def as_asked(systems: Arrays) -> Arrays:
 
 
 class Field:
-    """All the systems of a result."""
+    """All the systems of a result that singles one out. A question that ranks them otherwise has a subclass."""
 
-    def __init__(self, question: Question, table: SystemTable, systems: Arrays) -> None:
+    noun, of_the_best = "systems", "the best"
+
+    def __init__(self, question: Asked, table: SystemTable, systems: Arrays) -> None:
         systems = as_asked(systems)
         if question.known:
             systems = systems | {"std_error": np.zeros(len(table))}
@@ -47,8 +47,12 @@ class Field:
         if question.known and question.objective:  # even of the systems that were never simulated
             known = known_values(question.objective, table, "model.objective")
             self.mean = self.mean if known is None else known
-        self.raced = systems.get("finalist", True) | systems["survivor"]  # a search's other designs are not ranked
         self.score = np.where(np.isfinite(self.mean) & self.raced, question.sign * self.mean, -np.inf)
+
+    @property
+    def raced(self) -> Any:
+        """Which systems the claim compares. The others are not ranked."""
+        return np.ones(len(self.table), dtype=bool)
 
     def column(self, name: str) -> Any:
         return self.systems.get(name, np.broadcast_to(np.nan, len(self.table)))
@@ -57,34 +61,31 @@ class Field:
     def baseline_fails(self) -> bool:
         return self.baseline is not None and bool(self.column("meets_limits")[self.baseline] == 0)
 
+    @property
+    def baseline_is_worse(self) -> bool:
+        return self.baseline is not None and bool(self.column("gap_low")[self.baseline] > 0)
+
     def beyond(self, limit: LimitJson) -> Any:
         """How far each sample mean is on the wrong side of a limit, in margins."""
         mean = self.output(limit["output"])[0]
         return (mean - limit["at_most"] if "at_most" in limit else limit["at_least"] - mean) / limit["margin"]
 
     def leading(self, count: int) -> list[int]:
-        """The answer, the other survivors, and then the best-looking of the rest."""
-        question, survivor, score = self.question, self.systems["survivor"], self.score
-        first = [each["index"] for each in question.result.get("nearest_misses", [])]
-        if self.best is not None and not question.objectives:
-            first = [self.best]
-        listed = survivor if self.best is not None else survivor & np.isfinite(score)
-        kept = first_by(score, listed, len(survivor) if question.objectives else count)
-        if len(kept) > count:  # a long front is shown from end to end
-            kept = kept[np.linspace(0, len(kept) - 1, count).round().astype(int)]
-        found = [*first, *kept.tolist()]
-        if question.objectives and self.baseline is not None and self.baseline not in found:
-            found = [*found[: count - 2], *found[count - 2 :][-1:], self.baseline]
+        """List the answer, the other survivors, and then the best-looking of the rest."""
+        survivor, misses = self.systems["survivor"], self.question.result.get("nearest_misses", [])
+        first = [each["index"] for each in misses] if self.best is None else [self.best]
+        listed = survivor if self.best is not None else survivor & np.isfinite(self.score)
+        found = [*first, *first_by(self.score, listed, count).tolist()]
         room = count - len(set(found))
         if room > 0 and (self.best is not None or not first):
-            found += sorted(self._set_aside(room), key=lambda i: -score[i])
+            found += sorted(self._set_aside(room), key=lambda i: -self.score[i])
         return list(dict.fromkeys(found))[:count]
 
     def _set_aside(self, room: int) -> list[int]:
         """Under limits: the better-looking that came nearest to meeting them, and those next behind the selection."""
         question, score = self.question, self.score
         rest = ~self.systems["survivor"] & np.isfinite(score)
-        if not question.limits or self.best is None or question.objectives:
+        if not question.limits or self.best is None:
             return list(first_by(score, rest, room).tolist())
         ahead = rest & (score > score[self.best])
         behind = first_by(score, rest & ~ahead, room).tolist()
@@ -99,11 +100,7 @@ class Field:
             return "selected"
         if meets == 0:
             return "fails a limit or its margin" + ", the baseline" * (i == self.baseline)
-        words = ["survivor" if self.systems["survivor"][i] else "set aside"]
-        if self.column("gap_low")[i] > 0:
-            words = ["survivor", "worse"] if self.systems["survivor"][i] else ["worse"]
-        elif not self.systems["survivor"][i] and not question.objectives:
-            words.append("not shown worse")
+        words = self.verdict(i)
         if i == self.baseline:
             words.append("the baseline")
         elif not self.systems["n"][i]:
@@ -112,26 +109,32 @@ class Field:
             words.append("limits undecided")
         return ", ".join(words)
 
+    def verdict(self, i: int) -> list[str]:
+        """Say how a system that is neither selected nor failed compares with the others."""
+        worse = self.column("gap_low")[i] > 0
+        if self.systems["survivor"][i]:
+            return ["survivor", "worse"] if worse else ["survivor"]
+        return ["worse"] if worse else ["set aside", "not shown worse"]
+
+    def outputs(self) -> dict[str, tuple[Any, Any]]:
+        """Return the estimates and standard errors that the table of runners-up has, by their heading."""
+        question = self.question
+        own = "Objective" if question.known else question.statistic.capitalize()
+        return {own: (self.mean, self.systems["std_error"])} | {name: self.output(name) for name in question.watched}
+
     def output(self, name: str) -> tuple[Any, Any]:
-        """Means and standard errors."""
+        """Return every system's mean and standard error of one output."""
         if f"output:{name}" not in self.systems and name == self.question.objective:
             return self.mean, self.systems["std_error"]
         return self.column(f"output:{name}"), self.column(f"std_error:{name}")
 
     def runners_up(self, count: int) -> Table | None:
         question, systems = self.question, self.systems
-        if question.objectives:  # every survivor is a choice
-            count = max(count, min(question.result["survivor_count"] + (self.baseline is not None), MOST_CHOICES))
         shown = self.leading(count)
-        if len(self.table) < 2 or not shown or not (systems["n"] * systems.get("finalist", 1)).any():
+        if len(self.table) < 2 or not shown or not systems["n"][self.raced].any():
             return None
         low, high = self.column("gap_low"), self.column("gap_high")
-        outputs = {name: self.output(name) for name in question.watched}
-        if not question.objectives:
-            outputs = {
-                "Objective" if question.known else question.statistic.capitalize(): (self.mean, systems["std_error"])
-            } | outputs
-        figures = [(name, [with_error(m[i], e[i]) for i in shown]) for name, (m, e) in outputs.items()]
+        figures = [(name, [with_error(m[i], e[i]) for i in shown]) for name, (m, e) in self.outputs().items()]
         figures.append(("Runs", [f"{systems['n'][i]:,}" for i in shown]))
         gaps, caption = [span(low[i], high[i]) for i in shown], ["± is the noise in an average (one standard error)."]
         if set(gaps) - {UNKNOWN, "0 or more"}:
@@ -139,13 +142,10 @@ class Field:
             caption.append(self._about_gaps())
         if "more_replications" in systems:
             figures.append(("More needed", [f"{systems['more_replications'][i]:,}" for i in shown]))
-        if question.result.get("confirmation") and not question.objectives:
+        if question.result.get("confirmation") and self.best is not None:
             caption.append("The fresh replications are not in this table.")
-        count, noun = (
-            (systems["finalist"].sum(), "finalists") if "finalist" in systems else (len(self.table), "systems")
-        )
-        if len(shown) < count:
-            caption.append(f"These are {len(shown)} of {count:,} {noun}.")
+        if len(shown) < (count := int(self.raced.sum())):
+            caption.append(f"These are {len(shown)} of {count:,} {self.noun}.")
         which, shared = identifying_columns(self.table, shown)
         columns = [*which.items(), *figures, ("Status", list(map(self.status, shown)))]
         rows = [list(row) for row in zip(*(cells for _, cells in columns), strict=True)]
@@ -153,19 +153,17 @@ class Field:
         numeric = [*numbers, *range(len(which), len(columns) - 1)]
         spare = list(range(1, len(which))) if self.table.name_column else []
         words = " ".join(filter(None, [shared, *caption]))
-        return Table(self._title(), [name for name, _ in columns], rows, words, numeric, spare)
+        return Table(self.title(), [name for name, _ in columns], rows, words, numeric, spare)
 
-    def _title(self) -> str:
+    def title(self) -> str:
         if self.question.result.get("nearest_misses") and self.best is None:
             return "Nearest misses"
-        if self.question.objectives:
-            return "Trade-off"
         return "Runners-up" if self.question.selects_one else "Leading systems"
 
     def _about_gaps(self) -> str:
         if self.question.known:
             return "A gap is how far a system is behind the selection."
-        behind = "the selection" if self.question.limits else "the best" + " finalist" * ("finalist" in self.systems)
+        behind = "the selection" if self.question.limits else self.of_the_best
         text = f"A gap is how far a system may truly be behind {behind}"
         delta = self.question.result["guarantee"]["delta"] or 0.0
         looser = self.question.selects_one and self.best is not None and self.column("gap_high")[self.best] > delta
@@ -174,7 +172,7 @@ class Field:
     def better_looking(self) -> tuple[list[str], list[str]]:
         """Why a system with a better figure than the answer's was set aside: on the data, and by a limit."""
         question, systems, best = self.question, self.systems, self.best
-        if best is None or question.objectives or question.result.get("search", {}).get("moves"):
+        if best is None:
             return [], []
         ahead = ~systems["survivor"] & (self.score > self.score[best])
         ahead[list(self.excluded)] = False

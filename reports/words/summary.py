@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from shortlist.base.wording import Message, plain_claims
 from shortlist.base.wording.phrases import counted
-from shortlist.reports.words.digits import half_width, rounded
-from shortlist.reports.words.question import Question
+from shortlist.reports.words.digits import half_width, rounded, span
+from shortlist.reports.words.question import Asked
 from shortlist.reports.words.region import Extent
+from shortlist.reports.words.runners_up import Field
 
 MOST_NAMED = 4
 LONGEST_FORMULA = 40  # characters
 MANY_EXCLUDED = 0.2  # the share of the systems from which the opening says so
 
 
-def summary(
-    question: Question, names: dict[int, str], survivors: list[str], region: list[Extent], baseline_fails: bool
-) -> str:
-    """`survivors` are the labels of the first few. A claim that has no plain form follows in its own words."""
-    guarantee, choice = question.result["guarantee"], _choice(question, names, survivors, region)
-    if baseline_fails and question.selects_one and "baseline" in _gain(question):
-        choice += f", but the baseline is not {plain_claims.CLEAR}"
+def summary(question: Asked, choice: str) -> str:
+    """Join the `choice` to how sure it is. A claim with no plain form follows in its own words."""
+    guarantee = question.result["guarantee"]
     if (dropped := len(question.result.get("excluded", ()))) >= MANY_EXCLUDED * (k := question.result["k"]):
         choice = f"{dropped:,} of the {counted(k, 'system')} failed. Among the rest: {choice}"
     if question.kind == "none" and (reason := _reason(question)):
@@ -28,7 +25,7 @@ def summary(
     return f"{choice}; {sure}." if sure else f"{choice}. {guarantee['statement']}"
 
 
-def _reason(question: Question) -> str | None:
+def _reason(question: Asked) -> str | None:
     try:
         promise = question.result["guarantee"]["promise"]
         return None if promise["code"] in ("other", "own_sentence") else Message(promise["code"], **promise["figures"])
@@ -36,24 +33,34 @@ def _reason(question: Question) -> str | None:
         return None
 
 
-def _choice(question: Question, names: dict[int, str], survivors: list[str], region: list[Extent]) -> str:
+def nothing_to_choose(question: Asked, names: dict[int, str]) -> str:
+    """Open a result that has no selection."""
+    result = question.result
+    nearest = "".join(f" (the nearest is {names[each['index']]})" for each in result.get("nearest_misses", [])[:1])
+    if result["stopped_by"] != "procedure":
+        return f"The job stopped before it had a system to choose{nearest}"
+    if result["procedure"] == "best_vs_standard" and question.kind != "none":
+        return "Keep the standard, since no system was shown to beat it"
+    return f"There is no system to choose{nearest}"
+
+
+def some_of(count: int, k: int, names: list[str]) -> str:
+    """Count some of the k systems, and name them if they are few."""
+    return f"{count:,} of the {counted(k, 'system')}" + f" ({'; '.join(names)})" * (len(names) == count <= MOST_NAMED)
+
+
+def what_to_choose(
+    question: Asked, names: dict[int, str], survivors: list[str], region: list[Extent], field: Field | None
+) -> str:
+    """Open a result that has a selection. `survivors` are the labels of the first few."""
     result, kind, count = question.result, question.kind, question.result["survivor_count"]
-    if (best := result["best"]) is None:
-        nearest = "".join(f" (the nearest is {names[each['index']]})" for each in result.get("nearest_misses", [])[:1])
-        if result["stopped_by"] != "procedure":
-            return f"The job stopped before it had a system to choose{nearest}"
-        if result["procedure"] == "best_vs_standard" and kind != "none":
-            return "Keep the standard, since no system was shown to beat it"
-        return f"There is no system to choose{nearest}"
-    these = f"{count:,} of the {counted(result['k'], 'system')}"
-    these += f" ({'; '.join(survivors)})" if len(survivors) == count <= MOST_NAMED else ""
-    if question.objectives:
-        first, *others = (each["output"] for each in question.objectives)
-        return f"Choose among {these}, by how you weigh {first} against {' and '.join(others)}"
+    best, these = result["best"], some_of(count, result["k"], survivors)
     if kind == "none":
         return f"{names[best['index']]} looks best"
     if question.selects_one:
-        return f"Choose {names[best['index']]}{_gain(question) or _figure(question)}"
+        gain = _gain(question, bool(field and field.baseline_is_worse))
+        fails = f", but the baseline is not {plain_claims.CLEAR}" * bool(gain and field and field.baseline_fails)
+        return f"Choose {names[best['index']]}{gain or _figure(question)}{fails}"
     if narrowed := [f"{each.decision} is {each.text}" for each in region if each.narrowed]:
         return f"Look where {' and '.join(narrowed)}, which is where {these} remain"
     if count == result["k"] > 1 and kind not in ("top_pgs", "constrained_pgs"):
@@ -61,7 +68,7 @@ def _choice(question: Question, names: dict[int, str], survivors: list[str], reg
     return f"{'Choose' if kind in ('top_pgs', 'constrained_pgs') else 'Keep'} {these}"
 
 
-def _subject(question: Question) -> str:
+def _subject(question: Asked) -> str:
     """What the objective's figure is of."""
     result, name = question.result, question.objective
     if statistic := result.get("statistic"):
@@ -70,16 +77,18 @@ def _subject(question: Question) -> str:
     return f"{'average ' * (not question.known)}{name if len(name) <= LONGEST_FORMULA else 'objective'}"
 
 
-def _figure(question: Question) -> str:
+def _figure(question: Asked) -> str:
+    """Give the selection's figure from fresh runs, or else a range, since its own mean was picked for being lucky."""
     best, confirmed = question.result["best"], question.result.get("confirmation")
-    if question.result["details"].get("statistic", "mean") != "mean" and "estimate" not in best:
-        return ""  # an earlier release kept only the mean
-    value, error = best.get("estimate", best["mean"]), best.get("estimate_error", best["std_error"])
-    if confirmed:
-        value, error = confirmed.get("estimate", confirmed["mean"]), half_width(confirmed["low"], confirmed["high"])
-    if value is None:
+    if question.known:
+        return f", whose {_subject(question)} is {rounded(best['mean'])}"
+    figures = confirmed or best
+    if (error := half_width(figures.get("low"), figures.get("high"))) is None:
         return ""
-    return f", whose {_subject(question)} is {_about(value, 0.0 if question.known else error)}"
+    if confirmed or not error:
+        ends = f" ({span(figures['low'], figures['high'])})" * bool(error)
+        return f", whose {_subject(question)} is {_about(figures.get('estimate', figures['mean']), error)}{ends}"
+    return f", whose {_subject(question)} is between {span(best['low'], best['high']).replace(' to ', ' and ')}"
 
 
 def _about(value: float, error: float | None) -> str:
@@ -89,8 +98,8 @@ def _about(value: float, error: float | None) -> str:
     return f"about {rounded(value, min(10 * error, abs(value) or error))}" if error else f"about {value:,.4g}"
 
 
-def _gain(question: Question) -> str:
-    """A gain or a loss is named only if its interval shows it."""
+def _gain(question: Asked, worse: bool) -> str:
+    """Name a gain or a loss if its interval shows it. The race itself may have shown that the baseline is `worse`."""
     baseline = (question.result.get("confirmation") or {}).get("baseline")
     if baseline is None or baseline["difference"] is None:
         return ""
@@ -98,6 +107,8 @@ def _gain(question: Question) -> str:
         return ", which is the baseline itself"
     error = half_width(baseline["low"], baseline["high"])
     if error is None or baseline["low"] <= 0 <= baseline["high"]:
+        if worse:
+            return " and not the baseline, which is shown to be worse than the best, by an amount that is not yet known"
         return ", though it is not shown to differ from the baseline"
     way = "beats" if question.sign * baseline["difference"] > 0 else "trails"
     size, before = abs(baseline["difference"]), baseline.get("estimate", baseline["mean"])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, TypeVar, get_args
+import re
+from typing import Any, TypeGuard, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -32,6 +33,19 @@ def validate(schema: type[M], data: Any, prefix: str = "") -> M:
         verb = "must " if problem["msg"].startswith("Input should ") else ""
         message = f"{verb}{wanted} (got {problem['input']!r:.60})"
     raise InputError(".".join(filter(None, [prefix, *path])), message)
+
+
+def is_share(given: object) -> TypeGuard[str]:
+    """Tell whether a setting is written as a share, such as "5%"."""
+    return isinstance(given, str) and given.strip().endswith("%")
+
+
+def read_share(text: str) -> float:
+    """Return the fraction that a text such as "5%" stands for. Raises `ValueError` unless it is above 0, up to 100%."""
+    found = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e-?\d+)?)\s*%\s*", text)
+    if not (found and 1e-6 <= float(found[1]) <= 100):
+        raise ValueError(f'as a share it must be above 0% and at most 100%, written as in "2.5%" (got {text!r:.40})')
+    return float(found[1]) / 100
 
 
 def _follow(schema: type[BaseModel], location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Mapping, Sequence
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.printable import for_terminal
 from shortlist.base.wording.phrases import counted, duration
 from shortlist.engine.results import EstimateJson
+from shortlist.reports.words.markup import render
+from shortlist.reports.words.question import Table
 from shortlist.results.records import Record
 
 if TYPE_CHECKING:
@@ -112,15 +113,6 @@ class Estimate:
         return "\n".join([*lines, *(for_terminal(f"Warning: {text}") for text in self.warnings)])
 
     def _repr_html_(self) -> str:
-        tables = "".join(map(_html_table, self._tables()))
-        warnings = "".join(f"<p>Warning: {escape(text)}</p>" for text in self.warnings)
-        return f"<p>{escape(' '.join(self._sentences()))}</p>{tables}{warnings}"
-
-
-def _html_table(rows: list[tuple[str, ...]]) -> str:
-    cells = (
-        "".join(f"<{tag}>{cell}</{tag}>" for cell in row)
-        for place, row in enumerate(rows)
-        for tag in ["td" if place else "th"]
-    )
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+        tables = [Table("", list(header), list(map(list, rows))) for header, *rows in self._tables()]
+        warnings = [f"Warning: {text}" for text in self.warnings]
+        return render("tables.html", opening=" ".join(self._sentences()), tables=tables, closing=warnings)

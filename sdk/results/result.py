@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from shortlist.base.errors import InputError, ShortlistError
+from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.words.markup import as_html, as_text
-from shortlist.reports.words.story import USUAL_ROWS, Story, tell
+from shortlist.reports.words.story import USUAL_ROWS, Story
 from shortlist.results.contents import ResultData
 
 TERMINAL_ROWS = 6
@@ -75,9 +76,9 @@ class Result(ResultData):
 
     def _story(self, rows: int) -> Story:
         try:
-            return tell(self._data, *self._detail, self.job, rows)
+            return telling_of(self._data, *self._detail, self.job).story(rows)
         except ShortlistError:  # the service that holds the arrays is gone, or the job is
-            return tell(self._data, None, None, self.job)
+            return telling_of(self._data, job=self.job).story()
 
     def __repr__(self) -> str:
         return as_text(self._story(TERMINAL_ROWS))

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.printable import for_terminal
+from shortlist.reports.words.markup import render
+from shortlist.reports.words.question import Table
 from shortlist.results.records import Record, record
 from shortlist.studies.plots import plot_study
 from shortlist.studies.scoring import FIGURES, Score
@@ -137,14 +138,8 @@ class Study:
         return for_terminal("\n".join([self._heading(), "", *rows, "", *self._claims()]))
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-            for place, row in enumerate(self._table())
-            for tag in ["td" if place else "th"]
-        )
-        table = "".join(f"<tr>{row}</tr>" for row in rows)
-        claims = "<br>".join(map(escape, self._claims()))
-        return f"<p>{escape(self._heading())}</p><table>{table}</table><p>{claims}</p>"
+        header, *rows = map(list, self._table())
+        return render("tables.html", opening=self._heading(), tables=[Table("", header, rows)], closing=self._claims())
 
 
 def _figure(figure: Interval) -> str:

@@ -1,5 +1,7 @@
 """What a result says beside its guarantee: the confirmation, the gaps, the excluded systems and the notes."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -111,12 +113,39 @@ def test_a_deleted_checkpoint_is_gone(tmp_path):
 
 def test_a_result_says_what_it_leaves_unseen_and_unpromised():
     result = normal([-9, 0, 0, 0], delta=0.01, budget=300, seed=1)
-    unseen, optimism, survivors = result.notes
-    assert f"as few as {result.systems.n[0]} replications" in unseen
-    assert f"{100 * (1 - 0.05 ** (1 / result.systems.n[0])):.0f}%" in unseen
+    optimism, survivors = result.notes
+    fewest, kept = result.systems.n[0], result.systems.n[result.survivors].min()
+    rare, rarer = (int(float(f"{1 / (1 - 0.05 ** (1 / n)):.2g}")) for n in (fewest, kept))
+    missed = f"events rarer than about one run in {rarer} (one in {rare} for the systems that were run least)"
+    assert missed in result.guarantee["assumptions"][0]
+    assert str(result).split("\n")[1] == f"This is about the model as written, and may have missed {missed}."
     assert "optimistic" in optimism and "not the survivors" in survivors
     assert "the very best need not be among them" in result.guarantee["statement"]
     assert all(note in " ".join(result.explain().split()) for note in result.notes)
+
+
+def test_known_bounds_leave_no_event_unseen():
+    result = shortlist.select(
+        lambda x, rng: rng.random() < x, {"x": [0.1, 0.9]}, goal="max", delta=0.2, seed=1, workers=0
+    )
+    assert not result.guarantee["assumptions"] and "\nThis is about the model as written.\n" in str(result)
+
+
+@pytest.mark.parametrize("settings", [{}, {"procedure": "ocba"}])
+def test_the_interval_of_the_luckiest_of_many_ties_holds_its_true_mean(settings):
+    found = [normal([0] * 50, budget=1000, seed=seed, **settings) for seed in range(20)]
+    assert stats.binom.cdf(sum(each.best.low <= 0 <= each.best.high for each in found), 20, 0.95) > 0.001
+    assert np.mean([each.best.mean for each in found]) > 0.2  # which is why the first sentence gives a range
+
+
+def test_the_first_sentence_gives_a_range_unless_fresh_runs_give_a_figure():
+    assert re.match(r"Choose .*is between \S+ and \S+;", str(normal([0, 3], delta=1, seed=1)))
+    assert re.match(r"Choose .*is about \S+ \(\S+ to \S+\);", str(normal([0, 3], delta=1, seed=1, confirm=30)))
+
+
+def test_one_system_is_the_best_whatever_ends_its_job():
+    result = normal([10], budget=2000, seed=1)
+    assert result.guarantee["kind"] == "pgs" and result.best.low < 10 < result.best.high < 10.2
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support.driving import Drive, Outputs, drive
 from support.plain import holds_its_level
+from support.results import assumed
 
 import shortlist
 from shortlist.procedures import Problem, catalogue
@@ -134,7 +135,7 @@ def test_only_a_boolean_is_taken_for_a_share(lost, bounds, passed_by, certain):
     limit = {"output": "lost", "at_most": 0.5, "margin": 0.1, "bounds": bounds}
     result = select(model, [0], 0, objective="x", goal="min", subject_to=[limit])
     assert passed_by / 4 < result.replications <= 1.15 * passed_by
-    assert (not result.guarantee["assumptions"], not result.warnings) == (certain, certain)
+    assert (not assumed(result), not result.warnings) == (certain, certain)
 
 
 def test_a_value_outside_a_limits_bounds_fails_the_job():

@@ -11,12 +11,9 @@ import pytest
 
 import shortlist
 from shortlist.models.systems import SystemTable
-from shortlist.reports.charts.pictures import pictures
+from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.words.digits import span, with_error
 from shortlist.reports.words.labels import brief_labels, labels, labels_of, shortened
-from shortlist.reports.words.question import Question
-from shortlist.reports.words.runners_up import Field
-from shortlist.reports.words.story import tell
 
 LIMIT = {"output": "wait", "at_most": 5, "margin": 0.5}
 
@@ -32,11 +29,11 @@ def select(k=20, **options):
 
 
 def story_of(result):
-    return tell(result.to_dict(), result.table, result.systems, result.job)
+    return telling_of(result.to_dict(), result.table, result.systems, result.job).story()
 
 
 def pictures_of(result):
-    return pictures(Field(Question(result.to_dict(), result.job), result.table, result.systems))
+    return telling_of(result.to_dict(), result.table, result.systems, result.job).pictures()
 
 
 def column(table, name):
@@ -80,11 +77,11 @@ def test_under_a_limit_the_near_misses_are_shown_before_the_far_ones():
     systems = [{"name": f"w{j}", "price": j, "w": wait} for j, wait in enumerate(waits)]
     options = {"objective": "price", "goal": "min", "subject_to": [LIMIT], "baseline": "w1", "seed": 1, "workers": 0}
     result = shortlist.select(model, systems, **options, progress=False)
-    story = tell(result.to_dict(), result.table, result.systems, result.job, rows=5)
+    story = telling_of(result.to_dict(), result.table, result.systems, result.job).story(rows=5)
     assert [row[0] for row in story.tables[-1].rows] == ["w7", "w0", "w5", "w8", "w9"]
     assert dict(story.facts)["Gain"] == "none: 6 worse than the baseline, w1; the baseline fails a limit or its margin"
     assert "price trails the baseline's by 6, but the baseline is not clearly within the limits;" in story.summary
-    [strip] = pictures(Field(Question(result.to_dict(), result.job), result.table, result.systems))["limits"]
+    [strip] = telling_of(result.to_dict(), result.table, result.systems, result.job).pictures()["limits"]
     assert [row["label"] for row in strip["rows"]][:4] == ["w7", "w0", "w5", "w4"]
 
 
@@ -118,7 +115,7 @@ def made_up(**changes):
     }
     systems = {"n": [50, 10, 10], "mean": [5.0, 5.2, 1.0], "std_error": [0.1] * 3, "survivor": [True, False, False]}
     arrays = {name: np.array(values) for name, values in (systems | changes.pop("systems", {})).items()}
-    return tell(result | changes, SystemTable({"x": [1, 2, 3]}), arrays)
+    return telling_of(result | changes, SystemTable({"x": [1, 2, 3]}), arrays).story()
 
 
 def test_a_result_of_the_first_release_calls_nothing_worse_and_explains_a_better_mean():
@@ -228,7 +225,7 @@ def test_a_trade_off_with_a_baseline_names_no_gain():
     objectives = [{"output": "wait", "goal": "min", "delta": 3}, {"output": "staff", "goal": "min"}]
     result = select(procedure="pareto", objectives=objectives, baseline={"staff": 17})
     story, drawn = story_of(result), pictures_of(result)
-    assert "Gain" not in dict(story.facts) and drawn["gain"] == [] and len(story.tables) == 1
+    assert "Gain" not in dict(story.facts) and "gain" not in drawn and len(story.tables) == 1
     assert "the baseline" in column(story.tables[0], "Status")["17"] and "give or take 3 in wait." in story.summary
     assert "staff=17 (baseline)" in [point["brief"] for point in drawn["trade_off"]["points"]]
 
@@ -261,7 +258,7 @@ def test_advice_is_never_what_is_set_or_would_be_refused():
     flat = shortlist.select(lambda system, rng: 1.0, {"x": [1, 2]}, goal="min", delta=0, budget=90, workers=0)
     said = " ".join(flat.warnings)
     assert "give bounds=" in said and "use race" not in said and "Set one" not in said
-    plainly = tell(flat.to_dict(), flat.table, flat.systems, flat.job, plain=True)
+    plainly = telling_of(flat.to_dict(), flat.table, flat.systems, flat.job).story(plain=True)
     assert not re.search(r"[a-z]=[(\d]", " ".join(plainly.warnings + plainly.caveats))
 
 

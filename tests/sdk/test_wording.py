@@ -6,6 +6,7 @@ import pickle
 from dataclasses import replace
 
 import numpy as np
+from support.results import assumed
 
 import shortlist
 from shortlist.base import wording
@@ -67,7 +68,7 @@ def test_a_result_has_its_scope_and_a_code_for_each_remark_after_a_restart_too(t
     }
     for budget in (200, 400):
         result = shortlist.select(fails_at_two, **job, seed=1, workers=0, budget=budget, checkpoint=tmp_path / "job")
-        assert (result.guarantee["scope"], result.guarantee["assumptions"]) == ("not_excluded", [])
+        assert (result.guarantee["scope"], assumed(result)) == ("not_excluded", [])
         codes = {each["code"]: each["figures"] for each in result.warning_codes}
         assert codes["unused_parameter"] == {"names": ["spare"]} and codes["systems_excluded"]["count"] == 1
         for texts, coded in ((result.warnings, result.warning_codes), (result.notes, result.note_codes)):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from shortlist.base.wording.phrases import Templates, amount, extreme, percent, some_systems
+from shortlist.base.wording.phrases import Templates, amount, extreme, percent, rarer_than, some_systems
 
 ROOMY = "meet every limit with its margin to spare"
 NONE_ROOMY = "no system meets every limit with its margin to spare"
@@ -164,6 +164,7 @@ CAVEATS: Templates = {
 
 # Each follows "This assumes that ".
 ASSUMPTIONS: Templates = {
+    "no_rare_events": lambda **figures: f"the answer does not turn on events {rarer_than(**figures)}",
     "given_variance": "the variance is as given",
     "equal_variances": "all systems have the same variance",
     "least_correlation": "no two systems have a correlation below {correlation:g}",

@@ -69,6 +69,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def rarer_than(one_in: int, least: int) -> str:
+    """Describe the events that the runs may not have shown: in the answer, and in the system that was run `least`."""
+    others = f" (one in {least:,} for the systems that were run least)" * (2 * least <= one_in)
+    return f"rarer than about one run in {one_in if others else least:,}{others}"
+
+
 def some_systems(count: int, names: list[str]) -> str:
     """`names` are those of the first few."""
     more = f"; and {count - len(names):,} more" if count > len(names) else ""

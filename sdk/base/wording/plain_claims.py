@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from shortlist.base.wording.phrases import amount, percent
+from shortlist.base.wording.phrases import amount, percent, rarer_than
 
 SCOPES = {
     "all": "that {}",
     "not_excluded": "that {}, leaving aside the systems that failed",
     "finalists": "that, among the search's finalists, {} (a design that was not raced may be better)",
 }
+UNSEEN = "no_rare_events"
 CLEAR = "clearly within the limits"  # that is, by their margins
 
 
@@ -26,11 +27,21 @@ def sure(guarantee: Mapping[str, Any]) -> str | None:
         how = f"these runs put the odds at {level} or more"
     figures = guarantee["promise"]["figures"]
     lead = f", provided that the best leads the rest by {amount(figures['delta'])}" if figures.get("needs_lead") else ""
-    return f"{how} {SCOPES[scope].format(PROMISES[code](**figures) + lead)}{_assuming(guarantee['assumptions'])}"
+    return f"{how} {SCOPES[scope].format(PROMISES[code](**figures) + lead)}{_assuming(guarantee)}"
 
 
-def _assuming(assumptions: Sequence[str]) -> str:
+def _assuming(guarantee: Mapping[str, Any]) -> str:
+    """Join the assumptions, but for the one that `condition` states."""
+    pairs = zip(guarantee["assumptions"], guarantee["assumption_codes"], strict=True)
+    assumptions = [text for text, coded in pairs if coded["code"] != UNSEEN]
     return f", assuming that {' and that '.join(assumptions)}" if assumptions else ""
+
+
+def condition(guarantee: Mapping[str, Any]) -> str:
+    """Say in one line what no number of replications can check."""
+    figures = next((each["figures"] for each in guarantee.get("assumption_codes", ()) if each["code"] == UNSEEN), None)
+    missed = f", and may have missed events {rarer_than(**figures)}" if figures else ""
+    return f"This is about the model as written{missed}."
 
 
 def _by(delta: float, needs_lead: bool = False) -> str:

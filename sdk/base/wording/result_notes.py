@@ -7,17 +7,6 @@ from collections.abc import Callable
 from shortlist.base.wording.phrases import SCREEN, Advised, Remedy, Templates
 
 
-def _unseen(fewest: int, chance: float, set_aside: bool, bounded: bool) -> str:
-    opening = "A system was set aside on as few as" if set_aside else "Some systems have as few as"
-    allowed = (
-        "The known bounds allow for such events." if bounded else "Only known bounds can allow for what is unseen."
-    )
-    return (
-        f"{opening} {fewest:,} replications, in which an event with a chance below {100 * chance:.2g}% may never have "
-        f"shown. {allowed}"
-    )
-
-
 def _optimism(known: bool, confirmed: bool) -> str:
     whose = "The selected system's other outputs are" if known else "The best system's own mean is"
     return f"{whose} optimistic, since it was picked for looking good." + " The confirmation is not." * confirmed
@@ -49,7 +38,6 @@ _OF_THIS_RESULT: Templates = {
 
 # These are as true of most results as of this one, and so wait among the details.
 STANDING: Templates = {
-    "unseen_events": _unseen,
     "searched_means": "Nothing is promised of a design that was not raced. It has only the search's few replications, "
     "on random numbers that differ from round to round, so its mean is a rough guide.",
     "optimistic_mean": Advised(

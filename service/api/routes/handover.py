@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,12 +10,9 @@ from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 
 from shortlist.engine.results import ProgressJson
-from shortlist.reports.charts.pictures import pictures
+from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.report import report_html
 from shortlist.reports.reproduction import with_systems
-from shortlist.reports.words.question import Question
-from shortlist.reports.words.runners_up import Field
-from shortlist.reports.words.story import tell
 from shortlist.service.api import privacy
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
@@ -63,9 +59,8 @@ def get_story(job_id: str, service: Service, caller: Who) -> dict[str, object]:
     """The result in the words and tables that a terminal shows, and the figures behind its `pictures`."""
     result = StoredResult(service, job_id, caller)
     data = result.to_dict()
-    field = Field(Question(data, result.job), result.table, result.systems)
-    drawn = pictures(field, result.runs if data.get("runs_kept") else None)
-    return asdict(tell(data, result.table, result.systems, result.job, plain=True)) | {"pictures": drawn}
+    telling = telling_of(data, result.table, result.systems, result.job)
+    return telling.for_the_page(result.runs if data.get("runs_kept") else None)
 
 
 @router.get("/report", response_class=HTMLResponse)

@@ -16,9 +16,7 @@ from shortlist.base.errors import ServiceError
 from shortlist.engine.job.job import Job
 from shortlist.engine.results import Arrays, ResultJson
 from shortlist.reports import exports, listing
-from shortlist.reports.charts.views import final_overview
-from shortlist.reports.words.question import Question
-from shortlist.reports.words.runners_up import Field
+from shortlist.reports.questions.telling import telling_of
 from shortlist.service.api import privacy, responses
 from shortlist.service.api.dependencies import Service, Who
 from shortlist.service.api.job_route import JobRoute
@@ -84,10 +82,9 @@ def get_systems(
     if format == "arrays":
         return Response(archive.encode({"table": table.save(), "systems": systems}), media_type=archive.MEDIA_TYPE)
     result = json.loads(service.store.result(job_id) or "{}")
-    if (
-        question := Question(result, plan.spec.to_dict())
-    ).known:  # then the systems that were not simulated have it too
-        systems = systems | {"mean": Field(question, table, systems).mean, "std_error": np.zeros(len(table))}
+    field = telling_of(result, table, systems, plan.spec.to_dict()).field
+    if field and field.question.known:  # then the systems that were not simulated have it too
+        systems = systems | {"mean": field.mean, "std_error": np.zeros(len(table))}
     order = listing.order(table, systems, sort, survivors)
     rows = listing.page(table, systems, order[offset : offset + limit])
     return JSONResponse({"systems": rows, "total": len(order), "limit": limit, "offset": offset})
@@ -99,7 +96,7 @@ def get_view(job_id: str, service: Service) -> Mapping[str, object] | None:
     job = service.status(job_id)
     if job["status"] == "succeeded":
         plan, systems = detail(service.store, job_id)
-        question = Question(json.loads(service.store.result(job_id) or "{}"), plan.spec.to_dict())
-        return final_overview(Field(question, plan.table, systems))
+        result = json.loads(service.store.result(job_id) or "{}")
+        return telling_of(result, plan.table, systems, plan.spec.to_dict()).overview()
     active = service.active.get(job_id)
     return active.view if active else None

@@ -7,11 +7,11 @@ import { settingsNamed } from "../forms/words.js";
 
 const EXACT = "Guarantee"; // the summary says it plainly
 
-export function decision({ summary, heading, decision: words, facts, notes, caveats }) {
+export function decision({ summary, condition, heading, decision: words, facts, notes, caveats }) {
   const details = [facts.find(([name]) => name === EXACT)[1], ...caveats];
   return [
     h("div.stack.tight", h("h2", heading), h("p.choice", words)),
-    h("p.statement", summary),
+    h("div.stack.tight", summary.split("\n").map((line) => h("p.statement", line)), h("p.hint", condition)),
     notes.length > 0 && h("div.stack.tight.across", { role: "note" }, notes.map((text) => h("p.notice.plain", settingsNamed(text)))),
     h("dl.facts", facts.filter(([name]) => name !== EXACT).map(([name, text]) => [h("dt", name), h("dd", text)])),
     h("details.across", h("summary", "Details: the exact guarantee, and its limits"), h("ul.stack.tight", details.map((text) => h("li", text)))),

@@ -1,0 +1,1 @@
+"""How each question is told. A module owns one question's words and pictures."""

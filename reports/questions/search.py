@@ -1,0 +1,51 @@
+"""The words of a search: those of its finalists' race, and how the finalists were found."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from shortlist.base.wording.phrases import counted
+from shortlist.reports.questions.selection import SelectionTelling
+from shortlist.reports.questions.trade_off import Front, TradeOffTelling
+from shortlist.reports.words.runners_up import Field
+from shortlist.reports.words.story import Fact
+
+
+class Finalists(Field):
+    """The designs of a search, of which only those that were raced are ranked."""
+
+    noun, of_the_best = "finalists", "the best finalist"
+
+    @property
+    def raced(self) -> Any:
+        return self.systems["finalist"] | self.systems["survivor"]
+
+    def better_looking(self) -> tuple[list[str], list[str]]:
+        """A neighbour that won was never raced against the other finalists."""
+        return ([], []) if self.question.result["search"]["moves"] else super().better_looking()
+
+
+class SearchTelling(SelectionTelling):
+    title, noun = "Search report", "finalist"
+    field_type: type[Field] = Finalists
+
+    def survivor_facts(self) -> list[Fact]:
+        return []
+
+    def later_facts(self) -> list[Fact]:
+        search = self.result["search"]
+        tried = f"{counted(search['tried'], 'design')} tried, on {counted(search['replications'], 'replication')}"
+        raced = f"then {counted(len(search['finalists']), 'finalist')} raced on fresh ones"
+        return [*super().later_facts(), ("Search", f"{tried}; {raced}")]
+
+    def way_on(self) -> list[str]:
+        """The result has notes of its own."""
+        return []
+
+
+class FrontOfFinalists(Finalists, Front):
+    pass
+
+
+class TradeOffSearchTelling(SearchTelling, TradeOffTelling):
+    field_type = FrontOfFinalists
