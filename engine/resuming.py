@@ -20,7 +20,7 @@ from shortlist.engine.replications.store import MOST_INHERITED
 from shortlist.engine.stages.stage import SavedStage
 from shortlist.models.edits.fingerprint import SETTINGS
 
-FORMAT = 2
+FORMAT = 3  # which differs from 2 only in a search's stages, and its question brings those up to date
 MUST_MATCH = {
     "model": "it has another model",
     "seed": "it has another seed",
@@ -68,7 +68,7 @@ def upgraded(stored: Mapping[str, Any], job: Job) -> Checkpoint:
     """A checkpoint of any format so far, for a job to go on from."""
     if (version := stored.get("format", 1)) > FORMAT:
         raise StorageError(f"the checkpoint has format {version}: upgrade Shortlist")
-    found: Checkpoint = stored if version == FORMAT else from_format_1(stored, job)  # type: ignore[assignment]
+    found: Checkpoint = stored if version > 1 else from_format_1(stored, job)  # type: ignore[assignment]
     return found | {"format": FORMAT}
 
 
@@ -117,6 +117,8 @@ def check_shared(job: Job, saved: Checkpoint) -> None:
     theirs: Mapping[str, object] = saved["identity"]
     ours: Mapping[str, object] = job.identity(saved["identity"]["k"])
     for name, difference in MUST_MATCH.items():
+        if name == "systems" and job.table.grows and saved["store"].get("designs"):
+            continue  # it has its designs, and the search judges whether it can go on from them
         if ours[name] != theirs[name] and not (name == "model" and _only_source_differs(job, saved["store"])):
             raise InputError("checkpoint", f"it was saved by another job: {difference}. Name another file")
 

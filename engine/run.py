@@ -62,6 +62,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
+    context.trail = record and record.get("trail")
     fingerprint = job.fingerprint() if keep else None
     opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"]["witnesses"])
     try:
@@ -77,7 +78,7 @@ class Run:
     """
 
     def __init__(self, job: Job, executor: Executor, saved: Checkpoint | None = None, keep: bool = True) -> None:
-        saved = resuming.fitted(job, resuming.upgraded(saved, job)) if saved else {}
+        saved = resuming.fitted(job, question_of(job).inherited(resuming.upgraded(saved, job), job)) if saved else {}
         self.job, self.executor, self.stop = job, executor, False
         self.order: Checkpoint = {}  # to do something in place of selecting
         if "estimate" in saved:
@@ -142,7 +143,8 @@ class Run:
         engine, opening = self.engine, self.engine.opening
         fingerprint = self._fingerprint() if opening.finished else opening.earlier_fingerprint
         untold = () if engine.stage.repeats else engine.slots
-        return engine.store.save(untold, fingerprint, opening.finished, engine.facts.save())
+        record = engine.store.save(untold, fingerprint, opening.finished, engine.facts.save())
+        return record | {"trail": trail} if (trail := engine.question.trail(engine.context)) else record
 
     def _fingerprint(self) -> Fingerprint | None:
         """Return the model's fingerprint from the job's start, with the parts that it has been seen to change."""

@@ -23,6 +23,7 @@ from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.systems import SystemTable
 from shortlist.models.watched import is_condition, known_values
 from shortlist.procedures import Parameters, Problem, Procedure, catalogue
+from shortlist.procedures.protocol.procedure import Hints
 from shortlist.procedures.statistics.arrays import Ints
 
 # Pickles and paths differ from run to run, so two models are compared without them, and then by their values.
@@ -162,6 +163,7 @@ class Job:
             tuple(filter(is_condition, formulas)),
             {formula: found[among] for formula, found in known.items() if found is not None},
             statistics=spec.statistics,
+            hints=Hints() if self.table.grows else None,
         )
 
     def checked_problem(

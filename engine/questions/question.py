@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import cast
+from typing import Any, cast
 
 from shortlist.engine.job.asking import Asking
 from shortlist.engine.job.job import Job
+from shortlist.engine.resuming import Checkpoint
 from shortlist.engine.stages.closing import Closing
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
@@ -30,6 +31,13 @@ class Question(Asking):
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
         """Add this question's own keys, warnings and notes to an answer that has those common to all."""
         raise NotImplementedError
+
+    def trail(self, context: Context) -> Any:
+        """Return what a later run on the same replications needs beside them, as arrays plus JSON, or None."""
+
+    def inherited(self, saved: Checkpoint, job: Job) -> Checkpoint:
+        """Return a checkpoint with whatever this question stored in an earlier release brought up to date."""
+        return saved
 
     def replay_flags(self, system: dict[str, object]) -> str:
         """Return what `shortlist replay` needs, beside an index, to run one of the job's systems again."""

@@ -10,14 +10,17 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.engine.job.asking import hashed
-from shortlist.engine.job.job import DESIGNS
+from shortlist.engine.job.job import DESIGNS, Job
 from shortlist.engine.job.objects import label
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.questions.question import Question
 from shortlist.engine.questions.selection import add_confirmation
-from shortlist.engine.search.final_races import of_a_search
-from shortlist.engine.search.outline import Outline
+from shortlist.engine.questions.trade_off import with_first_objective
+from shortlist.engine.resuming import Checkpoint
+from shortlist.engine.search.final_races import of_a_search, trail_of
+from shortlist.engine.search.plan import SearchPlan
 from shortlist.engine.search.search_standing import SearchStanding
+from shortlist.engine.search.trail import Trail
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
 from shortlist.models import builtin
@@ -33,10 +36,12 @@ class SearchQuestion(Question):
     spends_budget = True
 
     def completed(self) -> JobSpec:
-        """Turn on common random numbers wherever the race and the model allow."""
+        """Take `objectives` for a trade-off, and turn on common random numbers where the race and the model allow."""
         spec, procedure = self.spec, self.spec.procedure
+        if "objectives" in procedure.parameters and "name" not in procedure.model_fields_set and not procedure.code:
+            procedure = procedure.model_copy(update={"name": "pareto"})
         if procedure.name == "pareto":
-            raise InputError("procedure", "a search has one objective: put limits on the other outputs, in subject_to")
+            spec = with_first_objective(spec.model_copy(update={"procedure": procedure}))
         if "crn" in spec.model_fields_set:
             return spec
         built_in = not procedure.code and procedure.name in catalogue.CLASSES
@@ -45,7 +50,7 @@ class SearchQuestion(Question):
 
     def systems(self, table: SystemTable | None = None) -> SystemTable:
         """Return a sample of the space, which stands for it until the search has run."""
-        sample, model = Outline(self.spec).table(), self.spec.model
+        sample, model = SearchPlan(self.spec).table(), self.spec.model
         if model.name is not None:
             builtin.create(model.name, model.params).check(sample)
         return sample
@@ -53,7 +58,7 @@ class SearchQuestion(Question):
     def systems_to_replay(self, table: SystemTable, index: int, design: Mapping[str, object] | None) -> SystemTable:
         if not isinstance(design, Mapping):
             raise InputError("design", "is needed, to give the decisions of a search's system")
-        space, k = Outline(self.spec).space, min(index + 1, MOST_DESIGNS)
+        space, k = SearchPlan(self.spec).space, min(index + 1, MOST_DESIGNS)
         row = space.complete(label(design), "design")
         return Designs(space.kinds([row, *table.rows(range(len(table)))]), [row] * k, k)
 
@@ -61,21 +66,25 @@ class SearchQuestion(Question):
         return f" --design {shlex.quote(json.dumps(system))}"
 
     def check_more_systems(self) -> None:
-        advice = "for another, start a new search with the best design so far as its `start`"
-        raise InputError("systems", f"a search keeps its space: {advice}")
+        advice = (
+            "search the new one with this job's `checkpoint` and a larger budget, or with its best design as `start`"
+        )
+        raise InputError("systems", f"an extension keeps its search's space: {advice}")
 
     def baseline(self, table: SystemTable) -> int | None:
-        """The baseline is the first design."""
-        return None if self.spec.baseline is None else 0
+        """Look the baseline up among the designs. It is the first, unless they began with those of an earlier job."""
+        if not (isinstance(table, Designs) and isinstance(self.spec.baseline, Mapping)):
+            return None
+        return table.index_of(SearchPlan(self.spec).space.complete(self.spec.baseline, "baseline")) or 0
 
     def confirmations(self) -> int:
-        if self.spec.confirm is not None:
+        if self.spec.confirm is not None or self.spec.procedure.objectives:  # a curve's own figures are unbiased
             return super().confirmations()
         return min(max((self.spec.budget.replications or 0) // 25, 10), 100)
 
     def first_race(self, k: int, batch: int, reserved: int) -> tuple[Ints | None, int]:
-        shares = Outline(self.spec).shares(batch, reserved)
-        return np.arange(shares.finalists + (self.spec.baseline is not None)) % k, shares.search
+        shares = SearchPlan(self.spec).shares(batch, reserved)
+        return np.arange(shares.finalists + (self.spec.baseline is not None)) % k, shares.total - shares.races[1]
 
     def budget_advice(self, k: int, spent: int) -> str:
         return f", and the search {spent:,}"
@@ -88,6 +97,23 @@ class SearchQuestion(Question):
 
     def stages(self, context: Context) -> Iterator[Stage]:
         return of_a_search(context)
+
+    def trail(self, context: Context) -> Trail:
+        return trail_of(context)
+
+    def inherited(self, saved: Checkpoint, job: Job) -> Checkpoint:
+        """Give a search of 0.2.0 its trail. Its stages start again from that, on the stored replications."""
+        if not (record := saved.get("store")) or not record.get("designs") or "trail" in record:
+            return saved
+        from shortlist.engine.search.first_rule import recovery
+
+        found, state = saved.copy(), saved.get("state")
+        same = bool(state and (saved.get("question"), state["terms"]) == (job.question, job.terms))
+        found["store"] = record | {
+            "trail": recovery.from_record(job, record, state and state["stages"][0]["own"], same)
+        }
+        found.pop("state", None)
+        return found
 
     def standing(self, context: Context) -> Standing:
         return SearchStanding(context)

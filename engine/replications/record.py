@@ -46,6 +46,7 @@ class Record(TypedDict):
     facts: SavedFacts
     fingerprint: NotRequired[Fingerprint | None]  # from 0.3.0 on
     designs: NotRequired[str | None]  # of a search: those that its keys name, as `Designs.dumps` gives them
+    trail: NotRequired[Any]  # what the question needs to go on from these replications
     used: NotRequired[UsedBy]
     recomputed: NotRequired[bool]
     skips_unknown: NotRequired[bool]  # the job began under database schema 1, which did not note skipped numbers

@@ -15,13 +15,13 @@ from shortlist.base.wording import Message
 from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.replications.record import NO_KEYS
 from shortlist.engine.results import RoundJson
-from shortlist.engine.rounds.playback import Playback
+from shortlist.engine.rounds.playback import Playback, recovered_trail
 from shortlist.engine.rounds.returned import Returned, refusal
 from shortlist.engine.rounds.told import Told
 from shortlist.models.streams import Ints, pack, unpack
 from shortlist.models.systems import SystemTable, describe
 
-FORMAT = 1
+FORMAT = 2
 DIGITS = 1e-9  # relative: a value that has been through a spreadsheet may have lost its last ones
 
 
@@ -30,7 +30,8 @@ class Logbook:
     """Each step gives a new one, so a step that fails changes nothing.
 
     `asked` has every key that was ever handed out, and `round` those of round `number`, which was cut to `size`.
-    `files` are digests of the files that were told without replication numbers.
+    `files` are digests of the files that were told without replication numbers. `trail` has a search's designs and
+    what its rule has proposed. It has no values, so it stays good whatever is told.
     """
 
     job: Job
@@ -40,10 +41,19 @@ class Logbook:
     number: int = 0
     size: int | None = None
     files: tuple[str, ...] = ()
+    trail: Any = None
 
     @cached_property
     def playback(self) -> Playback:
-        return Playback(self.job, self.told)
+        return Playback(self.job, self.told, self.trail)
+
+    @property
+    def _latest_trail(self) -> Any:
+        return self.playback.trail if "playback" in vars(self) else self.trail
+
+    def _with(self, **changes: Any) -> Logbook:
+        """Return a changed logbook, which carries on from all that a search has proposed so far."""
+        return replace(self, **{"trail": self._latest_trail} | changes)
 
     @property
     def owed(self) -> Ints:
@@ -65,7 +75,7 @@ class Logbook:
             return self
         keys = self.playback.next_round(size)
         asked = np.union1d(self.asked, keys)
-        return replace(self, asked=asked, round=keys, number=self.number + (not owed), size=size and int(size))
+        return self._with(asked=asked, round=keys, number=self.number + (not owed), size=size and int(size))
 
     def with_told(self, rows: Returned) -> Logbook:
         """Raises `InputError` for a row that was not asked for, or that contradicts another."""
@@ -89,7 +99,7 @@ class Logbook:
                 before = np.where(places < 0, np.nan, told.outputs[name][places])
                 self._check_agreement(rows, name, keys, before, "when it was first told", False)
         outputs = {name: values[first] for name, values in rows.outputs.items()}
-        return replace(self, told=Told(unique, outputs, rows.booleans).merged(told), files=files)
+        return self._with(told=Told(unique, outputs, rows.booleans).merged(told), files=files)
 
     def _mended(self, rows: Returned, keys: Ints) -> Ints:
         """Of the runs that the job is held up by, those that now have a value where they had none."""
@@ -175,18 +185,20 @@ class Logbook:
 
     def for_job(self, job: Job) -> Logbook:
         """With another question on the same runs. Raises `InputError` if they are not the new job's."""
-        k = len(self.job.table)
+        k, searches = len(self.job.table), job.table.grows and self.job.table.grows
         theirs: Mapping[str, object] = self.job.identity(k)
         for name, value in job.identity(k).items():
-            if value != theirs[name] or len(job.table) < k:
+            if (value != theirs[name] and not (searches and name == "systems")) or (
+                len(job.table) < k and not searches
+            ):
                 what = "systems that are not the first of these" if name in ("k", "systems") else f"another {name}"
                 raise InputError("", f"its runs are those of a job with {what}. Name another file to start afresh")
         same = (job.question, job.terms) == (self.job.question, self.job.terms)
-        if job.table.grows and not same and len(self.told.keys):
-            raise InputError(
-                "", "a search in rounds cannot be changed once it has runs. Start another from its best design"
-            )
-        return replace(self, job=job, round=self.round if same else NO_KEYS)
+        changed = self._with(job=job, round=self.round if same else NO_KEYS)
+        if searches and not same:
+            changed = changed if len(self.told.keys) else Logbook(job)
+            _ = changed.playback  # which refuses a search that cannot go on from this one
+        return changed
 
     def save(self) -> dict[str, object]:
         """Arrays plus JSON."""
@@ -197,6 +209,7 @@ class Logbook:
             "job": self.job.spec.to_dict(),
             "table": None if self.job.table.grows else self.job.table.save(),
             "told": told,
+            "trail": self._latest_trail,
         } | own
 
     @classmethod
@@ -210,4 +223,6 @@ class Logbook:
             prepare(saved["job"], saved["table"] and SystemTable.load(saved["table"])),
             Told(keys, dict(outputs), booleans),
         )
-        return cls(job, told, saved["asked"], saved["round"], saved["number"], saved["size"], tuple(saved["files"]))
+        trail = saved["trail"] if saved["rounds_format"] > 1 else recovered_trail(job, told, saved["asked"])
+        own = saved["asked"], saved["round"], saved["number"], saved["size"], tuple(saved["files"])
+        return cls(job, told, *own, trail)

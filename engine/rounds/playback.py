@@ -1,18 +1,23 @@
 """Runs a job on the replications told so far, up to where it needs one that is missing, and plans the next round.
 
 The job starts afresh each time. It is the ordinary engine, so its answer is that of a live job on the same values.
+A search starts from its trail, so it is told its values again but proposes nothing twice.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from shortlist.base.wording import Message, add_codes, messages_of
-from shortlist.engine import answer
+from shortlist.engine import answer, resuming
+from shortlist.engine.claims.model_checks import ModelFacts
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications.record import NO_KEYS
+from shortlist.engine.replications.store import Store
 from shortlist.engine.results import Left, ProgressJson
 from shortlist.engine.rounds.told import Told, ToldModel
 from shortlist.engine.run import Run
@@ -23,7 +28,7 @@ from shortlist.engine.work import Chunk, Piece, objective_of
 from shortlist.engine.workers.executor import Executor
 from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.interface import Failure
-from shortlist.models.streams import Ints, pack, unpack
+from shortlist.models.streams import Floats, Ints, pack, unpack
 from shortlist.models.systems import SystemTable
 
 EVERYTHING = 1 << 40
@@ -33,11 +38,32 @@ RUNS_TO_TRY, FEWEST_TRIALS = 15, 250  # where systems are tried in turn: the run
 MOST_RUNS = 1_000_000  # of one round, which then fits on a spreadsheet
 
 
+def recovered_trail(job: Job, told: Told, asked: Ints) -> Any:
+    """Work out the trail of a search whose file is of rounds format 1, which stored none."""
+    if not (job.table.grows and len(asked := np.union1d(asked, told.keys))):
+        return None
+    from shortlist.engine.search.first_rule import recovery
+
+    def values(table: SystemTable, keys: Ints) -> tuple[Floats, tuple[str, ...]] | None:
+        if not told.has(keys).all():
+            return None
+        recipe = replace(job, table=table).recipe
+        outcome = Simulator(recipe, ToldModel(told, recipe.model.objective, table)).run(Task(keys, halt=False)).outcome
+        return None if outcome.failures and job.common.on_error == "fail" else (outcome.values, outcome.outputs)
+
+    table, trail = recovery.from_rounds(job, values, asked)
+    return {"designs": table.dumps(), "trail": trail}
+
+
 class Playback:
     """Unless failures are dropped, a failed replication counts as missing, and `failed` has those that are needed."""
 
-    def __init__(self, job: Job, told: Told) -> None:
-        self.told, self.run = told, Run(job, Executor())
+    def __init__(self, job: Job, told: Told, trail: Any = None) -> None:
+        saved: resuming.Checkpoint | None = None
+        if trail:
+            record = Store(job.recipe).save((), None, True, ModelFacts(None, ()).save())
+            saved = {"format": resuming.FORMAT, "store": record | trail}
+        self.told, self.run = told, Run(job, Executor(), saved)
         self.engine = self.run.engine
         self.failed: list[Failure] = []
         try:
@@ -50,10 +76,16 @@ class Playback:
     def table(self) -> SystemTable:
         return self.engine.context.job.table
 
+    @property
+    def trail(self) -> Any:
+        """What a search must be given next time, to go on with the same designs. None for any other job."""
+        found = self.engine.question.trail(self.engine.context)
+        return found and {"designs": self.table.dumps(), "trail": found}
+
     def _feed(self) -> None:
         engine, job = self.engine, self.run.job
         while not engine.finished and (chunk := engine.take(EVERYTHING)):
-            model = ToldModel(self.told, job.spec.model.objective, self.table)
+            model = ToldModel(self.told, job.spec.simulated.objective, self.table)
             simulator = Simulator(engine.context.job.recipe, model)
             for piece in chunk.pieces:
                 if not (here := self.told.has(piece.keys)).any():

@@ -17,13 +17,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications.spans import Spans
-from shortlist.engine.search.searching import Searching
+from shortlist.engine.search.searching import GROWTH, Searching
+from shortlist.engine.search.trail import Ending, Trail
 from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Factory, Selecting
 from shortlist.engine.stages.stage import Context, ModelFailed, Stage
+from shortlist.models.streams import unpack
 from shortlist.procedures import Procedure, Request
+from shortlist.procedures.protocol.procedure import Hints
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 NEIGHBOURS_SHARE = 0.2  # of alpha. Race j of neighbours takes 1 / (j (j + 1)) of that.
@@ -68,19 +73,75 @@ class FreshRace(Selecting):
         return None if best is None else self.index(best)
 
 
+class FinalRace(FreshRace):
+    """The race of the finalists. It takes the budgets of earlier jobs one after another, before its own.
+
+    So it follows their path, and loses nothing that they had shown, though its rule plans by the budget.
+    """
+
+    def __init__(self, context: Context, searching: Searching, ending: Ending, systems: Ints, share: float) -> None:
+        job, first = context.job, searching.rule.next_replication
+        spent = searching.told // searching.batch + context.exclusions.wasted
+        super().__init__(context, self._create, systems, first, spent)
+        own = searching.shares.total - spent
+        self.budgets, self.step = [*(each for each in ending["budgets"] if each < own), own], 0
+        asked = job.spec.procedure
+        defaults = (ending["parameters"] or {}) if asked.name == "race" and not asked.code else {}
+        changes = {name: value for name, value in defaults.items() if asked.parameters.get(name) is None}
+        if changes.get("n0", 0) * len(systems) > self.budgets[0]:
+            del changes["n0"]
+        self._job = _with(job, **changes, alpha=max(share * job.common.alpha, LEAST_ALPHA))
+        self._hints = None if ending["parameters"] is None else _hints(searching, ending, systems)
+
+    def _create(self, systems: Ints | None, spent: int, state: Any) -> Procedure:
+        (kind, params), withheld = self._job.resolve(), self.budgets[-1] - self.budgets[self.step]
+        problem = replace(self._job.checked_problem(kind, params, systems, spent + withheld), hints=self._hints)
+        return kind.create(params, problem) if state is None else kind.from_state(params, problem, state)
+
+    def ask(self) -> Request | None:
+        while (request := super().ask()) is None and not self.pending and self.step < len(self.budgets) - 1:
+            self.step += 1
+            self.procedure = self.create(self.systems, self.spent, self.procedure.save())
+        return request
+
+    def own_state(self) -> Any:
+        return {**super().own_state(), "step": self.step}
+
+    def load_own(self, state: Any) -> None:
+        self.step = state["step"]
+        super().load_own(state)
+
+
+def _hints(searching: Searching, ending: Ending, systems: Ints) -> Hints:
+    """Put what the search believes of its finalists in the order of their race, with a column for every limit."""
+    job, listed = searching.context.job, systems.tolist()
+    baseline = listed.index(job.baseline) if job.baseline in listed else None
+    if ending["room"] is None or ending["worth"] is None:
+        return Hints(baseline=baseline)
+    rows, noisy = list(map(ending["finalists"].index, listed)), searching.plan.noisy_limits
+    found = np.zeros((2, len(listed), len(job.spec.subject_to)))
+    found[:, :, [limit in noisy for limit in job.spec.subject_to]] = ending["room"][rows], ending["worth"][rows]
+    return Hints(found[0], found[1], baseline)
+
+
 class NeighboursRace(FreshRace):
     name = "neighbours"
 
-    def __init__(self, context: Context, incumbent: int, systems: Ints, number: int, first: int, spent: int) -> None:
-        super().__init__(context, self._create, systems, first, spent)
-        job = context.job
+    def __init__(self, context: Context, incumbent: int, systems: Ints, number: int, last: FreshRace) -> None:
+        super().__init__(context, self._create, systems, last.end, last.spent + last.told // last.batch)
+        job, self._hints = context.job, last.procedure.problem.hints and Hints()
         self.incumbent, self.place = incumbent, int(systems.searchsorted(incumbent))
         self.start = (job.delta or 0.0) / 2
         self._alpha = max(NEIGHBOURS_SHARE * job.common.alpha / (number * (number + 1)), LEAST_ALPHA)
 
     def _create(self, systems: Ints | None, spent: int, state: Any) -> Procedure:
         job = _with(self.context.job, alpha=self._alpha, delta=self.start, bounds=None, n0=None)
-        (kind, params), problem = job.resolve(), replace(job.problem(systems, spent), passed=(self.place,))
+        if self._hints and job.spec.procedure.parameters.get("growth") is None:
+            job = _with(job, growth=GROWTH)
+        (kind, params), problem = (
+            job.resolve(),
+            replace(job.problem(systems, spent), passed=(self.place,), hints=self._hints),
+        )
         if "" in problem.known:
             objective = problem.known[""] + job.sign * self.start * (systems == self.incumbent)
             problem = replace(problem, known={**problem.known, "": objective})
@@ -112,16 +173,16 @@ def _with(job: Job, **parameters: object) -> Job:
 
 
 def races_neighbours(searching: Searching) -> bool:
-    """Whether the job would, given the budget: every decision is discrete, and it asks for one within a tolerance."""
-    job, outline = searching.context.job, searching.outline
+    """Tell whether the job would, given the budget: its decisions are discrete, and it asks for one good mean."""
+    job, plan = searching.context.job, searching.plan
     asked = job.spec.procedure
     one = (
         asked.name == "race"
         and not asked.code
         and all(asked.parameters.get(key) in (None, 1) for key in ("top", "stop_at"))
     )
-    tolerant = bool(job.delta or (outline.noisy_limits and outline.known_objective()))
-    return one and tolerant and outline.space.size is not None
+    tolerant = bool(job.delta or (plan.limits and plan.known[0])) and "" not in job.spec.statistics
+    return one and tolerant and plan.space.size is not None and not plan.all_raced(searching.shares.finalists)
 
 
 def of_a_search(context: Context) -> Iterator[Stage]:
@@ -129,32 +190,46 @@ def of_a_search(context: Context) -> Iterator[Stage]:
     # When a finalist fails the races start over. The search took no part in a claim, so it stands.
     searching = next((each for each in context.stages if isinstance(each, Searching)), None) or Searching(context)
     yield searching
-    points = searching.finalists()
-    if not (finalists := [index for index in sorted(points) if index not in exclusions]):
+    ending = searching.ending()
+    if not (finalists := [index for index in sorted(ending["finalists"]) if index not in exclusions]):
         if exclusions.failures:
             raise ModelFailed(exclusions.failures[-1])
         return
-    share = 1 - NEIGHBOURS_SHARE if (onward := races_neighbours(searching)) else 1
-    create = (_with(job, alpha=max(share * job.common.alpha, LEAST_ALPHA)) if onward else job).procedure
-    spent = searching.told // searching.batch + exclusions.wasted
-    race = final = FreshRace(context, create, ints(finalists), searching.rule.next_replication, spent)
-    yield race
+    onward = races_neighbours(searching)
+    race: FreshRace = FinalRace(context, searching, ending, ints(finalists), 1 - NEIGHBOURS_SHARE * onward)
+    yield (final := race)
     if (winner := race.winner()) is None:
         return
     for number in itertools.count(1):
         if not (onward and race.procedure.finished):
             break
-        spent, around = spent + race.told // race.batch, searching.space.neighbours(points[winner])
-        left = (job.spec.budget.replications or 0) // race.batch - job.reserved - spent
-        if left < FEWEST_EACH * (len(around) + 1):
+        around = searching.space.neighbours(searching.points_of([winner])[0])
+        if searching.shares.total - race.spent - race.told // race.batch < FEWEST_EACH * (len(around) + 1):
             break
-        neighbours = dict(zip(searching.systems_at(around).tolist(), around, strict=True))
+        neighbours = searching.systems_at(around).tolist()
         if len(systems := [index for index in sorted({winner, *neighbours}) if index not in exclusions]) < 2:
             break
-        race = NeighboursRace(context, winner, ints(systems), number, race.end, spent)
-        yield race
+        yield (race := NeighboursRace(context, winner, ints(systems), number, race))
         if race.moved_to is None:
             break
-        winner, points = race.moved_to, neighbours
+        winner = race.moved_to
     if job.confirmations:
         yield Confirmation(context, final.procedure, winner, race.end)
+
+
+def trail_of(context: Context) -> Trail:
+    """Return the search's trail, with what its races have used and found."""
+    searching, *later = (stage for stage in context.stages if not stage.repeats)
+    assert isinstance(searching, Searching)
+    trail, races = searching.trail_so_far(), [stage for stage in later if isinstance(stage, FreshRace) and stage.told]
+    if not races or not isinstance(final := races[0], FinalRace) or (ending := trail["ending"]) is None:
+        return trail
+    spans, report = Spans.joined(*(stage.used() for stage in later)), final.procedure.report()
+    systems, first = unpack(spans.starts)
+    trail["raced"] = [systems, first // final.batch, spans.lengths // final.batch]
+    trail["ending"] = ending | {"budgets": final.budgets}
+    moves = [race.moved_to for race in races if isinstance(race, NeighboursRace) and race.moved_to is not None]
+    found = moves[-1] if moves else final.winner(), report.unconfirmed and final.index(report.unconfirmed.system)
+    trail["kept"] = [index for index in found if index is not None]
+    trail["wanted"] = report.unconfirmed.more if report.unconfirmed else 0
+    return trail

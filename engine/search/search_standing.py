@@ -20,7 +20,10 @@ from shortlist.engine.standing import Standing
 from shortlist.procedures import Guarantee, Report
 from shortlist.procedures.protocol.guarantees import no_claim, on_basis, provided, qualified
 from shortlist.procedures.protocol.moments import Moments
+from shortlist.procedures.protocol.procedure import Unconfirmed
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
+
+WITH_CONFIRMATION = 1.1  # times what a race needs, since the confirmation takes its share of a larger budget
 
 
 class SearchStanding(Standing):
@@ -49,11 +52,14 @@ class SearchStanding(Standing):
         winner = self.winner()
         if self.final is None:
             unraced = replace(no_claim(Message("not_yet_raced")), scope="finalists")
-            return Report(winner, ints([] if winner is None else [winner]), unraced)
+            unknown = np.full(len(self.context.job.table), np.nan)
+            estimates = dict.fromkeys(self.context.job.spec.statistics, (unknown, unknown))
+            return Report(winner, ints([] if winner is None else [winner]), unraced, estimates=estimates)
         own, systems = self.final.procedure.report(), ints(self.final.systems)
         columns = {name: self._of_finalists(values) for name, values in own.columns.items()}
         if self.moves and "meets_limits" in columns:
             columns["meets_limits"][winner] = 1.0
+        likely = own.unconfirmed
         return replace(
             own,
             best=winner,
@@ -63,6 +69,9 @@ class SearchStanding(Standing):
             # A first stage that was cut is so by the race's share of the budget alone.
             warnings=[each for each in own.warnings if Message.of(each).code != "first_stage_cut"],
             nearest=systems[own.nearest].tolist(),
+            estimates={name: (self._of_finalists(a), self._of_finalists(b)) for name, (a, b) in own.estimates.items()},
+            unconfirmed=likely
+            and Unconfirmed(int(systems[likely.system]), likely.gain, int(WITH_CONFIRMATION * likely.more)),
         )
 
     def _of_finalists(self, values: Floats) -> Floats:
@@ -140,11 +149,10 @@ class SearchStanding(Standing):
         return replace(qualified(guarantee, only), scope="finalists")
 
     def as_json(self) -> SearchJson:
-        context, rule, winner = self.context, self.searching.rule, self.winner()
-        space, limits = self.searching.space, self.searching.outline.noisy_limits
-        spent = [at * self.searching.batch for at in rule.led_at]
-        within = (rule.course[1:] >= -np.reshape([limit.margin / 2 for limit in limits], (-1, 1))).all(axis=0)
-        means = np.where(within, context.job.sign * rule.course[0], np.nan)
+        context, guide, space = self.context, self.searching.rule.guide, self.searching.space
+        spent, sign = [at * self.searching.batch for at in guide.led_at], self.searching.plan.objectives[0].sign
+        means = np.where((guide.course[1:] >= 0).all(axis=0), sign * guide.course[0], np.nan)
+        winner = self.winner() if len(self.searching.plan.objectives) == 1 else None  # a curve's ends are at the edges
         neighbours = None if self.void else self.neighbours()
         return {
             "stage": next(each.name for each in reversed(context.stages) if not each.repeats),
@@ -159,7 +167,7 @@ class SearchStanding(Standing):
 
     def add_to(self, result: ResultJson) -> None:
         found = result["search"] = self.as_json()
-        if self.context.job.spec.subject_to and result["best"] is None:
+        if self.context.job.spec.subject_to and result["best"] is None and "unconfirmed" not in result:
             result["warnings"].append(Message("none_within_limits"))
         unsettled = self.final and self.final.procedure.finished and result["guarantee"]["kind"] != "none"
         unsettled = unsettled and result["best"] and races_neighbours(self.searching) and not found["neighbours"]
@@ -168,7 +176,8 @@ class SearchStanding(Standing):
             *[Message("on_an_edge", edges=found["edges"])] * bool(found["edges"]),
             *[Message("moved_to_neighbour", moves=found["moves"])] * bool(found["moves"]),
             *[Message("finalists_unsettled", target=target or 0.0)]
-            * bool(target and (result["guarantee"]["delta"] or 0) > target),
+            * bool(target and (result["guarantee"]["delta"] or 0) > target and "unconfirmed" not in result),
+            *[Message("search_continued")] * self.searching.trail["continued"],
             *[Message("neighbours_unsettled")] * bool(unsettled and len(self._around_winner())),
         ]
 

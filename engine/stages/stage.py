@@ -25,13 +25,17 @@ class ModelFailed(Exception):
 
 @dataclass
 class Context:
-    """What the stages of a job share. `stages` are those that have begun, or are next, in order."""
+    """What the stages of a job share. `stages` are those that have begun, or are next, in order.
+
+    `trail` is what the question left with the replications of an earlier run.
+    """
 
     job: Job
     store: Store
     facts: ModelFacts
     exclusions: Exclusions
     stages: list[Stage] = field(default_factory=list)
+    trail: Any = None
 
 
 class SavedStage(TypedDict):

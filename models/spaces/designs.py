@@ -74,6 +74,10 @@ class Designs(SystemTable):
         self.known.update(designs)
         return differs
 
+    def index_of(self, design: Design) -> int | None:
+        """Return the index of a design, if it is one of the job's systems."""
+        return self._numbers.get(identity(design))
+
     def some(self, indices: Iterable[int]) -> dict[int, Design]:
         return {index: self.known[index] for index in indices}
 

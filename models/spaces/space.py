@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shortlist.base.errors import InputError, unknown
+from shortlist.models.expressions import Expression
 from shortlist.models.names import match
 from shortlist.models.spaces.conditions import Condition
 from shortlist.models.spaces.decisions import Decision, Listed, Ranged, RangeSpec, is_number
+from shortlist.models.spaces.equalities import Equalities
 from shortlist.models.streams import Floats
 from shortlist.models.systems import MAX_COLUMNS, SystemTable, column, is_json
 
@@ -28,6 +30,8 @@ Design = dict[str, object]
 class Space:
     """`where` is an expression of the decisions, or a function that says whether a design is allowed."""
 
+    ranged: type[Ranged] = Ranged
+
     def __init__(
         self,
         decisions: Mapping[str, RangeSpec | Sequence[object]],
@@ -36,8 +40,8 @@ class Space:
         if len(decisions) > MAX_COLUMNS:
             raise InputError(FIELD, f"{len(decisions):,} decisions is over the limit of {MOST_DECISIONS}")
         self.decisions: dict[str, Decision] = {
-            name: Ranged(given, f"{FIELD}.{name}") if isinstance(given, RangeSpec) else Listed(given, f"{FIELD}.{name}")
-            for name, given in decisions.items()
+            name: self.ranged(it, f"{FIELD}.{name}") if isinstance(it, RangeSpec) else Listed(it, f"{FIELD}.{name}")
+            for name, it in decisions.items()
         }
         self.free = {name: decision for name, decision in self.decisions.items() if decision.size != 1}
         if not self.free:
@@ -48,6 +52,8 @@ class Space:
         self.choices = np.array([0 if each.ordered else each.size for each in self.free.values()], dtype=np.int64)
         self.cell = np.array([1 / each.size if each.size else 0.0 for each in self.free.values()])
         self._tests: list[Callable[[dict[str, NDArray[Any]]], Any]] = []
+        self._fine: dict[str, Ranged] = {}  # the continuous decisions that equalities name
+        self._equalities: Equalities | None = None
         if isinstance(where, str):
             self.require(where, "systems.where")
         elif where is not None:
@@ -55,7 +61,25 @@ class Space:
 
     def require(self, condition: str, field: str) -> None:
         """Allow only the designs that also meet this."""
-        self._tests.append(Condition(condition, self.decisions, field, "decision").violation)
+        read = Condition(condition, self.decisions, field, "decision")
+        continuous = {name: it for name, it in self.free.items() if isinstance(it, Ranged) and it.size is None}
+        if differences := read.take_equalities(continuous):
+            self._solve(
+                differences, {name: continuous[name] for it in differences for name in it.used if name in continuous}
+            )
+        self._tests.append(read.violation)
+
+    def _solve(self, differences: list[Expression], decisions: dict[str, Ranged]) -> None:
+        """Move these decisions, from now on, so that every one of the differences is 0."""
+        places = {name: j for j, name in enumerate(self.free) if name in decisions}
+
+        def residuals(points: Floats) -> Floats:
+            columns = self.columns(points) | {name: decisions[name].exact(points[:, j]) for name, j in places.items()}
+            return np.column_stack([each.numbers(columns) for each in differences])
+
+        for decision in decisions.values():
+            decision.fine = True
+        self._fine, self._equalities = decisions, Equalities(residuals, np.array([*places.values()]), len(self.free))
 
     @property
     def size(self) -> int | None:
@@ -64,8 +88,17 @@ class Space:
         return math.prod(sizes) or None
 
     def snap(self, points: Floats) -> Floats:
-        """The points of the designs that these fall on."""
-        return np.column_stack([decision.snap(points[:, j]) for j, decision in enumerate(self.free.values())])
+        """Return the points of the designs that these fall on, once they have been moved onto any equalities."""
+        points = self._each_snapped(points)
+        if self._equalities is None or not len(points):
+            return points
+        return self._each_snapped(self._equalities.met(points, lambda near: self._each_snapped(near, short=True)))
+
+    def _each_snapped(self, points: Floats, short: bool = False) -> Floats:
+        snaps = [
+            self._fine[name].shortened if short and name in self._fine else it.snap for name, it in self.free.items()
+        ]
+        return np.column_stack([snap(points[:, j]) for j, snap in enumerate(snaps)])
 
     def columns(self, points: Floats) -> dict[str, NDArray[Any]]:
         positions, middle = dict(zip(self.free, points.T, strict=True)), np.full(len(points), 0.5)
@@ -78,16 +111,17 @@ class Space:
         return SystemTable(self.columns(points))
 
     def violation(self, points: Floats) -> Floats:
-        """0 for each design that is allowed, and more the further it is from that."""
+        """Return 0 for each design that is allowed, and more the further it is from that."""
         found = np.zeros(len(points))
         if self._tests and len(points):
             columns = self.columns(points)
             for test in self._tests:
                 found += test(columns)
+            found += self._equalities.misses(points) if self._equalities else 0.0
         return found
 
     def neighbours(self, point: Floats) -> Floats:
-        """The allowed designs that differ from this one by one step of one decision."""
+        """List the allowed designs that differ from this one by one step of one decision."""
         found = [np.zeros((0, len(point)))]
         for j, decision in enumerate(self.free.values()):
             positions = decision.adjacent(float(point[j]))
@@ -97,7 +131,7 @@ class Space:
         return points[self.violation(points) == 0]
 
     def complete(self, given: Mapping[str, Any], field: str) -> Design:
-        """The design with the space's own names, order and types. A decision with one value may be left out."""
+        """Return the design with the space's own names, order and types. A decision with one value may be left out."""
         design, named = self.designs(np.full((1, len(self.free)), 0.5))[0], set()
         for key, value in given.items():
             if (name := match(key, self.decisions)) is None:
@@ -114,15 +148,23 @@ class Space:
         return design
 
     def outside(self, design: Design) -> list[str]:
-        """The decisions that do not offer a complete design's value."""
+        """List the decisions that do not offer a complete design's value."""
         return [name for name, decision in self.decisions.items() if not decision.own(design[name])]
 
     def nearest(self, design: Design) -> Floats:
-        """The point of a design that is not `outside`."""
-        return np.array([decision.position(design[name]) for name, decision in self.free.items()])
+        """Return the point of a design that is not `outside`."""
+        return self.points([design])[0]
+
+    def points(self, designs: Sequence[Design]) -> Floats:
+        """Return the points of designs that are not `outside`."""
+        return np.column_stack([each.positions([it[name] for it in designs]) for name, each in self.free.items()])
+
+    def offers(self, designs: Sequence[Design]) -> NDArray[np.bool_]:
+        """Mark the complete designs that are not `outside`."""
+        return np.all([each.offers([it[name] for it in designs]) for name, each in self.decisions.items()], axis=0)
 
     def kinds(self, designs: Sequence[Design]) -> dict[str, np.dtype[Any]]:
-        """The type of a column that holds each decision's values, and those of these designs."""
+        """Return the type of a column that holds each decision's values, and those of these designs."""
         found = {}
         for name, own in self.columns(np.full((1, len(self.free)), 0.5)).items():
             same = column([*own.tolist(), *(design[name] for design in designs)]).dtype == own.dtype
@@ -130,7 +172,7 @@ class Space:
         return found
 
     def edges(self, point: Floats) -> dict[str, str]:
-        """The ordered decisions, of three values or more, that are at or within 1% of their "low" or "high" end."""
+        """Name the ordered decisions, of three values or more, that are within 1% of their "low" or "high" end."""
         found = {}
         for position, (name, decision) in zip(point.tolist(), self.free.items(), strict=True):
             if decision.ordered and decision.size != 2:

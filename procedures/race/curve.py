@@ -4,6 +4,9 @@ They are sampled evenly, so their figures need no allowance for a race's choices
 bound on its lead in every noisy objective, and all of these hold together. So any statement that follows from them is
 true, also one whose tolerances are chosen afterwards. The claim is that of `pareto`, at the deltas that were asked for
 or at the larger ones that the budget reached.
+
+The first stage is often most of the race, and its count is fixed in advance. So half of each pair's level goes to a
+plain t bound on it, which is far tighter on a few values than one that holds at all times.
 """
 
 from __future__ import annotations
@@ -24,6 +27,7 @@ from shortlist.procedures.race.pairing import Pairing
 from shortlist.procedures.race.rounds import SHORTEST_RUN
 from shortlist.procedures.race.trade_off import LIMITS_SHARE, TradeOff
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
+from shortlist.procedures.statistics.constants import t_quantile
 
 MOST_AT_FIRST, AT_FIRST_UNDER_LIMITS = 40, 20  # values of each finalist
 COUNT_PER_RHO = 4  # among so many pairs, a t bound is tightest at about that many times its rho
@@ -46,6 +50,7 @@ class CurveRace(TradeOff):
         self.optimism = self.pessimism = LIMITS_SHARE * params.alpha / (k * max(limits, 1))
         self.rho = max((problem.budget or 0) / k / COUNT_PER_RHO, 1.0)  # kept if the budget changes
         self.pairing = Pairing(k, max(len(self._means), 1), self.n0)
+        self.at_first: Floats = np.full((k, k, len(self.objectives)), np.inf)  # the bounds of the first stage
         self.shown: list[Any] | None = None  # the `Curve` at the last review
 
     @classmethod
@@ -66,12 +71,11 @@ class CurveRace(TradeOff):
         beaten = (apparent >= BEHIND * errors).all(axis=2) & (apparent > 0).any(axis=2) & met
         curve = self._curve(np.flatnonzero(met & ~beaten.any(axis=1)), leads)
         self.shown = curve and list(curve)
-        asked = self._deltas[self._noisy].all() and curve and (curve.deltas <= self._deltas).all()
-        if not possible.any() or (curve and asked):
+        if not possible.any() or (curve and (curve.deltas <= self._deltas).all()):
             live, safe = np.flatnonzero(possible), curve.survivors if curve else ints([])
             self.conclude(live, safe, looks, lambda j, systems: (leads[j, systems] <= self._deltas).all(axis=1))
             return
-        behind = ((leads <= 0).all(axis=2) & (leads < 0).any(axis=2))[met].any(axis=0)
+        behind = ((leads[met] <= 0).all(axis=2) & (leads[met] < 0).any(axis=2)).any(axis=0)
         self.set_survivors(possible & ~behind)
         self._plan_round(possible & ~behind)
 
@@ -84,13 +88,16 @@ class CurveRace(TradeOff):
         leads, errors = np.zeros((2, k, k, len(self.objectives)))
         for j, measure in enumerate(self.objectives):
             if isinstance(measure, Mean):
-                kept, level = pairing.tables[self._means.index(j)], self._share / max(k * (k - 1), 1)
+                kept, level = pairing.tables[self._means.index(j)], self._share / max(2 * k * (k - 1), 1)
                 terms = Terms(measure, kept, pairing.filled, self.n0, None, level, [], self.problem.crn, self.rho)
                 looks[:, j] = kept.means(self.problem.crn)
                 for system in everyone.tolist():
                     (tests := PairTests(k, system)).update(terms)
-                    leads[system, :, j] = tests.possible_leads(terms)
                     errors[system, :, j] = np.sqrt(tests.variance / tests.pairs)
+                    if self.told == k * self.n0 and terms.span is None:
+                        self.at_first[system, :, j] = tests.lead + t_quantile(level, self.n0 - 1) * errors[system, :, j]
+                    tests.shown = np.minimum(tests.shown, self.at_first[system, :, j])
+                    leads[system, :, j] = tests.possible_leads(terms)
             else:
                 lower, upper = (measure.bound(everyone, side, self._share / (2 * k), self.rho) for side in (DOWN, UP))
                 leads[:, :, j] = upper - lower[:, None]
@@ -115,7 +122,7 @@ class CurveRace(TradeOff):
         units = np.where(deltas > 0, deltas, self._usual_widths(leads))[noisy]
         scaled = own[:, :, noisy] / units
         to_cover = np.where(may_cover, scaled.max(axis=2), np.inf).min(axis=0).max()
-        factor = max(to_cover, np.where(may_beat, scaled.min(axis=2), 0.0).max(), 1e-9)
+        factor = max(to_cover, np.where(may_beat, scaled.min(axis=2), 0.0).max(), 0.0)
         deltas[noisy] = np.maximum(deltas[noisy], factor * units)
         return Curve(survivors, deltas) if factor < np.inf else None
 

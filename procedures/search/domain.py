@@ -23,14 +23,14 @@ class Domain(Protocol):
     """The distance between a decision's values, and 0 if it is continuous."""
 
     def snap(self, points: Floats) -> Floats:
-        """The points of the designs that these fall on."""
+        """Return the points of the designs that these fall on."""
 
     def violation(self, points: Floats) -> Floats:
-        """0 for each design that is allowed, and more the further it is from that."""
+        """Return 0 for each design that is allowed, and more the further it is from that."""
 
 
 def distinct(points: Floats) -> Ints:
-    """The place of the first of each set of equal points, in order."""
+    """List the place of the first of each set of equal points, in order."""
     first: dict[bytes, int] = {}
     for place, key in enumerate(keys(points)):
         first.setdefault(key, place)
@@ -41,8 +41,14 @@ def keys(points: Floats) -> list[bytes]:
     return np.ascontiguousarray(points).view(f"V{8 * points.shape[1]}").ravel().tolist()
 
 
+def usable(points: Floats, lost: Floats) -> Floats:
+    """Leave out repeats, and the points that are among the `lost`."""
+    gone, points = set(keys(lost)), points[distinct(points)]
+    return points[np.array([key not in gone for key in keys(points)], dtype=bool)] if gone else points
+
+
 def spread(domain: Domain, count: int, seed: int) -> Floats:
-    """Up to `count` distinct allowed points that cover the space. Those for a larger count begin with these.
+    """List up to `count` distinct allowed points that cover the space. Those for a larger count begin with these.
 
     They are the allowed points of a Sobol sequence. If those are too few, others of it are repaired.
     """
@@ -60,7 +66,7 @@ def spread(domain: Domain, count: int, seed: int) -> Floats:
 
 
 def allowed(domain: Domain, points: Floats, rng: np.random.Generator, repairs: int = REPAIRS) -> Floats:
-    """The distinct allowed designs that the points fall on, or can be moved to.
+    """Return the distinct allowed designs that the points fall on, or can be moved to.
 
     A repair moves one decision, by the secant rule, to where the violation should end. That meets an equality, and
     puts designs on the boundary of an inequality, where the best often is.
@@ -90,7 +96,7 @@ def allowed(domain: Domain, points: Floats, rng: np.random.Generator, repairs: i
 
 
 def steps(domain: Domain, origins: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
-    """A random step from each origin, of a third to three times the covariance `shape @ shape.T`.
+    """Take a random step from each origin, of a third to three times the covariance `shape @ shape.T`.
 
     Half of the steps move only a few decisions, which is how a good design is improved when there are many.
     """

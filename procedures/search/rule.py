@@ -1,84 +1,62 @@
 """The search: a state machine that proposes designs in rounds, and is told their outputs.
 
-It opens with designs that cover the space. From then on it fits two Gaussian processes to each output before each
-round. The wide one sees the whole space, and finds other hills. The near one sees only the designs nearest to the
-incumbent, so that cliffs and plains elsewhere do not blur it. Each proposes the designs that are best in random
-draws from its posterior (Thompson sampling). The incumbent is the best fitted design, never the best observed.
+It opens with designs that cover the space. From then on a guide fits the scores so far and proposes each round: `Climb`
+for one objective, and `Front` for a trade-off. This file keeps the books and sets the pace.
 
 All designs of a round run the same replication numbers, which no other round uses. Under limits only a few designs
 share each, since a limit is about an output's level, and shared noise hides that. Rounds grow with what has been
-spent, and a fit takes a bounded number of means, so the search's own work grows more slowly than its budget. The
-budget sets only the smallest round and the end: a search with a larger budget mostly begins with the same rounds.
+spent, and a fit takes a bounded number of means, so the search's own work grows more slowly than its budget.
+
+A search may also `adopt` rounds that it did not propose. That is how it goes on from an earlier job, or from a file,
+without working its proposals out again.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.state import Stateful
-from shortlist.procedures.search import finalists
-from shortlist.procedures.search.domain import Domain, allowed, distinct, keys, spread, steps
-from shortlist.procedures.search.landscape import Fitted, fit
-from shortlist.procedures.search.surrogate import Means, embed, first_settings
-from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
+from shortlist.procedures.search.climb import Climb
+from shortlist.procedures.search.domain import spread, usable
+from shortlist.procedures.search.finalists import Finalists
+from shortlist.procedures.search.front import Front
+from shortlist.procedures.search.guide import FEWEST_TO_FIT, Guide, SearchProblem
+from shortlist.procedures.search.scores import FEWEST_FOR_SPREAD, Scorer
+from shortlist.procedures.search.surrogate import Means
+from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
 LARGE_BUDGET = 1000  # from which rounds are large, and overlap, so that many workers stay busy
-UNDER_WAY = 256  # replications that keep 64 workers busy even when run times vary widely
+UNDER_WAY, MOST_UNDER_WAY = 1 / 6, 320  # of the budget; and what keeps 64 workers busy though run times vary widely
 OPENING = 64  # designs
-GROUP = 4  # designs that share their random numbers, under limits
+GROUP = 4  # designs that share their random numbers, where levels matter
 GROWTH = 0.1  # a round's share of what has been spent
-# Shares of a round: drawn by the wide process away from the incumbent, by it anywhere, and steps taken blind.
-AWAY_SHARE, WIDE_SHARE, BLIND_SHARE = 0.15, 0.2, 0.15
-AWAY = 0.25  # of some decision's range
-MOST_NEAR, MOST_WIDE, FEWEST_TO_FIT = 256, 400, 4  # means in a fit
-FIRST_EFFORT, EFFORT = 30, 5  # steps up the likelihood
-CANDIDATES, HILLTOPS = 300, 6
-ELITE = 0.2  # the share of the near designs whose shape the steps take
-BOLDNESS = 1.3  # Thompson draws are widened by this, since only the last pick counts
-LIMIT_BOLDNESS = 0.7  # those of limits are narrowed, or every unknown corner with a good objective would be tried
-PRUDENCE = 0.3  # standard deviations taken off a fitted mean before it makes an incumbent
-LATELY, LEAP = 5, 2.0  # fits; and usual steps in some decision
-WIDE, NEAR = 0, 1
+FEWEST_DESIGNS = 8  # in a round
 
 _ONE_AT_A_TIME = threading.RLock()
 _libraries = cache(ThreadpoolController)
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
-    """Linear algebra rounds differently on several threads, and a last bit can change the designs proposed."""
+def one_thread() -> Iterator[None]:
+    """Keep linear algebra to one thread. It rounds differently on several, and a last bit can change the designs."""
     with _ONE_AT_A_TIME, _libraries().limit(limits=1, user_api="blas"):
         yield
 
 
-@dataclass(frozen=True)
-class SearchProblem:
-    """`budget` counts values. `known` gives the objective at points, if that takes no simulation."""
-
-    domain: Domain
-    budget: int
-    seed: int
-    start: Floats
-    limits: Sequence[Limit] = ()
-    known: Callable[[Floats], Floats] | None = None
-
-
 class Round(NamedTuple):
-    """`count` replications of each of the distinct `points`, numbered from its `first`."""
+    """Replications of distinct `points`: for each, `count` of them, numbered from its `first`."""
 
     points: Floats
     first: Ints
-    count: int  # type: ignore[assignment]
+    count: Ints  # type: ignore[assignment]
 
 
 class Search(Stateful):
@@ -86,261 +64,111 @@ class Search(Stateful):
 
     def __init__(self, problem: SearchProblem) -> None:
         self.problem = problem
-        d, outputs = len(problem.domain.cell), 1 + len(problem.limits)
-        self._large = problem.budget >= LARGE_BUDGET
-        self.lost: Floats = np.zeros((0, d))
-        self.rng = np.random.Generator(np.random.PCG64([problem.seed, 3]))
-        self.spent = self.told = self.next_replication = self.spread_used = 0
+        d, targets = len(problem.domain.cell), problem.targets
+        self.guide: Guide = (Front if len(problem.objectives) > 1 else Climb)(problem)
+        self.scorer = Scorer(targets, d)
+        self.spent = self.told = self.next_replication = 0
         self.pending = 0  # rounds asked for and not yet told
         # Of each limited output. Under shared numbers such an output is mostly equal, which a fit takes for no slope.
-        self.yes_or_no: Mask = np.ones(outputs - 1, dtype=bool)
+        self.yes_or_no: Mask = np.ones(len(problem.limits), dtype=bool)
         self.exhausted = False  # no allowed design is left that has not failed
-        # A row for each design of each round. `values` has the means of the rounds told so far.
+        # A row for each design of each round. `values` has the scores of the rounds told so far.
         self.points: Floats = np.zeros((0, d))
-        self.round: Ints = np.zeros(0, dtype=np.int64)
-        self.count: Ints = np.zeros(0, dtype=np.int64)
-        self.values: Floats = np.zeros((0, outputs))
-        self.settings: Floats = np.tile(first_settings(d), (2, outputs + 1, 1))
-        self.noises: Floats = np.zeros((2, outputs + 1))
-        self.incumbent: Floats = np.full(d, 0.5)
-        # The best fitted design of those tried, at each fit; the values told by then; and, by output, the latest near
-        # fit of each of those designs.
-        self.leaders: Floats = np.zeros((0, d))
-        self.led_at: list[int] = []
-        self.course: Floats = np.zeros((outputs, 0))
-        self.covariance: Floats = np.eye(d) * 0.15**2  # of the steps from the incumbent
+        self.first: Ints = ints([])
+        self.count: Ints = ints([])
+        self.values: Floats = np.zeros((0, len(targets)))
+        self._has_quantile = any(target.quantile for target in targets)
 
     @property
     def finished(self) -> bool:
         return self._has_ended and not self.pending
 
     @property
+    def left(self) -> int:
+        """The values that it may still use, after those that the guide keeps back for the race."""
+        return self.problem.budget - self.guide.reserve - self.spent
+
+    @property
+    def _large(self) -> bool:
+        return self.problem.budget - self.problem.reserve[1] >= LARGE_BUDGET
+
+    @property
+    def _size(self) -> int:
+        return max(LARGE_ROUND if self._large else SMALL_ROUND, int(GROWTH * self.spent))
+
+    @property
     def _has_ended(self) -> bool:
         """What is left of the budget may be too little for a round that is worth its wait."""
-        least = int(self.count[-1]) * SMALL_ROUND // 2 if self.spent else 1
-        return self.exhausted or self.problem.budget - self.spent < least
+        return self.exhausted or self.left < (max(self._size // 6, SMALL_ROUND // 2) if self.spent else 1)
 
     @property
     def _has_room(self) -> bool:
-        """For another round. One that starts early keeps workers busy, but learns nothing from those under way."""
+        """Whether to begin another round. An early one keeps workers busy, but learns nothing from those under way."""
         if not self._large:
             return not self.pending
-        return self.pending < 2 or self.spent - self.told < min(UNDER_WAY, self.told // 2)
+        window = min(UNDER_WAY * (self.problem.budget - self.problem.reserve[1]), MOST_UNDER_WAY)
+        return self.pending < 2 or self.spent - self.told + self._size / 2 < window
 
     def ask(self) -> Round | None:
-        left = self.problem.budget - self.spent
         if self._has_ended or not self._has_room:
             return None
-        size = max(LARGE_ROUND if self._large else SMALL_ROUND, int(GROWTH * self.spent))
-        with _one_thread():
+        size, least, d = self._size, FEWEST_FOR_SPREAD if self._has_quantile else 1, self.points.shape[1]
+        with one_thread():
             if np.count_nonzero(~np.isnan(self.values[:, 0])) < FEWEST_TO_FIT:
-                points = self._covering(max(size, min(OPENING, self.problem.budget // 3)))
+                points = self._covering(max(max(size, min(OPENING, self.left // 3)) // least, FEWEST_DESIGNS))
             else:
-                points = self._proposed(min(size, max(32, 4 * len(self.covariance))))
-        count = min(max(round(size / max(len(points), 1)), 1), left)
+                points = self.guide.propose(self._data, max(min(size // least, max(32, 4 * d)), FEWEST_DESIGNS))
+        left = max(self.left, SMALL_ROUND // 2 if self.spent else 1)  # the fit may have raised the race's reserve
+        count = min(max(round(min(size, left) / max(len(points), 1)), least), left)
         points = points[: left // count]
         if not len(points):
             self.exhausted = True
             return None
-        self.spent += count * len(points)
-        self.points = np.concatenate([self.points, points])
-        groups = np.arange(len(points)) // (
-            1 if self.yes_or_no.any() else GROUP if self.problem.limits else len(points)
-        )
-        first = self.next_replication + count * groups
-        self.round, self.count = np.append(self.round, first), np.append(self.count, np.full(len(points), count))
-        self.next_replication, self.pending = int(first[-1]) + count, self.pending + 1
-        return Round(points, first, count)
+        first = self.next_replication + count * (np.arange(len(points)) // self._sharing(len(points)))
+        return self.adopt(Round(points, first, np.full(len(points), count)))
 
-    def tell(self, objective: Floats, outputs: Floats) -> None:
-        """The oldest round's values, by design and replication; `outputs` has a last axis for the limits.
+    def _sharing(self, designs: int) -> int:
+        """Return how many designs of a round run the same replication numbers."""
+        if self.yes_or_no.any():
+            return 1
+        return GROUP if self.problem.limits or self._has_quantile else designs
+
+    def adopt(self, proposed: Round) -> Round:
+        """Count a round as asked for, whoever proposed it."""
+        self.points = np.concatenate([self.points, proposed.points])
+        self.first, self.count = np.append(self.first, proposed.first), np.append(self.count, proposed.count)
+        self.next_replication = max(self.next_replication, int((proposed.first + proposed.count).max()))
+        self.spent, self.pending = self.spent + int(proposed.count.sum()), self.pending + 1
+        return proposed
+
+    def tell(self, designs: int, runs: Floats) -> None:
+        """Take the oldest round, which has so many `designs`. `runs` has a row of outputs for each replication.
 
         A design with a NaN has failed, and is not proposed again.
         """
-        limits = self.problem.limits
-        self.yes_or_no = self.yes_or_no & ((outputs == 0) | (outputs == 1) | np.isnan(outputs)).all(axis=(0, 1))
-        slacks = [limit.bad_side * (limit.mark - outputs[:, :, j]) - limit.margin / 2 for j, limit in enumerate(limits)]
-        means = np.clip(np.array([objective, *slacks]), -1e100, 1e100).mean(axis=2).T
-        means[np.isnan(means).any(axis=1)] = np.nan
-        self.values = np.concatenate([self.values, means])
-        self.told, self.pending = self.told + objective.size, self.pending - 1
+        rows = slice(len(self.values), len(self.values) + designs)
+        limited = runs[:, [limit.columns[0] for limit in self.problem.limits]]
+        self.yes_or_no = self.yes_or_no & ((limited == 0) | (limited == 1) | np.isnan(limited)).all(axis=0)
+        with one_thread():
+            self.values = np.concatenate([self.values, self.scorer.scores(self.points[rows], self.count[rows], runs)])
+        self.told, self.pending = self.told + len(runs), self.pending - 1
 
-    def finalists(self, most: int, each: int) -> Floats:
-        """Up to `most` points, the incumbent first, for a race that can give them about `each` replications."""
-        if len(ran := self._usable(self.points[: len(self.values)])) <= 1:
-            return ran
-        with _one_thread():
-            wide, near = self._fit()
-            nearby = self._usable(
-                np.vstack([self.incumbent, self.leaders[-1], self._near_candidates(), self._recent()])
-            )
-            elsewhere = self._usable(np.vstack([self._wide_candidates(wide), ran[:OPENING], nearby[:OPENING]]))
-            chosen = finalists.choose(near, nearby, wide, elsewhere, most, each, self.rng)
-            return self._usable(np.vstack([chosen[:1], self._deposed(), chosen[1:]]))[:most]
+    def finalists(self, most: int, budget: int, included: Floats) -> Finalists:
+        """Choose up to `most` designs for a race of `budget` values, and add those that must be `included`."""
+        data = self._data
+        if len(ran := usable(data.points, data.failed)) < 2:
+            return Finalists(usable(np.vstack([ran, included]), data.failed))
+        with one_thread():
+            return self.guide.finalists(data, most, budget, included)
 
-    def _deposed(self) -> Floats:
-        """The most central of the latest leaders, if the incumbent has leapt away from it. One fit can be wrong."""
-        lately = self.leaders[-LATELY:]
-        central = lately[np.abs(lately[:, None] - lately).sum(axis=(1, 2)).argmin()]
-        steps = np.abs(central - self.incumbent) / (np.sqrt(self.covariance.diagonal()) + self.problem.domain.cell / 2)
-        return central[None][: int(steps.max() > LEAP)]
+    @property
+    def _data(self) -> Means:
+        told = len(self.values)
+        return Means(self.points[:told], self.values, self.first[:told], self.count[:told])
 
     def _covering(self, count: int) -> Floats:
-        """The designs to try first, then more of those that cover the space. A small space is gone through again."""
-        fresh = spread(self.problem.domain, self.spread_used + count, self.problem.seed)
-        points = fresh[self.spread_used :] if len(fresh) > self.spread_used else fresh[:count]
-        if not self.spread_used:
-            points = np.concatenate([self.problem.start, points])
-        self.spread_used += count
-        return self._usable(points)
-
-    def _usable(self, points: Floats) -> Floats:
-        """Without repeats, designs that have failed, and those that the last fit found to be over a cliff."""
-        failed = self.points[: len(self.values)][np.isnan(self.values[:, 0])]
-        lost, points = set(keys(np.concatenate([failed, self.lost]))), points[distinct(points)]
-        return points[np.array([key not in lost for key in keys(points)], dtype=bool)] if lost else points
-
-    def _recent(self) -> Floats:
-        return self.points[: len(self.values)][-OPENING:]
-
-    def _fit(self) -> tuple[Fitted, Fitted]:
-        """Fit both processes, and move the incumbent to where they say the best is."""
-        told, domain = len(self.values), self.problem.domain
-        data = Means(self.points[:told], self.values, self.round[:told], self.count[:told])
-        first, ran = not self.led_at, ~np.isnan(self.values[:, 0])
-        known = self.problem.known if self.problem.limits else None  # alone, it is searched like any other
-        self.lost = self.points[:0]
-
-        def fitted(which: int, places: Ints, afresh: bool) -> Fitted:
-            effort = FIRST_EFFORT if afresh else EFFORT
-            some = data.take(np.union1d(places, np.flatnonzero(ran)[-FEWEST_TO_FIT:]))
-            return fit(some, domain, known, self.settings[which], self.noises[which], effort, self.rng)
-
-        covering = _far_apart(embed(data.points, domain.choices, np.ones(len(domain.cell))), MOST_WIDE)
-        wide = fitted(WIDE, covering, first)
-        tried = self._usable(data.points[ran][-2 * MOST_WIDE :])
-        tried = tried if len(tried) else data.points[ran]
-        rival = tried[wide.merit(wide.means(tried)).argmax()]
-        if first or not len(self._usable(self.incumbent[None])):
-            self.incumbent = rival
-        # The wide process is blurred by all that it sees, so the near one judges between the incumbent and a rival.
-        centres = np.vstack([self.incumbent, rival][: 1 + self._beats(wide, rival)])
-        count = min(max(told * 2 // 3, 48), MOST_NEAR)
-        places = _nearest(data, centres, domain.choices, wide.relative_lengths)[:count]
-        near = fitted(NEAR, places, first or len(centres) > 1)
-        self.lost = near.lost
-        around = self._usable(data.points[places])
-        around = around if len(around) else tried
-        around = around[np.argsort(-near.merit(near.means(around)), kind="stable")]
-        self._adapt(around)
-        self.incumbent = self._climb(near, np.vstack([centres, around]))
-        self.leaders, self.led_at = np.vstack([self.leaders, around[0]]), [*self.led_at, self.told]
-        within_sight = set(keys(around))
-        seen = np.array([key in within_sight for key in keys(self.leaders)])
-        self.course = np.pad(self.course, ((0, 0), (0, 1)))
-        self.course[:, seen] = near.means(self.leaders[seen])[: self.values.shape[1]]
-        return wide, near
-
-    def _beats(self, wide: Fitted, rival: Floats) -> bool:
-        means, errors = wide.draws(np.vstack([self.incumbent, rival]), 64, self.rng)
-        merit = wide.merit(means[:, :, None] + errors)
-        return bool((merit[1] > merit[0]).mean() > 0.6)
-
-    def _climb(self, fitted: Fitted, points: Floats) -> Floats:
-        """The best fitted point that a few generations of steps lead to, from the best of these."""
-        seen = [points[:20]]
-        for shrink in (0.7, 0.4, 0.2):
-            best = points[np.argsort(-fitted.merit(fitted.means(points)), kind="stable")[:4]]
-            points = np.concatenate([best, self._steps(best[self.rng.integers(len(best), size=100)], shrink)])
-            seen.append(best)
-        points = self._usable(np.concatenate([*seen, points]))
-        means, errors = fitted.draws(points, 32, self.rng)
-        return points[fitted.merit(means - PRUDENCE * errors.std(axis=2)).argmax()]
-
-    def _steps(self, origins: Floats, size: float = 1.0, adapted: bool = True) -> Floats:
-        """Allowed steps of the shape that has been adapted, or else of the same size in every direction."""
-        domain = self.problem.domain
-        shape = np.linalg.cholesky(self.covariance) if adapted else np.eye(len(self.covariance))
-        return self._usable(
-            allowed(domain, steps(domain, origins, np.asarray(size * shape, float), self.rng), self.rng)
-        )
-
-    def _near_candidates(self) -> Floats:
-        points = np.vstack([self.incumbent, self._steps(np.tile(self.incumbent, (CANDIDATES, 1)))])
-        return points[distinct(points)]
-
-    def _wide_candidates(self, wide: Fitted) -> Floats:
-        """The incumbent, points anywhere, and steps from the tops of other hills and from mixtures of two of them."""
-        domain, d = self.problem.domain, len(self.covariance)
-        tried = self.points[: len(self.values)]
-        tried = tried[_far_apart(embed(tried, domain.choices, np.ones(d)), MOST_WIDE)]
-        tried = tried[np.argsort(-wide.merit(wide.means(tried)), kind="stable")][: max(len(tried) * 4 // 5, 1)]
-        origins = tried[_hilltops(embed(tried, domain.choices, wide.relative_lengths), HILLTOPS)]
-        picks = origins[self.rng.integers(len(origins), size=(2, CANDIDATES // 3))]
-        crossed = np.where(self.rng.random(picks[0].shape) < 0.5, picks[0], picks[1])
-        stepped = np.vstack([self._steps(picks[0], 0.1, adapted=False), self._steps(crossed, 0.03, adapted=False)])
-        anywhere = allowed(domain, self.rng.random((CANDIDATES // 2, d)), self.rng)
-        return self._usable(np.vstack([self.incumbent, origins, stepped, anywhere]))
-
-    def _proposed(self, count: int) -> Floats:
-        wide, near = self._fit()
-        nearby = self._near_candidates()
-        close = self._thompson(near, nearby, count)
-        elsewhere = self._wide_candidates(wide)
-        away = np.abs((elsewhere - self.incumbent) / np.maximum(wide.lengths, 1)).max(axis=1) > AWAY
-        far = self._thompson(wide, elsewhere[away], round(AWAY_SHARE * count))
-        anywhere = self._thompson(wide, elsewhere, round(WIDE_SHARE * count))
-        blind = self.rng.permutation(nearby)[: round(BLIND_SHARE * count)]
-        points = self._usable(np.concatenate([far, anywhere, blind, close]))[:count]
-        return self.rng.permutation(points)
-
-    def _thompson(self, fitted: Fitted, candidates: Floats, count: int) -> Floats:
-        """The best candidate of each of `count` draws, other than those already taken."""
-        if not len(candidates):
-            return candidates
-        means, errors = fitted.draws(candidates, min(count, len(candidates)), self.rng)
-        errors[0] *= BOLDNESS
-        errors[1:] *= LIMIT_BOLDNESS
-        merit, taken = fitted.merit(means[:, :, None] + errors), []
-        for draw in merit.T:
-            taken.append(int(draw.argmax()))
-            merit[taken[-1]] = -np.inf
-        return candidates[taken]
-
-    def _adapt(self, ranked: Floats) -> None:
-        """Steps take the shape of the best designs tried, so they narrow around the best, and turn along a ridge."""
-        domain = self.problem.domain
-        elite = ranked[: max(int(ELITE * len(ranked)), len(self.covariance) + 6)]
-        moves = (elite - elite.mean(axis=0)) * (domain.choices == 0)
-        seen = moves.T @ moves / len(moves)
-        seen = 0.97 * seen + np.diag(0.03 * seen.diagonal() + 1e-10)
-        self.covariance = 0.3 * self.covariance + 0.7 * seen
-
-
-def _nearest(data: Means, centres: Floats, choices: Ints, lengths: Floats) -> Ints:
-    """The places of the means, those nearest to each centre in turn. A mean of more replications counts as nearer."""
-    points = embed(data.points, choices, lengths)
-    distance = ((points[:, None] - embed(centres, choices, lengths)) ** 2).sum(axis=2) / np.sqrt(data.count)[:, None]
-    in_turn = np.argsort(distance, axis=0, kind="stable").ravel()
-    return in_turn[np.sort(np.unique(in_turn, return_index=True)[1])]
-
-
-def _far_apart(points: Floats, most: int) -> Ints:
-    """The places of up to `most` points: the latest half of that number, and earlier ones that cover the rest."""
-    if len(points) <= most:
-        return np.arange(len(points))
-    taken, earlier = list(range(len(points) - most // 2, len(points))), points[: -(most // 2)]
-    sizes, distance = (earlier**2).sum(axis=1), np.full(len(earlier), np.inf)
-    while len(taken) < most:
-        taken.append(int(distance.argmax()))
-        distance = np.minimum(distance, sizes - 2 * earlier @ earlier[taken[-1]] + sizes[taken[-1]])
-        distance[taken[-1]] = -np.inf
-    return np.sort(taken)
-
-
-def _hilltops(embedded: Floats, most: int) -> Ints:
-    """Of points in order of merit, the places of those that are furthest from any better one. The first is 0."""
-    sizes = (embedded**2).sum(axis=1)
-    distance = sizes[:, None] + sizes - 2 * embedded @ embedded.T
-    distance[np.triu_indices(len(sizes))] = np.inf
-    return np.argsort(-distance.min(axis=1), kind="stable")[:most]
+        """List the designs to try first, then more of those that cover the space. A small one is gone through again."""
+        used = len(self.points) - len(self.problem.start) if self.spent else 0
+        fresh = spread(self.problem.domain, max(used, 0) + count, self.problem.seed)
+        points = fresh[max(used, 0) :] if len(fresh) > used else fresh[:count]
+        return usable(points if self.spent else np.concatenate([self.problem.start, points]), self._data.failed)

@@ -31,12 +31,17 @@ JITTER = 1e-10
 
 
 class Means(NamedTuple):
-    """Each is of `count` replications of a point. Those of one `round` have the same count."""
+    """Each is of `count` replications of a point. Those of one `round` began at the same replication number."""
 
     points: Floats
     values: Floats
     round: Ints
     count: Ints  # type: ignore[assignment]
+
+    @property
+    def failed(self) -> Floats:
+        """The points at which the model failed."""
+        return self.points[np.isnan(self.values[:, 0])]
 
     def take(self, places: Ints) -> Means:
         return Means(self.points[places], self.values[places], self.round[places], self.count[places])
@@ -49,7 +54,7 @@ class _Features(NamedTuple):
 
 
 def first_settings(d: int) -> Floats:
-    """The logarithms of the lengths, in standard deviations of the points, and of the variances."""
+    """Return the logarithms of the lengths, in standard deviations of the points, and of the variances."""
     return np.concatenate([np.full(d, np.log(1.5 * d**0.5)), USUAL])
 
 
@@ -64,32 +69,49 @@ class Surrogate:
         self._offset, self.scale = float(means.values.mean()), float(means.values.std()) or 1.0
         means = means._replace(values=(means.values - self._offset) / self.scale)
         some = np.sort(rng.permutation(len(means.values))[:MOST_TUNED])
-        self.settings = _descend(self._slope(means.take(some)), settings, effort)
+        self.settings = _descend(self._slope(means.take(some)), settings, effort) if effort else settings.copy()
         self.lengths: Floats = np.exp(self.settings[:-PARTS]) * self._spread
         self._variances = np.exp(self.settings[-PARTS:])
         level, tilt, noise = self._variances[-3:]
         self.noise = float(np.sqrt(level + tilt + noise)) * self.scale  # of one replication
         self._known = self._features(means.points)
         correlation = _matern(self._known.embedded, self._known.embedded)
-        covariance = self._prior(self._known, self._known, correlation) + (level + tilt * correlation) * _shared(means)
+        covariance = (level + tilt * correlation) * _shared(means)
+        covariance += self._prior(self._known, self._known, correlation)
         covariance.flat[:: len(covariance) + 1] += noise / means.count
         self._factor = _cholesky(covariance)
         self._weights = lapack.dpotrs(self._factor, means.values, lower=True)[0]
+        self._additive_weights = self._weights @ self._known.additive
+        self._pair_weights = (self._known.standard.T * self._weights) @ self._known.standard
 
     def mean(self, points: Floats) -> Floats:
-        return self._offset + self.scale * (self._prior(self._features(points), self._known) @ self._weights)
+        """Return the posterior mean. Only the smooth part needs each pair of points."""
+        at, weights = self._features(points), self._weights
+        smooth = self._variances[0] * (_matern(at.embedded, self._known.embedded) @ weights)
+        pairs = ((at.standard @ self._pair_weights) * at.standard).sum(axis=1)
+        return self._offset + self.scale * (weights.sum() + smooth + pairs + at.additive @ self._additive_weights)
+
+    def mean_and_doubt(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior mean and standard deviation."""
+        at = self._features(points)
+        cross = self._prior(at, self._known)
+        explained = solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
+        prior = 1 + self._variances[0] + (at.standard**2).sum(axis=1) ** 2 + (at.additive**2).sum(axis=1)
+        doubt = np.sqrt(np.maximum(prior - (explained**2).sum(axis=0), 0))
+        return self._offset + self.scale * (cross @ self._weights), self.scale * doubt
 
     def posterior(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean at the points, and a factor F of their covariance F @ F.T."""
+        """Return the mean at the points, and a factor F of their covariance F @ F.T."""
         features = self._features(points)
         cross, prior = self._prior(features, self._known), self._prior(features, features)
         explained = solve_triangular(self._factor, cross.T, lower=True, check_finite=False)
         prior.flat[:: len(points) + 1] *= 1 + JITTER
-        factor = _cholesky(prior - explained.T @ explained)
+        prior -= explained.T @ explained
+        factor = _cholesky(prior)
         return self._offset + self.scale * (cross @ self._weights), self.scale * factor
 
     def _parts(self, points: Floats) -> tuple[Floats, Floats, Floats]:
-        """The standardised points, and the features of the parabolas and of the rough part."""
+        """Return the standardised points, and the features of the parabolas and of the rough part."""
         d, ordered = points.shape[1], self._choices == 0
         standard = embed(points - self._middle, self._choices, self._spread) / d**0.5
         z = ((points - self._middle) / self._spread)[:, ordered]
@@ -105,11 +127,17 @@ class Surrogate:
         return _Features(embed(points - self._middle, self._choices, self.lengths), by_pair**0.5 * standard, additive)
 
     def _prior(self, a: _Features, b: _Features, correlation: Floats | None = None) -> Floats:
-        correlation = _matern(a.embedded, b.embedded) if correlation is None else correlation
-        return 1 + self._variances[0] * correlation + (a.standard @ b.standard.T) ** 2 + a.additive @ b.additive.T
+        """Return the prior covariance. It overwrites the `correlation`, since fresh memory costs more than sums do."""
+        found = _matern(a.embedded, b.embedded) if correlation is None else correlation
+        found *= self._variances[0]
+        found += 1
+        part = a.standard @ b.standard.T
+        found += np.square(part, out=part)
+        found += np.matmul(a.additive, b.additive.T, out=part)
+        return found
 
     def _slope(self, means: Means) -> Callable[[Floats], Floats]:
-        """The gradient of minus the logarithm of the settings' posterior."""
+        """Return the gradient of minus the logarithm of the settings' posterior."""
         n, d = means.points.shape
         gaps = means.points.T[:, :, None] - means.points.T[:, None, :]
         squares = np.where(self._choices[:, None, None] > 0, gaps != 0, gaps**2).reshape(d, -1)
@@ -139,7 +167,7 @@ class Surrogate:
 
 
 def _descend(slope: Callable[[Floats], Floats], settings: Floats, effort: int) -> Floats:
-    """Resilient propagation: each setting has its own step, which grows while its slope keeps its sign.
+    """Tune the settings by resilient propagation: each has its own step, which grows while its slope keeps its sign.
 
     The data change with every round, so a few such steps do better than a line search that starts afresh.
     """
@@ -153,7 +181,7 @@ def _descend(slope: Callable[[Floats], Floats], settings: Floats, effort: int) -
 
 
 def embed(points: Floats, choices: Ints, lengths: Floats) -> Floats:
-    """Positions over lengths. Each choice has a coordinate of its own, so that any two are equally far apart."""
+    """Divide positions by lengths. Each choice has a coordinate of its own, so that any two are equally far apart."""
     parts = [(points / lengths)[:, choices == 0]]
     for j in np.flatnonzero(choices):
         parts.append((np.floor(points[:, j, None] * choices[j]) == np.arange(choices[j])) / (2**0.5 * lengths[j]))
@@ -165,15 +193,20 @@ def _matern(a: Floats, b: Floats) -> Floats:
     r += 5 * (a * a).sum(axis=1)[:, None]
     r += 5 * (b * b).sum(axis=1)
     np.sqrt(np.maximum(r, 0, out=r), out=r)
-    return (1 + r * (1 + r / 3)) * np.exp(-r)
+    found = r / 3
+    found += 1
+    found *= r
+    found += 1
+    found *= np.exp(np.negative(r, out=r), out=r)
+    return found
 
 
 def _shared(means: Means) -> Floats:
-    return (means.round[:, None] == means.round) / means.count
+    return (means.round[:, None] == means.round) / np.maximum.outer(means.count, means.count)
 
 
 def _cholesky(covariance: Floats) -> Floats:
-    """The lower factor, of the matrix plus as much on its diagonal as rounding has made necessary."""
+    """Return the lower factor of the matrix plus as much on its diagonal as rounding has made necessary."""
     for power in range(-10, 4):
         factor, failed = lapack.dpotrf(covariance, lower=True, clean=True)
         if not failed:

@@ -132,7 +132,8 @@ def sort_keywords(
     When `changing` a job, None removes a setting and the procedure is the `earlier` one unless given.
     """
     given = {name: value for name, value in keywords.items() if changing or value is not None or name not in KEYWORDS}
-    named, own = given.pop("procedure", None) or ({} if changing else "race"), None
+    usual = "pareto" if given.get("objectives") is not None else "race"
+    named, own = given.pop("procedure", None) or ({} if changing else usual), None
     if isinstance(named, type) and (name := getattr(named, "name", "custom")) in catalogue.CLASSES:
         named = name if catalogue.find(name) is named else named
     if isinstance(named, type):

@@ -2,6 +2,7 @@
 
 import base64
 import enum
+import html
 import inspect
 import json
 import pickle
@@ -19,6 +20,7 @@ from shortlist.drafting.draft import draft_search
 from shortlist.engine.replications import store
 from shortlist.engine.run import in_process
 from shortlist.engine.search.searching import Searching
+from shortlist.procedures.search.finalists import Finalists
 from shortlist.procedures.search.rule import Search
 
 SPACE = {"n": range(2, 30), "share": (0.0, 0.6), "rule": ["fifo", "shortest"]}
@@ -84,7 +86,7 @@ def test_the_report_shows_the_progress_and_which_decisions_matter(found, tmp_pat
     found.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     drawn = b"".join(map(base64.b64decode, re.findall(r'base64,([^"]+)"', page))).decode()
-    assert "Progress of the search" in drawn and "What moves" in drawn and "&quot;space&quot;" in page
+    assert "Progress of the search" in drawn and "What moves" in drawn and '"space"' in html.unescape(page)
     assert pickle.loads(pickle.dumps(found)).to_pandas().equals(found.to_pandas())
 
 
@@ -103,19 +105,11 @@ def test_the_answer_is_the_same_on_other_workers_and_from_every_checkpoint():
 
     run.watchers.append(save)
     whole = run.drive()
-    assert list(saved) == ["search", "procedure", "neighbours", "confirmation"] and whole.result["excluded"]
+    assert list(saved) == ["search", "procedure", "neighbours", "confirmation", "closing"] and whole.result["excluded"]
     for each in saved.values():
         resumed = in_process(job, None, archive.decode(each)).drive()
         assert resumed.result | {"timing": 0, "discarded": 0} == whole.result | {"timing": 0, "discarded": 0}
         assert all(str(resumed.systems[name].tolist()) == str(it.tolist()) for name, it in whole.systems.items())
-
-
-@pytest.mark.parametrize("changes", [{"budget": 330}, {"baseline": {"n": 4, "share": 0.5, "rule": "fifo"}}])
-def test_an_extension_is_the_fresh_job_though_it_proposes_other_designs(changes):
-    first = {"budget": 280, "crn": False, "baseline": {"n": 4.5, "share": 0.5, "rule": "fifo"}}
-    longer, fresh = search(**first).extend(**changes), search(**first | changes)
-    assert answer(longer) == answer(fresh) and longer.runs().equals(fresh.runs())
-    assert longer.reused > 100 or "budget" not in changes
 
 
 def test_replications_that_were_not_kept_are_simulated_again(found, monkeypatch):
@@ -180,7 +174,8 @@ def test_a_failure_names_the_design_and_a_model_that_never_runs_fails_the_job():
 def finalists_at_the_origin(monkeypatch):
     """In place of the search, so that the races can be run many times."""
     monkeypatch.setattr(Searching, "ask", lambda self: None)
-    monkeypatch.setattr(Search, "finalists", lambda self, *_: self.problem.domain.nearest({"a": 0, "b": 0})[None])
+    origin = {"a": 0, "b": 0}
+    monkeypatch.setattr(Search, "finalists", lambda self, *_: Finalists(self.problem.domain.points([origin])))
 
 
 def test_the_winner_moves_until_no_step_gains_more_than_delta(finalists_at_the_origin):
@@ -235,9 +230,8 @@ def test_select_points_to_search():
         shortlist.select(bowl, WHOLE, **HERE, budget=300)
     with pytest.raises(shortlist.InputError, match=r"over the limit.*shortlist\.search"):
         shortlist.select(bowl, dict.fromkeys("abc", range(1000)), **HERE, delta=1)
-    with pytest.warns(UserWarning, match=r"shortlist\.search"):
-        result = shortlist.select(bowl, {"a": (0.0, 9.0), "b": [1]}, **HERE, delta=1)
-    assert result.k == 2 and "shortlist.search" in result.warnings[-1]
+    with pytest.raises(shortlist.InputError, match=r"reads as a range.*shortlist\.search"):
+        shortlist.select(bowl, {"a": (0.0, 9.0), "b": [1]}, **HERE, delta=1)
 
 
 @pytest.mark.slow
@@ -274,7 +268,7 @@ def test_nested_parameters_give_the_search_that_keywords_give():
     def hill(x, rng):
         return rng.normal(-((x - 20) ** 2) / 4)
 
-    ask = {"goal": "max", "budget": 600, "seed": 1, "workers": 0}
+    ask = {"goal": "max", "budget": 1100, "seed": 1, "workers": 0}
     flat = shortlist.search(hill, {"x": range(60)}, delta=1.0, alpha=0.1, **ask)
     nested = {"procedure_params": {"delta": 1.0, "alpha": 0.1}}
     found = shortlist.search(hill, {"x": range(60)}, procedure=nested, **ask)

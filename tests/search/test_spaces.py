@@ -1,9 +1,12 @@
 """Spaces of designs, and the ways to find allowed designs in them."""
 
+import itertools
+
 import numpy as np
 import pytest
 
 from shortlist.base.errors import InputError
+from shortlist.drafting.space_forms import as_space
 from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spaces.space import Space
 from shortlist.procedures.search.domain import spread
@@ -82,6 +85,8 @@ def test_shares_that_must_add_up_are_found(total):
         ({"x": RangeSpec(low=3, high=1)}, None, r"space.x: is empty: low \(3\) must be below high \(1\)"),
         ({"x": RangeSpec(low=3, high=3)}, None, r"to fix it, give \[3\]"),
         ({"x": []}, None, "space.x: has no values"),
+        ({"x": RangeSpec(low=1, high=1 + 1e-15)}, None, "too narrow to divide"),
+        ({"x": RangeSpec(low=0, high=1e-320)}, None, "too narrow to divide"),
         ({"x": RangeSpec(low=0, high=1, log=True)}, None, "must start above 0"),
         ({"x": [1]}, None, "nothing to search"),
         ({f"x{j}": [1, 2] for j in range(51)}, None, "51 decisions is over the limit of 50"),
@@ -91,3 +96,60 @@ def test_shares_that_must_add_up_are_found(total):
 def test_a_bad_space_is_refused_by_name(decisions, where, message):
     with pytest.raises(InputError, match=message):
         Space(decisions, where)
+
+
+@pytest.mark.parametrize(
+    ("where", "residuals"),
+    [
+        ("a * b == 0.0971", lambda a, b, c: [a * b - 0.0971]),
+        ("0.2371 * a + 0.8113 * b == 0.5 and c < b", lambda a, b, c: [0.2371 * a + 0.8113 * b - 0.5, max(c - b, 0)]),
+        ("a + b + c == 1 == 0.31 * a + 2.7 * b + c", lambda a, b, c: [a + b + c - 1, 0.31 * a + 2.7 * b + c - 1]),
+        ("(a - 0.5) ** 2 + (b - 0.5) ** 2 == 0.2", lambda a, b, c: [(a - 0.5) ** 2 + (b - 0.5) ** 2 - 0.2]),
+    ],
+)
+def test_designs_cover_the_whole_of_an_equality(where, residuals):
+    space = Space(dict.fromkeys("abc", RangeSpec(low=0, high=1)), where)
+    points = spread(space, 64, seed=1)
+    designs = space.designs(points)
+    assert np.abs([residuals(**design) for design in designs]).max() < 1e-9
+    a = np.sort([design["a"] for design in designs])
+    assert len(set(a)) > 50 and np.ptp(a) > 0.5 and np.diff(a).max() < 0.15
+    assert (space.snap(points) == points).all() and (space.points(designs) == points).all()
+
+
+def test_a_wide_range_is_covered_in_every_power_of_ten_and_evenly_too():
+    space = Space({"x": RangeSpec(low=1e-8, high=1)})
+    points = space.snap(EVERYWHERE)
+    values = space.columns(points)["x"]
+    assert np.histogram(np.log10(values), np.arange(-8, 1))[0].min() > 300 and (values > 0.5).mean() > 0.25
+    assert (values[0], values[-1]) == (1e-8, 1) and (space.snap(points) == points).all()
+
+
+@pytest.mark.parametrize(
+    ("given", "read"),
+    [
+        ((2, 12), {"low": 2, "high": 12, "step": 1}),
+        ((2, 12.0), {"low": 2, "high": 12}),
+        ((0, 1), {"low": 0, "high": 1}),
+        ((0, 200, 10), {"low": 0, "high": 200, "step": 10}),
+        ((1e-4, 0.1, "log"), {"low": 1e-4, "high": 0.1, "log": True}),
+        ((1, 2, 5), [1, 2, 5]),
+        ((0.9, 0.5, 0.1), [0.9, 0.5, 0.1]),
+        (iter([3, 4]), [3, 4]),
+    ],
+)
+def test_a_tuple_is_read_as_people_mean_it(given, read):
+    assert as_space({"x": given})[0] == {"x": read}
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ((1, 10, 7), "could be a range or three choices"),
+        ((0, 1, "normal"), "could be a range or three choices"),
+        (itertools.count(), "may never end"),
+    ],
+)
+def test_what_has_no_one_reading_is_refused(given, message):
+    with pytest.raises(InputError, match=message):
+        as_space({"x": given})

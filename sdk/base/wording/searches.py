@@ -24,7 +24,17 @@ def _edges(edges: dict[str, str]) -> str:
     return f"The selected design is on an edge: {', and '.join(ends)}. A wider range may hold a better one."
 
 
+def _tuple_read(name: str, low: float, high: float, step: float | None, given: bool) -> str:
+    ends = f"from {low:.15g} to {high:.15g}"
+    if given:
+        return f"{name} was searched {ends} in steps of {step:.15g}. For just three values, put them in a list."
+    if step is None:
+        return f"{name} was searched over every number {ends}. For whole numbers, write range({low}, {high + 1})."
+    return f"{name} was searched over the whole numbers {ends}. For every number, write ({low:.1f}, {high:.1f})."
+
+
 TEMPLATES: Templates = {
+    "tuple_read": _tuple_read,
     "only_finalists": _finalists,
     "no_step_gains": _neighbours,
     "not_yet_raced": "the search's finalists have not been raced",
@@ -33,9 +43,11 @@ TEMPLATES: Templates = {
         f"The selected design is {counted(moves, 'step')} from the winner of the finalists. At each step a neighbour "
         "was shown, on fresh replications, to be at least as good."
     ),
+    "search_continued": "This search went on from an earlier job's replications. A fresh job with the same seed and "
+    "budget would spend them differently, and may select another design.",
     "finalists_unsettled": lambda target: (
         f"The job ended before the finalists were told apart to within {amount(target)}. Extending it with a larger "
-        "budget searches further and races for longer."
+        "budget keeps all its replications, and races for longer."
     ),
     "neighbours_unsettled": "The job ended before the selected design's neighbours were settled, so one of them may "
     "be better. A larger budget races them.",
