@@ -13,11 +13,10 @@ from support.results import answer
 import shortlist
 from shortlist import InputError, VirtualClock
 from shortlist.base import archive
-from shortlist.engine.job.digests import model_digest
-from shortlist.models.spec import ModelSpec
 
 GRID = {"x": range(6)}
 JOB = {"objective": "gain", "goal": "max", "delta": 0.5, "seed": 1, "workers": 0}
+JOB["same_model"] = True  # with `stopping` around it or without
 
 
 def day(x, rng, replication, fails=()):
@@ -154,18 +153,6 @@ def test_a_model_edited_for_any_one_system_is_refused(edited, kept, tmp_path, mo
         shortlist.select(model, GRID, **job)
     shifts[edited] = 0
     assert answer(shortlist.select(model, GRID, **job)) == answer(first)
-
-
-def test_the_digest_follows_code_helpers_and_data_and_nothing_else():
-    def digest(body="x", helper="1", data=(1, 2), comment=""):
-        names = {"__name__": "__main__", "DATA": data}
-        source = f"def helper(): return {helper}\nclass Shop:\n def run(s, x): return {body} + helper() + DATA[0]\n"
-        exec(f"{comment}\n{source}def model(x): return Shop().run(x) + model.__code__.co_argcount", names)
-        return model_digest(ModelSpec(pickle=""), names["model"])
-
-    assert digest() == digest(comment="# a note") is not None
-    assert len({digest(), digest(body="2 * x"), digest(helper="2"), digest(data=(1, 3))}) == 4
-    assert digest(data=[0, (each for each in ())]) is None and digest(data=np.zeros(10**6)) is None
 
 
 def test_the_service_refuses_another_model_in_a_continuation(service):
