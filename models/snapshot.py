@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shortlist.models.internals import bits_of, global_generators
 from shortlist.models.shipping.module_state import IMMUTABLE, codes_in
 from shortlist.models.shipping.own_code import is_library_file
 
@@ -184,10 +185,11 @@ class State:
         write: Callable[[Any], object]
         if isinstance(value, random.Random):
             read, write = value.getstate, value.setstate
+        elif (bits := bits_of(value)) is None:
+            return
         else:
-            bits = getattr(value, "bit_generator", None) or value._bit_generator
             read, write = lambda: _Bits(bits.state), lambda held: setattr(bits, "state", held.state)
-        if value is not random._inst and value is not np.random.mtrand._rand:
+        if all(value is not each for each in global_generators().values()):
             self.items += 10 * PLACE_ITEMS
             self.places.append(Place(name, read, write, read(), value))
 

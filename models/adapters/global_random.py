@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import random
-import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import MT19937
 
+from shortlist.models.internals import numba_states
 from shortlist.models.streams import Ints, Seeds, Words
 
 _TWISTER_BYTES = 2500  # 624 words and a position
@@ -66,11 +66,12 @@ class GlobalRandom:
 
     def found_more(self) -> bool:
         """Whether Numba has been imported since the last look."""
-        if len(self._generators) == 2 and (helpers := sys.modules.get("numba._helperlib")):
-            self._add("Numba's random", _numba_generator(helpers, helpers.rnd_get_py_state_ptr))
-            self._add("Numba's numpy.random", _numba_generator(helpers, helpers.rnd_get_np_state_ptr))
-            return True
-        return False
+        if len(self._generators) > 2:
+            return False
+        helpers, pointers = numba_states()
+        for name, pointer in pointers.items():
+            self._add(name, _numba_generator(helpers, pointer))
+        return bool(pointers)
 
     def words(self, keys: Ints, names: Iterable[str]) -> dict[str, Words]:
         """For each generator, a row of seed words for each key."""

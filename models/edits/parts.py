@@ -28,7 +28,8 @@ import numpy as np
 from shortlist.models.edits.code_digests import Reading, digest_of, read_code, read_file
 from shortlist.models.shipping.own_code import is_library_file, is_own
 
-MOST_STEPS = 200_000  # objects in one walk. A list of numbers or texts, or an array, is one.
+MOST_STEPS, MOST_IN_A_PART = 50_000, 20_000  # objects in one walk. An array or a long list of plain data is one.
+LONG = 1000  # items
 MOST_KEYS = 64  # a dict or an object with no more has a part for each
 MOST_FILES = 5000  # looked for in one walk
 _ATOMS = {type(None), bool, int, float, complex, str, bytes}
@@ -57,7 +58,7 @@ class Walk:
         self._waiting: deque[tuple[str, object, Path]] = deque()
         self._queued: set[object] = set()
         self._held: list[object] = []  # so that no id is used twice
-        self._steps = self._looks = 0
+        self._steps = self._last_step = self._looks = 0
         self._name, self._folder, self._within = "", Path(), dict[int, int]()
 
     def add(self, name: str, value: object) -> None:
@@ -67,7 +68,7 @@ class Walk:
             name, value, self._folder = self._waiting.popleft()
             while name in self.digests:
                 name += "'"
-            self._name, self._within = name, {}
+            self._name, self._within, self._last_step = name, {}, min(self._steps + MOST_IN_A_PART, MOST_STEPS)
             try:
                 self.digests[name] = self._digest(value, expand=True)
             except (RecursionError, OverflowError):
@@ -119,7 +120,7 @@ class Walk:
             return digest_of(str(value))
         if kind in _ATOMS:
             return _hashed(marshal.dumps(value, 2))
-        if (steps := self._steps + 1) > MOST_STEPS:
+        if (steps := self._steps + 1) > self._last_step:
             raise OverflowError
         if id(value) in self._within:
             return f"{len(self._within) - self._within[id(value)]} levels up"
@@ -131,6 +132,9 @@ class Walk:
 
     def _compound(self, value: Any, expand: bool) -> str:
         kind = type(value)
+        if kind in (list, tuple, dict) and len(value) > LONG and not (kind is list and type(value[0]) is str):
+            with suppress(ValueError):  # it holds more than plain data
+                return _hashed(marshal.dumps(value, 2))
         if kind in (list, tuple):
             return self._sequence(value)
         if kind in (set, frozenset):

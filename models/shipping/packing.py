@@ -13,21 +13,21 @@ import dis
 import io
 import os
 import pickle
-import random
 import sys
 import tokenize
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import reduce
 from importlib.machinery import PathFinder
 from importlib.util import resolve_name
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
+from shortlist.models.internals import function_by_value, global_generators
 from shortlist.models.shipping.importer import carried_source, is_carried
 from shortlist.models.shipping.module_state import IMMUTABLE, ModuleState, Sources, codes_in
 from shortlist.models.shipping.own_code import is_own, own_modules
@@ -142,13 +142,10 @@ class _Parcel:
 
 def _process_wide() -> dict[int, Place]:
     """Objects of which a copy is no use. `from random import gauss` and SciPy's `rvs` are bound to these generators."""
-    legacy = Place("numpy.random.mtrand").attribute("_rand")
-    return {
-        id(random.seed.__self__): Place("random").attribute("_inst"),  # type: ignore[attr-defined]
-        id(np.random.mtrand._rand): legacy,
-        id(np.random.mtrand._rand._bit_generator): legacy.attribute("_bit_generator"),
-        id(os.environ): Place("os").attribute("environ"),
-    }
+    places = {id(os.environ): Place("os").attribute("environ")}
+    for (module, *names), generator in global_generators().items():
+        places[id(generator)] = reduce(Place.attribute, names, Place(module))
+    return places
 
 
 class _Call:
@@ -204,13 +201,15 @@ class _Pickler(cloudpickle.Pickler):
         has_home = function.__module__ is not None and not self.parcel.sources.lack(function)  # `exec` may give none
         if has_home and super().reducer_override(function) is NotImplemented:
             return NotImplemented
-        make, (code, own_globals, *rest), (attributes, slots), *setter = self._dynamic_function_reduce(function)
-        codes = [code, *codes_in(code)]
+        codes = [function.__code__, *codes_in(function.__code__)]
         imports = [name for each in codes for name in _imports_in(each)]
         self.has_code = True
-        self.used.update(map(id, slots["__globals__"].values()))
         self.imports.update(imports)
         self.names.update(name for each in codes for name in each.co_names)
+        if (recipe := function_by_value(self, function)) is None:
+            return super().reducer_override(function)
+        make, (code, own_globals, *rest), (attributes, slots), *setter = recipe
+        self.used.update(map(id, slots["__globals__"].values()))
         if id(function.__globals__) in self.parcel.places and (
             imports or _uses_its_module(codes, slots["__globals__"])
         ):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import base64
 import hashlib
 import io
-import pickle
 import sys
 from contextlib import suppress
 from functools import reduce
@@ -14,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from shortlist.base.errors import InputError
+from shortlist.base.old_pickles import Unpickler
 from shortlist.models.frameworks.agents import is_agent_model
 from shortlist.models.shipping.importer import Missing, carry_modules, execute, import_as_the_caller_did, is_carried
 from shortlist.models.shipping.places import Place, Unsent
@@ -48,7 +48,7 @@ def _unsent(place: Place) -> Missing:
     return Missing(f"{place.module}.{place.dotted} cannot be pickled, and importing its module does not make it")
 
 
-class _Unpickler(pickle.Unpickler):
+class _Unpickler(Unpickler):
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self._built: dict[int, ModuleType] = {}
@@ -73,7 +73,7 @@ def load_object(code: CodeSpec, field: str) -> Any:
             raise InputError(
                 field, f"it was sent from Python {code.python} and the workers run {PYTHON}; send source text instead"
             )
-        found = pickle.loads(base64.b64decode(packed))
+        found = Unpickler(io.BytesIO(base64.b64decode(packed))).load()
         if code.pickle is not None:
             return found
     if code.entry is not None:

@@ -1,4 +1,4 @@
-"""Checks a claim's assumptions against the data. Each finding weakens the claim's basis and names a remedy."""
+"""Checks a claim's assumptions against the data. Each finding weakens or withdraws the claim and names a remedy."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, on_bas
 from shortlist.procedures.protocol.observed import Observed
 
 HARMLESS_SKEW = 0.7  # a mean of m values has 1/sqrt(m) of their skewness
+JUMPS_EXPECTED = 3  # in a sample, which then shows none with a chance of 5%
 
 
 def never_varied() -> tuple[Guarantee, list[str]]:
@@ -34,11 +35,23 @@ def review(
         warnings.append(Message("skewed", skewness=skew, batch_means=enough))
     if output.tails.seen and not guarded:
         warnings.append(rare_jumps(output))
+        if guarantee.kind != "none" and _may_have_missed_jumps(output):
+            return no_claim(Message("jumps_not_allowed_for")), warnings
     if guarantee.basis == "exact" and not_normal(output):
         guarantee = (
             on_basis(guarantee, "empirical") if guarded else on_basis(guarantee, "asymptotic", Message("not_normal"))
         )
     return guarantee, warnings
+
+
+def _may_have_missed_jumps(output: Observed) -> bool:
+    """Tell whether the jumps that were seen are so rare that some system's sample could well have shown none.
+
+    Jumps of size J with a chance p add about p J^2 to a variance, so the mean variance bounds p from above.
+    """
+    n, m2 = output.moments.n, output.moments.m2
+    chance = (m2[n > 1] / (n[n > 1] - 1)).mean() / np.abs(output.tails.size).max() ** 2
+    return bool(chance * n[n > 1].min() < JUMPS_EXPECTED)
 
 
 def rare_jumps(output: Observed) -> str:

@@ -1,1 +1,1 @@
-"""The bottom layer, which every other uses: errors, the checking of input, text decoding and old import paths."""
+"""The bottom layer, which every other uses: errors, the checking of input, text decoding and old pickles."""

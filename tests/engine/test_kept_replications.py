@@ -95,7 +95,7 @@ def test_columns_never_collide():
 
 def test_the_runs_outlive_a_checkpoint_and_a_pickle(tmp_path):
     select(delta=0.1, budget=200, checkpoint=tmp_path / "saved")
-    result = select(lambda system, rng: day(system, rng), delta=0.1, checkpoint=tmp_path / "saved")
+    result = select(lambda system, rng: day(system, rng), delta=0.1, checkpoint=tmp_path / "saved", same_model=True)
     runs = pickle.loads(pickle.dumps(result)).runs()
     assert result.runs_kept and len(runs) == result.replications > 200
     assert runs.groupby("index")["value"].mean().to_numpy() == pytest.approx(result.systems.mean)

@@ -193,3 +193,10 @@ def test_another_process_resumes_on_the_default_workers_and_is_told_if_only_an_o
     assert run("1", "0") == ["False", "False"]
     resumed, refused = run("2", "None")
     assert resumed == "True" and "only the order of the items in `OPEN` differs" in refused
+
+
+def test_an_edit_in_much_plain_data_is_found():
+    rows = [{"day": day, "load": [1.0, "a"]} for day in range(100_000)]
+    first = fingerprint_of(ModelSpec(pickle=""), model := lambda x: rows)
+    rows[77_777]["load"][0] = 2.0
+    assert edits(first, fingerprint_of(ModelSpec(pickle=""), model)) == ["rows"]

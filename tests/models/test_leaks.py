@@ -129,9 +129,9 @@ def test_all_the_checks_of_a_long_job_take_under_a_fiftieth(changes_state):
     assert 3 + 97 * changes_state <= calls.count - 10_000 <= 200
 
 
-def test_a_slow_model_that_keeps_no_state_does_not_wait_for_it():
+def test_a_slow_model_waits_one_replications_time_for_it():
     clock = {"workers": VirtualClock(400, seconds=60, cv=0), "procedure": "equal", "delta": None, "budget": 400}
-    assert run(lambda x, rng: rng.normal(x), **clock).timing["wall_s"] < 2.5 * 60  # the first is timed, then the rest
+    assert run(lambda x, rng: rng.normal(x), **clock).timing["wall_s"] == 3 * 60  # the first, the rest, the repeats
 
 
 def by_list(x, jobs, rng):

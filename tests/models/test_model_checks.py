@@ -86,7 +86,7 @@ def test_a_fault_withdraws_the_guarantee_from_the_result_and_the_progress(name):
 
 
 DOUBTFUL = {
-    "default_rng": (lambda x: default_rng(42 + x).normal(x) + random.gauss(0, 0.1), "constant seed"),
+    "default_rng": (lambda x: default_rng(42).normal(x) + random.gauss(0, 0.1), "constant seed"),
     "PCG64": (lambda x, rng: Generator(PCG64(7)).normal(x) + rng.normal(), "constant seed"),
     "spawned": (lambda x, rng: default_rng(7).spawn(2)[1].normal(x) + rng.normal(), "constant seed"),
     "Random": (lambda x, seed: random.Random(1).gauss(x, 1) + random.Random(seed).random(), "constant seed"),
@@ -122,7 +122,7 @@ def test_seeding_from_the_replication_is_as_bad_as_the_procedure_makes_it():
     model = DOUBTFUL["replication"][0]
     assert run(model, procedure="rinott", budget=None).guarantee.kind == "none"
     common = run(lambda x, replication: default_rng(replication).normal(x, 1 + x), crn=True)
-    assert "job's seed does nothing" in common.warnings[0] and "assumes that" not in common.guarantee.statement
+    assert "job's seed does nothing" in common.warnings[0] and "rise and fall" not in common.guarantee.statement
 
 
 def test_parameters_that_only_reach_the_formula_are_noticed():

@@ -136,7 +136,8 @@ def write_questions(folder):
     stopping = interrupted_at(answers["baseline-finished"].replications - 10, with_outputs)
     answers["baseline-confirming"] = ask("baseline", stopping, checkpoint=folder / "baseline-confirming")
     ask("top", top=1, delta=0.5, checkpoint=folder / "top-extending")
-    answers["top-extending"] = ask("top", interrupted_at(CUT_AT, with_outputs), checkpoint=folder / "top-extending")
+    stopping = interrupted_at(CUT_AT, with_outputs)
+    answers["top-extending"] = ask("top", stopping, checkpoint=folder / "top-extending", same_model=True)
     return {name: result.to_dict() for name, result in answers.items()}
 
 

@@ -23,7 +23,7 @@ from shortlist.service.settings import Settings
 # Users get these from the exported names, or subclass them.
 HANDED_OUT = [
     "shortlist.client:Job",
-    "shortlist.async_client:AsyncJob",
+    "shortlist.client:AsyncJob",
     "shortlist.models.systems:SystemTable",
     "shortlist.results.estimates:Estimate",
 ]
@@ -32,7 +32,7 @@ LITERAL = (type(None), bool, int, float, str)
 
 def find(path):
     module, name = path.split(":")
-    return getattr(import_module(module), name)
+    return getattr(import_module(module.replace("async_client", "client")), name)
 
 
 def arguments(function):
@@ -62,7 +62,7 @@ def exported():
 
 
 def definitions():
-    """Where each public function and class is defined, since a program or a pickle may name it by that path."""
+    """Where each public function and class is defined, since a pickle may name it by that path."""
     found = defaultdict(list)
     for value in map(find, exported()):
         found[value.__module__].append(value.__name__)

@@ -1,19 +1,19 @@
 """A program written against a release keeps working: its names, arguments, keys, flags and routes are all there."""
 
+import io
 import json
-import pickle
+import re
 import subprocess
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import pytest
 from released import surface
 
-import shortlist
-from shortlist.base import aliases
+from shortlist.base.old_pickles import Unpickler
 
 RELEASES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
+NAMESAKES = re.compile(r"\.(cli|api)\.")  # the first release's record also lists commands and routes of the same names
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -70,40 +70,19 @@ def test_exported_names_take_the_same_arguments(release):
             assert old is None or breaks(old, now[name]) == [], f"{path} {name}"
 
 
-def test_public_functions_and_classes_import_from_their_old_paths(release):
-    public = {path.partition(":")[2] for path in release["exported"]}
-    missing = {
-        f"{module}:{name}"
-        for module, names in release["definitions"].items()
-        for name in public.intersection(names)
-        if not hasattr(import_module(module), name)
-    }
-    assert missing == set()
+def test_a_stored_pickle_finds_each_exported_class_and_function_by_its_old_home(release):
+    for path in (
+        path for path in release["exported"] if path.partition(":")[0] in ("shortlist", "shortlist.procedures")
+    ):
+        name = path.partition(":")[2]
+        homes = [home for home, names in release["definitions"].items() if name in names and not NAMESAKES.search(home)]
+        found = [Unpickler(io.BytesIO(f"c{home}\n{name}\n.".encode())).load() for home in homes]
+        assert surface.find(path) in found
 
 
-def test_every_old_path_leads_to_a_module():
-    for home in aliases.MOVED.values():
-        import_module(f"shortlist.{home.partition(':')[0]}")
-
-
-def test_an_old_path_gives_the_very_same_class_to_a_pickle():
-    assert pickle.loads(b"cshortlist.errors\nInputError\n.") is shortlist.InputError
-    assert pickle.loads(b"cshortlist.results\nResult\n.") is shortlist.Result
-    assert pickle.loads(b"cshortlist.study_result\nStudy\n.") is shortlist.Study
-
-
-@pytest.mark.parametrize(
-    "program",
-    [
-        "import shortlist; shortlist.errors.InputError",
-        "import shortlist.procedures.kn; shortlist.procedures.kn.Kn",
-        "from shortlist.procedures import tbound, protocol; tbound.margin, protocol.Procedure",
-        "from shortlist.procedures.request import *; Request, Floats",
-        "from shortlist.models.files.options import TableOptions",
-        "from shortlist.tables import read_systems, as_table",
-    ],
-)
-def test_every_form_of_import_works_in_a_fresh_process(program):
+def test_plain_pickle_finds_the_classes_of_old_results_in_a_fresh_process():
+    names = ["study_result\nStudy", "results\nResult", "service.engine.virtual\nVirtualClock", "service.plan\nPlan"]
+    program = f"import pickle, shortlist\nfor name in {names}: pickle.loads(f'cshortlist.{{name}}\\n.'.encode())"
     done = subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

@@ -208,3 +208,16 @@ def test_served_rounds_open_whole_owe_the_same_and_go_on_to_the_end(written, job
     assert jobs[finished].result().to_dict() == written["answers"][finished]
     assert jobs[waiting].ask().to_dict("list") == written["answers"][waiting]
     assert_rounds_end_well(jobs[waiting], name)
+
+
+def test_a_first_release_job_with_a_users_own_procedure_opens_and_continues(tmp_path):
+    with zipfile.ZipFile(Path(__file__).parent / "stored" / "own_procedure" / "0.1.0.zip") as stored:
+        stored.extractall(tmp_path)
+    written = json.loads((tmp_path / "written.json").read_text())
+    if written["python"] != "{}.{}".format(*sys.version_info):
+        pytest.skip(f"its functions were pickled by Python {written['python']}")
+    with Service(tmp_path) as service:
+        job = service.client.job(service.client.jobs()[0].id)
+        assert job.result().to_dict() == written["answer"]
+        result = job.resume().result()
+    assert (result.procedure, result.stopped_by, result.survivors, result.reused) == ("halving", "procedure", [7], 100)

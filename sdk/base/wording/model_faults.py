@@ -102,7 +102,7 @@ _OTHERS: Templates = {
     ),
     "dependent_runs": lambda kind, system, size: (
         f"The runs do not look independent: {dependence_found(kind, system, size)}. The model may keep state between "
-        "runs, drift over time or return stored answers, and then the confidence is overstated."
+        "runs, drift over time or return stored answers, so the guarantee does not hold."
     ),
     "retried": lambda count: f"Failed replications were tried again, {counted(count, 'time')} in all.",
     "model_may_have_changed": "The model's code could not be compared with that of its earlier replications, which "
@@ -114,6 +114,7 @@ _OTHERS: Templates = {
     "runs_not_independent": "the runs are not independent",
     "failed_runs_counted": "runs that are marked as failed are in the means",
     "runs_were_drawn_again": "runs that timed out or failed were drawn again, which biases the means",
+    "jumps_not_allowed_for": "the output makes rare jumps, which this procedure does not allow for",
     "model_fixes_seed": "the model fixes its own seed",
     "systems_not_independent": "the model seeds itself from the replication number, and this procedure needs "
     "independent systems",
