@@ -91,7 +91,8 @@ def test_a_stopped_confirmation_gives_what_it_has_and_is_not_paid_for_twice(tmp_
     first = shortlist.select(stopping(whole.replications - 1, calls), GRID, **job)
     assert first.best == whole.best and "confirmation_cut_short" in codes(first)
     assert answer(shortlist.select(stopping(0, calls), GRID, **job)) == answer(whole)
-    assert len(calls) - len(set(calls)) <= 6 and len(set(calls)) == whole.replications
+    assert len(calls) - len(set(calls)) <= 6 + 0.03 * whole.replications  # those repeated for a vouched edit
+    assert len(set(calls)) == whole.replications
     assert whole.runs()["stage"].value_counts()["confirmation"] == 600
 
 

@@ -14,6 +14,7 @@ from shortlist.base.old_pickles import Unpickler
 
 RELEASES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
 NAMESAKES = re.compile(r"\.(cli|api)\.")  # the first release's record also lists commands and routes of the same names
+MEANT = {("shortlist:screen", "crn has another default")}  # each has its upgrade step in CHANGELOG.md
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -67,7 +68,8 @@ def test_exported_names_take_the_same_arguments(release):
         now = surface.members(surface.find(path))
         for name, old in members.items():
             assert name in now, f"{path} has lost {name}"
-            assert old is None or breaks(old, now[name]) == [], f"{path} {name}"
+            found = [] if old is None else breaks(old, now[name])
+            assert [each for each in found if (path, each) not in MEANT] == [], f"{path} {name}"
 
 
 def test_a_stored_pickle_finds_each_exported_class_and_function_by_its_old_home(release):
