@@ -1,9 +1,13 @@
 """The rules of the layout that a linter does not check."""
 
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 from support.installing import FOLDERS, ROOT
+
+from shortlist.procedures import catalogue
 
 MODULES = {
     ".".join(("shortlist", *(prefix + str(path.relative_to(ROOT / folder))).split("/"))).removesuffix(".py"): path
@@ -32,3 +36,17 @@ def test_there_is_no_import_circle():
 
 def test_the_package_uses_no_old_import_path_itself():
     assert {name: found - GRAPH.keys() for name, found in GRAPH.items() if found - GRAPH.keys()} == {}
+
+
+def test_a_job_loads_only_its_own_question_and_procedure():
+    code = "import sys, shortlist; shortlist.select('normal', procedure='kn', delta=1, workers=0); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-Pc", code], capture_output=True, text=True, check=True).stdout.split()
+    procedures = {
+        f"shortlist.procedures.{folder}.{name}" for folder, names in catalogue.FOLDERS.items() for name in names
+    }
+    assert procedures.intersection(loaded) == {"shortlist.procedures.fixed_precision.kn"}
+    questions = {name.rpartition(".")[2] for name in loaded if name.startswith("shortlist.engine.questions.")}
+    assert questions == {"question", "selection"}
+    assert [
+        name for name in loaded if name.startswith("shortlist.") and {"service", "search"} & set(name.split("."))
+    ] == []

@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 KEPT = 12  # the latest rehearsals, which make the range
 FIRST_SHARE, FIRST_FEW, LATER_SHARE = 0.05, 3, 0.015  # of the real time, until there are a few and from then on
 SHORTEST_TURN, LONGEST_TURN = 0.005, 0.1  # seconds
+FIRST_TURN = 0.01  # which a job earns in 0.2 s, by its second report: one that ends sooner rehearses nothing
 IN_STEP_GROWTH, IN_STEP_FEW = 1.15, 3  # in step: so many rehearsals each time that the job has grown by this factor
 PACE_NOISE = 1.25
 NOTHING: Cost = {"replications": [0, 0], "seconds": [0.0, 0.0]}
@@ -54,7 +55,7 @@ class Forecaster:
         now = time.perf_counter()
         share = FIRST_SHARE if len(self.totals) < FIRST_FEW else LATER_SHARE
         self._credit, self._last = min(self._credit + share * (now - self._last), LONGEST_TURN), now
-        if self._credit < SHORTEST_TURN:
+        if self._credit < (SHORTEST_TURN if self._marks else FIRST_TURN):
             return
         self._mark(wall_s)
         start = time.thread_time()

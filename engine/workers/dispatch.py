@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from shortlist.engine.ahead import CHEAP_WASTE
 from shortlist.engine.engine import Engine
 from shortlist.engine.work import Chunk
 from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
@@ -117,14 +118,16 @@ class Dispatcher:
         if not self._proved:
             return self.lanes, 0
         engine, cost, workers = self.engine, self.cost, len(self.workers)
-        places = workers * self.executor.depth
+        places = 1 if self.executor.inline else workers * self.executor.depth
         if (lanes := self.lanes) > 1:  # whole waves of calls, and several, since a chunk ends with its slowest call
             most = max(self.target_seconds, min(WAVES * cost * lanes, LONGEST_CHUNK_SECONDS)) / cost / lanes
             waves = min(most, math.ceil(engine.open / lanes / max(workers, 1)), LARGEST_CHUNK / lanes)
             return lanes * max(int(waves), 1), lanes * workers * self.slow
         full = min(self.target_seconds / cost, 16 * self._proved, LARGEST_CHUNK)
         horizon = 0.0
-        if self.executor.looks_ahead:
+        # With one place, looking ahead pays only by saving calls: not while the waste allowed is less than two rounds.
+        in_vain = places == 1 and engine.open > max(engine.stage.batch, CHEAP_WASTE * engine.asked / 2)
+        if self.executor.looks_ahead and not in_vain:
             # Enough for every worker; more only while the waste is a small share of the job or costs no time.
             free_of_charge = min(0.003 / cost, max(128, engine.told / 4))
             least = min(2 * places * AHEAD_SECONDS / cost, engine.told / 12)

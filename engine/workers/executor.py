@@ -59,6 +59,8 @@ class Executor:
     depth = 2
     """Tasks held by a worker at once. The second hides the round trip."""
     looks_ahead = True
+    inline = False
+    """Whether tasks run in the engine's own thread, so that a second one hides no round trip."""
     places = 0
     """How many workers the nodes at hand would hold, if that is known."""
     alarm = math.inf

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import signal
@@ -47,8 +48,14 @@ class SimulatorActor:
     """
 
     def prepare(self) -> None:
-        __import__("shortlist.engine.workers.simulator")
-        __import__("shortlist.service.cluster.printing")
+        """Import what every job needs. That makes no garbage, so no time is spent looking for any."""
+        gc.disable()
+        try:
+            for name in ("engine.workers.simulator", "service.cluster.printing", "service.cluster.leaving"):
+                import_module(f"shortlist.{name}")
+        finally:
+            gc.freeze()
+            gc.enable()
 
     def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | tuple[Any, ...] | None:
         """Load the model. Return this process's `ProcessId` if it is the user's own, and None if it is built in.

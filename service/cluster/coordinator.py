@@ -48,13 +48,13 @@ class Coordinator:
         self.capture: Capture | None = None
 
     def prepare(self) -> None:
-        """Import what jobs need. Python can deadlock when two threads import the same modules."""
+        """Import what the usual job needs. Any other question or procedure is imported by the job that has it."""
         with self.importing:
+            if self.tag is not None:  # a job came first, and Python can deadlock when two threads import the same
+                return
             for name in ("simulators.pool", "coordination", "warm.first_moments"):
                 import_module(f"shortlist.service.cluster.{name}")
-            catalogue = import_module("shortlist.procedures.catalogue")
-            for name in catalogue.CLASSES:
-                catalogue.find(name)
+            import_module("shortlist.procedures.catalogue").find("race")
             gc.freeze()  # which makes the collection after each job cheap
 
     def start(self, job: Briefing) -> None:

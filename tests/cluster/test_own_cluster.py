@@ -126,10 +126,10 @@ def test_only_a_simulator_that_held_much_of_the_memory_is_blamed(monkeypatch, wo
     """Filling this machine's memory for real would endanger whatever else runs on it."""
     from ray.exceptions import OutOfMemoryError
 
-    from shortlist.service.cluster import capacity
+    from shortlist.service.cluster import capacity, ray_internals
     from shortlist.service.cluster.simulators import node_health
 
-    monkeypatch.setattr(capacity, "record_of", lambda actor: {"Pid": 71, "Address": {"NodeID": "a"}})
+    monkeypatch.setattr(ray_internals, "actor_record", lambda actor: {"pid": 71, "node": "a"})
     monkeypatch.setattr(capacity, "nodes", lambda: [{"NodeID": "a", "Resources": {"CPU": 4, "memory": 8 * 2**30}}])
     report = f"(name=Other, pid=7, {wording}=7.00GB), (name=SimulatorActor, pid=71, {wording}={gigabytes:.2f}GB)"
     assert node_health.NodeHealth({"CPU": 1}, print).died(None, OutOfMemoryError(report), True) == blamed

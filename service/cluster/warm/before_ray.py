@@ -9,11 +9,11 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from functools import partial
 
 from shortlist.engine.job.job import Job
 from shortlist.engine.resuming import Checkpoint
 from shortlist.engine.run import Run
+from shortlist.engine.standing import Answer
 from shortlist.service.cluster import runtime
 from shortlist.service.cluster.warm import forked
 
@@ -31,6 +31,46 @@ class MoveToRay(Exception):
         self.saved = saved
 
 
+class ForkedRun(Run):
+    """A run whose `drive` raises `MoveToRay` unless the job ends first.
+
+    It leaves as it would stop, with the closing check, so that `conclude` has the answer for a stop on the way.
+    """
+
+    executor: forked.ForkedExecutor
+
+    def __init__(self, job: Job, executor: forked.ForkedExecutor, start: Checkpoint | None) -> None:
+        super().__init__(job, executor, start)
+        self.watchers.append(lambda _: self._review())
+        self._began, self._due, self._leaving = time.perf_counter(), FIRST_SECONDS, False
+
+    def drive(self) -> Answer:
+        found = super().drive()
+        if self._leaving and found.result["stopped_by"] == "user":
+            raise MoveToRay(_saved(self))
+        return found
+
+    def _review(self) -> None:
+        if self.executor.given_up:
+            self._leave()
+        elif (age := time.perf_counter() - self._began) >= self._due:
+            self._due = age + REVIEW_SECONDS
+            if _is_long(self, age) and runtime.shared().link().settled.is_set():
+                reported, latest = self.engine.received, time.perf_counter() + SETTLE_SECONDS
+                self.watchers[:] = [lambda _: self._settle(reported, latest)]
+
+    def _settle(self, reported: int, latest: float) -> None:
+        """Leave once the answer so far rests on all that the last report counted."""
+        if self.engine.told >= reported or self.executor.given_up or time.perf_counter() > latest:
+            self._leave()
+
+    def _leave(self) -> None:
+        self._leaving = self.stop = True
+
+    def _close_early(self, most_seconds: float) -> None:
+        super()._close_early(-1 if self.executor.given_up else most_seconds)
+
+
 def suits(job: Job) -> bool:
     """Only where the user has said nothing of workers or of Ray, and a failed replication may be run again there."""
     if not job.spec.model.reproducible:
@@ -39,32 +79,14 @@ def suits(job: Job) -> bool:
 
 
 @contextmanager
-def forked_run(job: Job, start: Checkpoint | None) -> Iterator[Run]:
-    """A run whose `drive` raises `MoveToRay` unless it ends first."""
+def forked_run(job: Job, start: Checkpoint | None) -> Iterator[ForkedRun]:
+    """Fork a simulator, and yield a run on it."""
     try:
         executor = forked.ForkedExecutor(job.recipe)
     except OSError:  # there is no memory for a copy of a large caller
         raise MoveToRay(None) from None
-    began, due = time.perf_counter(), FIRST_SECONDS
-
-    def review(run: Run) -> None:
-        nonlocal due
-        if executor.given_up:
-            raise MoveToRay(_saved(run))
-        if (age := time.perf_counter() - began) >= due:
-            due = age + REVIEW_SECONDS
-            if _is_long(run, age) and runtime.shared().link().settled.is_set():
-                run.watchers[:] = [partial(move, run.engine.received, time.perf_counter() + SETTLE_SECONDS)]
-
-    def move(reported: int, latest: float, run: Run) -> None:
-        """Leave once the answer, which a stop in mid-move would give, rests on all that the last report counted."""
-        if run.engine.told >= reported or executor.given_up or time.perf_counter() > latest:
-            raise MoveToRay(_saved(run))
-
     with closing(executor):
-        run = Run(job, executor, start)
-        run.watchers.append(review)
-        yield run
+        yield ForkedRun(job, executor, start)
 
 
 def _is_long(run: Run, age: float) -> bool:

@@ -22,15 +22,23 @@ if TYPE_CHECKING:
 
 OPENING_SECONDS = 0.3
 LOADING_SECONDS = 3.0  # a model that takes longer to load is not part of a small job
+BUSY_SECONDS = 15.0
 OVERTIME_SECONDS = 3.0  # a borrowed simulator works on for so long while the job's own are starting
 OPENER = -1  # its name as a worker
 
 
 class OnBorrowedSimulator(RayPool):
-    """Works on `job["simulator"]` for `OPENING_SECONDS`, then starts its own, and ends that one when they join."""
+    """Works on `job["simulator"]` for `OPENING_SECONDS`, then starts its own, and ends that one when they join.
+
+    A process takes a CPU-second to start. So a job that is late only because the machine is busy, with a simulator that
+    is still starting or hardly any time spent simulating, gets up to `BUSY_SECONDS` more.
+    """
 
     def __init__(self, job: Briefing, orders: Orders, post: Callable[[str, Any], None]) -> None:
-        self._ends = self.now() + LOADING_SECONDS
+        self._ends, self._latest = self.now() + LOADING_SECONDS, self.now() + BUSY_SECONDS
+        self._ready = job["simulator"].prepare.remote()
+        self._started = self._ready.future()
+        self._simulated = 0.0  # seconds
         super().__init__(job, orders, post)
 
     def begin(self, job: Briefing) -> None:
@@ -41,6 +49,13 @@ class OnBorrowedSimulator(RayPool):
         joined = {event.worker for event in events if isinstance(event, Joined)}
         if OPENER in joined and self.now() < self._ends:
             self._ends = self.now() + OPENING_SECONDS
+        for event in events if len(self.members) == 1 and OPENER in self.members else ():
+            if isinstance(event, Returned):
+                self._simulated += event.done.seconds
+                if self._simulated < OPENING_SECONDS / 3 and self.now() < self._latest:
+                    self._ends = self.now() + OPENING_SECONDS
+        if not self._started.done() and self.now() < self._latest:
+            self._ends = self.now() + LOADING_SECONDS
         if OPENER in self.members and (joined - {OPENER} or self.now() > self._ends + OVERTIME_SECONDS):
             self.release(OPENER)
             events.append(Left(OPENER, blame=False))
@@ -68,7 +83,7 @@ class InTheCoordinator(Executor):
         self.simulator, self.make_pool = simulator, make_pool
         self.pool: Executor | None = None
         self._tasks: list[Task] = []
-        self._joined = False
+        self._joined, self.inline = False, True
         self._ends = math.inf
         self._stopped_at: float | None = None
         self._waited = 0.0
@@ -93,7 +108,7 @@ class InTheCoordinator(Executor):
             return [Joined(OPENER)]
         if self._tasks and time.thread_time() < self._ends:
             return [Returned(OPENER, self.simulator.run(self._tasks.pop(0)))]
-        self.pool, self._stopped_at = self.make_pool(), self.now()
+        self.pool, self._stopped_at, self.inline = self.make_pool(), self.now(), False
         return [Left(OPENER, blame=False)]
 
     def scale(self, demand: Demand) -> int:

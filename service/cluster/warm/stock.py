@@ -56,6 +56,7 @@ class Stock:
         self._coordinators: list[Spare] = []
         self._simulators: list[Spare] = []
         self._simulator_wanted_at = -math.inf
+        self._simulators_node: str | None = None
         self._lock, self._drawn_on = threading.Lock(), threading.Event()
         if keeping:
             threading.Thread(target=self._keep, daemon=True).start()
@@ -79,10 +80,12 @@ class Stock:
                 ray.kill(coordinator.actor)
 
     def take_simulator(self) -> Any:
-        """The oldest, which may still be starting, or None. It never comes back."""
+        """Give away the oldest, which may still be starting; a new one if they have run out; None if none are kept."""
         with self._lock:
             self._simulator_wanted_at = time.monotonic()
             self._drawn_on.set()
+            if not self._simulators and self._simulators_node:
+                return _new_simulator(self._simulators_node).actor
             return self._simulators.pop(0).actor if self._simulators else None
 
     def ids(self) -> set[str]:
@@ -111,7 +114,7 @@ class Stock:
         nodes = [node["NodeID"] for node in capacity.staying() if wanted and node["Resources"].get("CPU", 0) >= 1]
         gone = [spare for spare in list(self._simulators) if spare.home not in nodes or capacity.has_died(spare.actor)]
         with self._lock:
-            self._simulators = _without(self._simulators, gone)
+            self._simulators, self._simulators_node = _without(self._simulators, gone), min(nodes, default=None)
             while nodes and len(self._simulators) < SIMULATORS:
                 self._simulators.append(_new_simulator(min(nodes)))
                 self._simulators[-1].actor.prepare.remote()
