@@ -92,7 +92,7 @@ def test_a_job_grows_the_cluster_survives_a_lost_node_and_gives_the_nodes_back(s
     own.mkdir()
     (own / "kernel.py").write_text(SOURCE)
     (own / "entry.py").write_text(
-        "def simulate(system, rng):\n    import kernel\n    return kernel.simulate(system, rng, 0.01)"
+        f"def simulate(system, rng):\n    import kernel\n    return kernel.simulate(system, rng, 0.01, '{own}/hurry')"
     )
     monkeypatch.syspath_prepend(own)
     job = service.client.submit(
@@ -110,6 +110,7 @@ def test_a_job_grows_the_cluster_survives_a_lost_node_and_gives_the_nodes_back(s
     for process in [*raylet.children(recursive=True), raylet]:
         process.kill()
     advance(job, 500)
+    (own / "hurry").touch()
     assert answer(job.result()) == undisturbed(20_000)
     until(lambda: not worker_nodes(), 180)
 
