@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 TREE := build/tree/shortlist
 
-.PHONY: demo test test-slow test-soak test-containers test-oldest test-newest release-check lint validate benchmark docs generated
+.PHONY: demo test test-slow test-slow-clusters test-slow-others test-soak test-containers test-oldest test-newest release-check lint validate benchmark docs generated
 
 # The demo needs only the package; everything else needs the development tools too.
 $(VENV)/.installed: pyproject.toml constraints.txt
@@ -19,10 +19,17 @@ demo: $(VENV)/.installed
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -m "not (slow or soak or containers)" -n 2 --dist loadfile
+	$(BIN)/pytest -m "not (slow or soak or containers)" -n 2 --dist loadfile --durations=15
 
+# The tests that make clusters mostly wait, so the others run beside them.
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -m slow
+	$(MAKE) -j2 test-slow-clusters test-slow-others
+
+test-slow-clusters:
+	$(BIN)/pytest -m slow --durations=15 tests/cluster tests/deploy
+
+test-slow-others:
+	$(BIN)/pytest -m slow --durations=15 --ignore tests/cluster --ignore tests/deploy
 
 test-soak: $(VENV)/.installed-dev
 	$(BIN)/pytest -m soak -s

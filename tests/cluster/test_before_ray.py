@@ -148,6 +148,7 @@ def test_a_real_crash_or_hang_is_named(fault, words):
     assert (failed.value.details["index"], failed.value.details["replication"]) == (5, 4)
 
 
+@pytest.mark.slow
 def test_values_that_ray_would_not_give_are_not_mixed_with_its_own(monkeypatch):
     """The fork sees a change to an installed package, and a worker that imports it afresh does not."""
     monkeypatch.setattr(np, "shift", 100, raising=False)

@@ -69,6 +69,8 @@ def test_no_connection_or_listener_beyond_loopback(tmp_path, ray_is):
     assert list(home.iterdir()) == []
 
 
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_the_service_makes_a_private_token_and_ends_all_its_processes(start_service):
     service = start_service(token=None)
     until(lambda: service.http.get("/readyz").status_code == 200)

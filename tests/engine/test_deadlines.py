@@ -26,6 +26,7 @@ def took(result):
     return result.timing["waited_s"] + result.timing["wall_s"]
 
 
+@pytest.mark.slow
 def test_deadlines_are_met_for_little_more_than_the_work_and_leave_the_answer_alone():
     """`python -m benchmarks waiting` compares with the best fixed pool, which costs at least the work."""
     results = [shortlist.select(**job(seed), workers=cluster(seed=seed), deadline=60 * MINUTE) for seed in range(6)]

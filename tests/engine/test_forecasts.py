@@ -62,6 +62,7 @@ def test_the_range_holds_the_cost_of_each_kind_of_job(no_table):
     assert np.median([high / low for low, _, high in trials]) < 5
 
 
+@pytest.mark.slow
 def test_what_remains_is_forecast_from_mid_run_and_changes_nothing():
     trials = []
     for job in KINDS:

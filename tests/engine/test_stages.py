@@ -8,6 +8,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+from support.marks import quick_and_slow
 from support.results import answer
 
 import shortlist
@@ -55,7 +56,7 @@ FEATURES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", quick_and_slow(range(30), range(8)))
 def test_any_history_of_stops_and_extensions_ends_as_the_fresh_job_does(seed, tmp_path):
     rng, job = random.Random(seed), JOB | {"seed": seed}
     for feature in FEATURES:

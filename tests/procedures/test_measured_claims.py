@@ -43,6 +43,7 @@ def at_its_level(failures_in):
             return evidence < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("claim", SHORT, ids=lambda claim: claim.row)
 def test_the_claim_holds_in_slippage(claim):
     def failures_in(batch):

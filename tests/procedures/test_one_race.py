@@ -192,6 +192,7 @@ def calm_but_for_bad_days(x, rng):
 LOSS = {"objective": "x", "goal": "min", "subject_to": [{"output": "lost", "at_most": 0.7, "margin": 0.1}]}
 
 
+@pytest.mark.slow
 def test_a_few_calm_days_do_not_pass_a_system_that_has_bad_ones():
     runs = 100
     results = [select(calm_but_for_bad_days, [0, 1], seed, **LOSS, budget=800) for seed in range(runs)]

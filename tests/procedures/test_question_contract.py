@@ -5,6 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from support.marks import quick_and_slow
 from support.results import answer
 from support.serving import SHORTLIST
 
@@ -110,7 +111,7 @@ def test_a_job_cut_short_claims_less_and_carries_on(question, tmp_path):
     assert (carried_on.stopped_by, carried_on.guarantee) == ("procedure", whole.guarantee)
 
 
-@every_question
+@pytest.mark.parametrize("question", quick_and_slow(QUESTIONS, ["statistics", "pareto with a limit"]))
 def test_the_service_gives_the_same_answer(question, service):
     posted = service.http.post("/v1/jobs", json=as_json(question))
     assert posted.status_code == 202, posted.text

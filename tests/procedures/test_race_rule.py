@@ -61,6 +61,7 @@ def test_decisions_match_the_plain_rule(seed, crn):
     assert race.finished and checks > 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "delta", "sign", "runs"), [(10, 0.2, 1, 400), (10, 0.5, -1, 200), (2000, 0.5, 1, 100)])
 def test_the_level_holds_on_exponential_slippage(k, delta, sign, runs):
     rng, right = np.random.default_rng(0), 0

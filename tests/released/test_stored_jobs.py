@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from released.storing import COMMON, CUT_AT, FORMS, GRID, QUESTIONS, ROUNDS, SEARCHES, ask, model, play, search
+from support.marks import quick_and_slow
 from support.results import answer
 from support.serving import Service
 
@@ -20,7 +21,7 @@ BEST = 5
 MODELS = {"closure": {}, "objects": {"crn": True}}
 
 
-@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.stem)
+@pytest.fixture(scope="module", params=quick_and_slow(RELEASES, RELEASES[-1:]), ids=lambda path: path.stem)
 def written(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     with zipfile.ZipFile(request.param) as stored:

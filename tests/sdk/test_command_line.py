@@ -95,6 +95,8 @@ def test_ctrl_c_on_a_terminal_gives_the_answer_so_far(job_file):
     assert (process.returncode, result["stopped_by"]) == (0, "user") and result["best"]["n"] > 0
 
 
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_jobs_on_a_server(service, job_file):
     job = job_file(model="normal", procedure="bipass", budget=200, seed=1, label="[bold]mine\x1b[2J")
     job_id = cli("jobs", "submit", job, service=service).stdout.strip()

@@ -188,6 +188,8 @@ def test_a_report_of_screened_data(screened, tmp_path):
     assert "there is no job" in page and html.escape(screened.details.selection.statement) in page
 
 
+@pytest.mark.slow
+@pytest.mark.every_version
 def test_the_command_takes_a_file_or_a_job_on_a_server(service, tmp_path):
     def command(*arguments):
         env = service.env | {"SHORTLIST_DATA_DIR": str(tmp_path)}

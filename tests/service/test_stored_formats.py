@@ -13,6 +13,7 @@ import shortlist
 SYSTEMS = [{"name": name, "mean": mean, "sd": 1} for name, mean in (("low", 0.0), ("near", 0.9), ("Café", 1.0))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(Path(__file__).with_name("stored").glob("*.zip")), ids=lambda path: path.stem)
 def test_an_old_data_folder_opens_whole_and_its_jobs_continue(path, start_service, tmp_path):
     zipfile.ZipFile(path).extractall(tmp_path / "data")

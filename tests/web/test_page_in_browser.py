@@ -194,6 +194,7 @@ def press(page, name):
     pytest.fail(f"Tab never reaches {name}")
 
 
+@pytest.mark.slow
 def test_stop_continue_cancel_and_delete_by_keyboard_alone(page, visitor, service):
     first = service.http.post("/v1/jobs", json=ENDLESS | {"label": "by keyboard"}).json()["id"]
     expect(page.get_by_role("link", name="by keyboard")).to_be_visible()

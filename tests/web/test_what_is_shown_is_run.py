@@ -21,6 +21,7 @@ def runs(**means):
     return "system,value\n" + "".join(f"{name},{mean + j}\n" for name, mean in means.items() for j in (0.1, 0.5, 0.2))
 
 
+@pytest.mark.slow
 def test_a_mended_file_is_read_again_and_a_change_clears_the_result(page, service, tmp_path):
     path = tmp_path / "data.csv"
     page.goto("/#/new")
