@@ -19,13 +19,14 @@ from shortlist.models.run_status import is_about_the_run, systems_with_failures
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
-from shortlist.tables.independence import dependence
+from shortlist.tables.independence import PLAIN, dependence
 
 
 def assuming_independence(report: Report, runs: Runs | None, table: SystemTable, seeded: bool) -> Report:
     """The report of a job whose replications cannot be repeated. The assumption is tested on `runs`, if given.
 
-    Of runs that were asked for with seeds, it is not stated. A test that fails withdraws the claim.
+    Of runs that were asked for with seeds, it is stated only if the test puts it in doubt. A sound model fails the
+    test about once in a hundred jobs, so only a plain failure withdraws the claim.
     """
     guarantee = provided(report.guarantee, Message("independent_runs"))
     if runs:
@@ -35,7 +36,7 @@ def assuming_independence(report: Report, runs: Runs | None, table: SystemTable,
             warning = Message(
                 "not_independent" if seeded else "dependent_runs", kind=found.kind, system=name, size=found.size
             )
-            guarantee = no_claim(Message("runs_not_independent"))
+            guarantee = no_claim(Message("runs_not_independent")) if found.chance < PLAIN else guarantee
             return replace(report, guarantee=guarantee, warnings=[warning, *report.warnings])
     return report if seeded else replace(report, guarantee=guarantee)
 

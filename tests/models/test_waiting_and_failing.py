@@ -18,7 +18,7 @@ from support.serving import SHORTLIST
 
 import shortlist
 from shortlist import InputError, JobError
-from shortlist.models.adapters import waiting
+from shortlist.models.adapters import event_loop, waiting
 
 SYSTEMS = {"x": [0, 1, 2, 3]}
 JOB = {"goal": "min", "delta": 0.5, "budget": 400, "seed": 1, "workers": 0}
@@ -89,7 +89,7 @@ def test_a_lock_that_a_module_holds_serves_one_job_after_another():
 
 
 def test_a_loop_that_a_model_has_blocked_is_not_given_to_the_next(monkeypatch):
-    monkeypatch.setattr(waiting, "CLOSING_SECONDS", 1)
+    monkeypatch.setattr(event_loop, "CLOSING_SECONDS", 1)
     released = threading.Event()
 
     async def blocking(x, rng):
@@ -162,7 +162,7 @@ def test_retries_leave_the_answer_as_it_would_have_been(no_pauses, concurrency):
     licence = Licence(2)
     result = run(flaky, retries=2, concurrency=concurrency, **EQUAL)
     assert result.systems.mean.tolist() == run(plain, **EQUAL).systems.mean.tolist()
-    assert result.warnings == [] and "biases" in result.notes[-1]
+    assert result.warnings == [] and any("tried again" in note for note in result.notes)
     assert len(licence.refused) - 4 <= result.retries <= len(licence.refused) == 24  # but for those of the checks
     licence = Licence(99)
     with pytest.raises(JobError, match=r"System 0 .*replication 1: .*licence server busy"):

@@ -102,7 +102,7 @@ _OTHERS: Templates = {
     ),
     "dependent_runs": lambda kind, system, size: (
         f"The runs do not look independent: {dependence_found(kind, system, size)}. The model may keep state between "
-        "runs, drift over time or return stored answers, so the guarantee does not hold."
+        "runs, drift over time or return stored answers, and then the confidence is overstated."
     ),
     "retried": lambda count: f"Failed replications were tried again, {counted(count, 'time')} in all.",
     "model_may_have_changed": "The model's code could not be compared with that of its earlier replications, which "
