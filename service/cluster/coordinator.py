@@ -77,15 +77,21 @@ class Coordinator:
                 unsent = "".join(payload for kind, payload in self.outbox if kind == "printed")
                 self._post("printed", (unsent + text)[-UNSENT_CHARACTERS:])
 
-    def poll(self) -> tuple[str, Any]:
-        """The next message. An archive comes as "part"s and then its kind, since Ray would copy it whole, twice."""
-        return next(self.stream)
+    def poll(self) -> list[tuple[str, Any]]:
+        """Wait for a message, and return it with the small ones behind it.
+
+        A large archive comes as "part"s and then its kind, since Ray would copy it whole, twice.
+        """
+        messages = [next(self.stream)]
+        while self.outbox and messages[-1][0] != "part":
+            messages.append(next(self.stream))
+        return messages
 
     def _stream(self) -> Iterator[tuple[str, Any]]:
         while True:
             with self.news:
                 kind, payload = self.outbox.pop(0) if self.news.wait_for(lambda: self.outbox, 10) else ("idle", None)
-            if isinstance(payload, bytes):
+            if isinstance(payload, bytes) and len(payload) > PART_BYTES // 4:
                 for start in range(0, len(payload), PART_BYTES):
                     yield "part", payload[start : start + PART_BYTES]
                 payload = None

@@ -110,16 +110,16 @@ class Relay:
         try:
             ray.get(started)
             while kind not in ("result", "suspended", "failed"):
-                kind, payload = ray.get(coordinator.poll.remote())
-                if kind == "result" and reusable:
-                    self.retain(channel)
-                if kind == "part":
-                    parts.append(payload)
-                elif kind == "reusable":
-                    reusable = True
-                elif kind != "idle":
-                    self.send(channel, kind, b"".join(parts) if parts else payload)
-                    parts.clear()
+                for kind, payload in ray.get(coordinator.poll.remote()):
+                    if kind == "result" and reusable:
+                        self.retain(channel)
+                    if kind == "part":
+                        parts.append(payload)
+                    elif kind == "reusable":
+                        reusable = True
+                    elif kind != "idle":
+                        self.send(channel, kind, b"".join(parts) if parts else payload)
+                        parts.clear()
         except Exception as error:
             self.send(channel, "died", str(error))
         finally:

@@ -7,7 +7,7 @@ const fileName = (path) => path?.split(/[\\/]/).at(-1);
 function listings({ model, procedure }) {
   const of = (code, title) => [
     code.source && [fileName(code.filename) ?? title, code.source],
-    code.entry && [title, code.entry],
+    code.entry && [title, code.entry.startsWith("only_its_owner:") ? "Only the job's owner may read it." : code.entry],
     code.command && [title, code.command.join(" ")],
     code.simopt && [title, `SimOpt: ${code.simopt}`],
     code.pickle && [title, "It was sent as a Python object, which has no text to show."],
