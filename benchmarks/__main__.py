@@ -9,6 +9,7 @@ NAMES = [
     "frugality",
     "forecast",
     "questions",
+    "comparing",
     "search",
     "rounds",
     "replications",

@@ -117,6 +117,8 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
     if job.spec.subject_to:
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     engine.question.complete(answer, now, context)
+    for stage in context.stages:
+        stage.add_to(result)
     result["notes"] += run_checks.measured_failures(now, context)
     if result.get("retries"):
         result["notes"].append(Message("retried", count=result["retries"]))

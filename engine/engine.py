@@ -235,7 +235,7 @@ class Engine:
                     break
             if slow and pieces:  # asked work waits for none that is not, but lanes that it leaves idle may be filled
                 size %= self.context.job.spec.model.concurrency
-            if horizon and self.slots and self.ordered and self.context.job.spec.ahead:
+            if horizon and self.slots and self.ordered and self.context.job.spec.looks_ahead:
                 if not slow and self.slots[-1].size > self.stage.batch:  # one value at a time is worth any waste
                     size = min(size, int(CHEAP_WASTE * self.asked) - self.store.unclaimed)
                 most = slow * (FURTHEST * self.asked + horizon)

@@ -76,6 +76,26 @@ class ConfirmationJson(Confirmed):
     outputs: NotRequired[dict[str, Confirmed]]
 
 
+class ComparisonRow(TypedDict):
+    """One output of one system. `mean` is the quantile or the ratio, if that is what the output's formula names.
+
+    The differences and the verdict are null for the baseline, or without one. `more_replications` should make the row
+    precise, and is null for a share of a mean near 0.
+    """
+
+    index: int
+    output: str
+    n: int
+    mean: float | None
+    low: float | None
+    high: float | None
+    difference: float | None
+    difference_low: float | None
+    difference_high: float | None
+    verdict: Literal["higher", "lower", "same", "undecided"] | None
+    more_replications: int | None
+
+
 class Timing(TypedDict):
     wall_s: float
     simulation_s: float
@@ -97,6 +117,12 @@ class DeltaCost(Cost):
     delta: float | None
 
 
+class OutputCost(Cost):
+    """What a comparison would take for one output alone."""
+
+    output: str
+
+
 class PoolCost(TypedDict):
     """The job on so many workers. The others are 80% ranges."""
 
@@ -108,6 +134,7 @@ class PoolCost(TypedDict):
 class EstimateJson(DeltaCost):
     level: float
     table: list[DeltaCost]
+    by_output: NotRequired[list[OutputCost]]
     by_workers: list[PoolCost]
     workers_for_deadline: int | None
     first_stage: int
@@ -187,7 +214,7 @@ class ResultJson(TypedDict):
     """The keys that are not required come with a feature, or are missing from what earlier releases stored."""
 
     procedure: str
-    goal: Literal["min", "max"]
+    goal: Literal["min", "max"] | None
     seed: int | None
     k: int
     stopped_by: StoppedBy
@@ -215,6 +242,7 @@ class ResultJson(TypedDict):
     excluded: NotRequired[list[Excluded]]
     confirmation: NotRequired[ConfirmationJson | None]
     search: NotRequired[SearchJson]
+    comparison: NotRequired[list[ComparisonRow]]
     estimate: NotRequired[EstimateJson]
     reading: NotRequired[Mapping[str, Any]]
     more_replications: NotRequired[list[int]]

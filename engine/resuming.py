@@ -94,7 +94,8 @@ def fitted(job: Job, saved: Checkpoint) -> Checkpoint:
         found.pop("times", None)
     elif state and state["terms"] not in (None, job.terms):
         procedure: SavedStage = state["stages"][0] | {"cut_short": False}
-        afresh = job.asks.spends_budget or (record and record["complete"])
+        first_races = "procedure" in procedure["own"]  # and is not a pilot or a search
+        afresh = not first_races or (record and record["complete"])
         state = None if afresh else state | {"stages": [procedure], "diverged": True}
     if state:
         return found | {"state": state}

@@ -56,7 +56,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     if order:
         question, most = Errand(job.spec, lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
     elif "estimate" in saved:
-        question, most = Errand(job.spec, first_stage.factory(job)), math.inf
+        question, most = Errand(job.spec, first_stage.factory(job), scales=True), math.inf
     store = Store(job.recipe, record, most=most, retain=job.common.on_error == "drop")
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
     if record and record["objective"] != job.recipe.model.objective:
@@ -64,7 +64,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
     context.trail = record and record.get("trail")
     fingerprint = job.fingerprint() if keep else None
-    opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"]["witnesses"])
+    opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"].get("witnesses"))
     try:
         return Engine(context, opening, question, state["stages"] if state else ())
     except ModelFailed as failed:
@@ -93,6 +93,7 @@ class Run:
         self.engine, model = engine_for(job, saved, keep), job.spec.model
         self.dispatcher = Dispatcher(self.engine, executor, patience(model.timeout, model.retries))
         self.dispatcher.duplicate_stragglers = model.reproducible and not model.retries  # a pause looks like one
+        self.dispatcher.duplicate_stragglers &= job.spec.may_waste
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
             self.dispatcher.duplicate_stragglers &= executor.clock.duplicate_stragglers
@@ -167,7 +168,7 @@ class Run:
         found: ProgressJson = {
             "replications": engine.received + spare,
             "reused": self.carried + answer.inherited_and_used(engine),
-            "target_delta": self.job.delta if self.forecaster else None,
+            "target_delta": engine.context.job.delta if self.forecaster else None,
             "remaining": NOTHING if last else remaining,
             "survivor_count": len(now.report.survivors),
             "standard": now.standard(),

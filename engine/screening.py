@@ -24,7 +24,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.procedures.statistics.constancy import without_rounding
 from shortlist.procedures.statistics.constants import each_of, rinott_h, t_quantile
 from shortlist.procedures.statistics.differences import Differences
-from shortlist.tables.options import SampleOptions
+from shortlist.tables.options import Columns, SampleOptions
 from shortlist.tables.run_table import RunTable
 from shortlist.tables.samples import Samples, read_samples
 
@@ -33,7 +33,9 @@ MOST_REPLICATIONS = 1e15
 
 
 class ScreenOptions(SampleOptions):
-    goal: Goal = Field(description="Whether the output should be small ('min') or large ('max').")
+    goal: Goal | None = Field(
+        None, description="Whether the output should be small ('min') or large ('max'). compare needs none."
+    )
     alpha: float = Field(0.05, ge=1e-6, lt=0.5, description="The error probability; the level is 1 - alpha.")
     delta: float = Field(
         0.0,
@@ -47,8 +49,26 @@ class ScreenOptions(SampleOptions):
         description="The replications are paired: run j of every system shares its seed. Unset: they are paired if a "
         "column of seeds shows that, and the runs move together.",
     )
-    procedure: Literal["sttb", "dsttb"] = Field("sttb", description="The screening rule.")
+    procedure: Literal["sttb", "dsttb", "compare"] = Field(
+        "sttb", description="The screening rule; or compare, for every output's means and differences."
+    )
     setwise: bool = Field(False, description="With dsttb: keep all the good systems at once.")
+    baseline: str | int | None = Field(None, description="With compare: the name of today's system.")
+    precision: float | str | dict[str, float | str] | None = Field(
+        None, union_mode="left_to_right", description='With compare: the half-width wanted, such as "5%" or an amount.'
+    )
+    outputs: Columns | dict[str, str | None] | None = Field(
+        None, description="With compare: columns, or formulas of them. Unset: every column that varies from run to run."
+    )
+
+    def check_question(self) -> None:
+        """Refuse the options that belong to the other of a screen and a comparison."""
+        compares = self.procedure == "compare"
+        for name in ("delta", "setwise") if compares else ("baseline", "precision", "outputs"):
+            if getattr(self, name) not in (None, False):
+                raise InputError(name, f"{'does not go with' if compares else 'needs'} the procedure compare")
+        if not (compares or self.goal):
+            raise InputError("goal", "is required: say whether the output should be small ('min') or large ('max')")
 
 
 @dataclass
@@ -56,6 +76,7 @@ class Screened(Answer):
     """`values` are the data, system after system. Summaries have none."""
 
     values: Floats | None = None
+    outputs: tuple[str, ...] = ()  # the names of its columns, if it has several
 
     def run_table(self, table: SystemTable, wanted: Ints | None) -> RunTable:
         """Each system's replications are numbered from 0, in the order that they were read."""
@@ -64,29 +85,23 @@ class Screened(Answer):
         n = self.systems["n"]
         chosen = np.ones(len(n), dtype=bool) if wanted is None else np.isin(np.arange(len(n)), wanted)
         keys = keys_of(Request(np.flatnonzero(chosen), np.zeros_like(n[chosen]), n[chosen]), None)
-        return RunTable(table, keys, self.values[chosen.repeat(n), None], ())
+        rows = self.values.reshape(n.sum(), -1)[chosen.repeat(n)]
+        return RunTable(table, keys, rows, self.outputs[1:], None, next(iter(self.outputs), None))
 
 
 def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     """Screen the replications in a file's bytes, or in a table in memory."""
     start = time.perf_counter()
+    options.check_question()
+    if options.procedure == "compare":
+        return _compare(source, options, start)
     samples = read_samples(source, options, options.crn if options.procedure == "sttb" else bool(options.crn))
-    options = options.model_copy(update={"crn": samples.paired})
-    parameters = {name: values for name, values in samples.parameters.items() if name != "name"}
-    table = SystemTable({"name": samples.names} | parameters)
+    options, table = options.model_copy(update={"crn": samples.paired}), _table_of(samples)
     procedure = _informed(samples, options)
     procedure.eliminate(np.flatnonzero(~procedure.keep()))
     procedure.finished = True
-    report = procedure.report()
-    report.warnings += samples.notes
-    report.guarantee = provided(report.guarantee, *samples.assumptions)
-    if samples.faults:
-        report.guarantee = no_claim(samples.faults[0])
-    report.details |= {"layout": samples.layout, "paired": options.crn}
-    timing: Timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
-    standing = Standing.of(procedure, table, report=report)
-    answer = standing.answer("procedure", procedure.told, 0, timing)
-    answer.result |= {"seed": None, "reading": samples.reading}
+    standing, answer = _answer(procedure, table, samples, start)
+    report = standing.report
     standing.add_notes(answer)
     if len(report.survivors) > 1 and samples.values is not None and not samples.faults:
         answer.result["notes"].append(Message("go_on_in_rounds"))
@@ -96,12 +111,49 @@ def screen(source: Any, options: ScreenOptions) -> tuple[SystemTable, Screened]:
     return table, Screened(answer.result, answer.systems, values=samples.values)
 
 
+def _table_of(samples: Samples) -> SystemTable:
+    return SystemTable({"name": samples.names} | {key: it for key, it in samples.parameters.items() if key != "name"})
+
+
+def _answer(procedure: Procedure, table: SystemTable, samples: Samples, start: float) -> tuple[Standing, Answer]:
+    """Report a procedure that has been told the samples, with no more of a claim than their reading allows."""
+    report = procedure.report()
+    report.warnings += samples.notes
+    report.guarantee = provided(report.guarantee, *samples.assumptions)
+    if samples.faults:
+        report.guarantee = no_claim(samples.faults[0])
+    report.details |= {"layout": samples.layout, "paired": samples.paired}
+    timing: Timing = {"wall_s": time.perf_counter() - start, "simulation_s": 0.0, "utilization": 0.0, "cpu_s": 0.0}
+    standing = Standing.of(procedure, table, report=report)
+    answer = standing.answer("procedure", procedure.told, 0, timing)
+    answer.result |= {"seed": None, "reading": samples.reading}
+    return standing, answer
+
+
+def _compare(source: Any, options: ScreenOptions, start: float) -> tuple[SystemTable, Screened]:
+    """Make the table of a comparison from a file's runs."""
+    from shortlist.engine.file_comparison import Measurements, parameters_of
+    from shortlist.engine.questions.comparison import add_comparison
+
+    found = Measurements(source, options, parameters_of(dict(options)), options.crn)
+    table = _table_of(samples := found.first)
+    values = {name: _paired(each) if samples.paired else found.values_of(each) for name, each in found.columns.items()}
+    standing, answer = _answer(found.procedure(table, options.baseline, values), table, samples, start)
+    standing.void = bool(samples.faults)
+    add_comparison(answer, standing)
+    add_codes(answer.result)
+    runs = None if samples.values is None else np.column_stack(list(values.values()))
+    return table, Screened(answer.result, answer.systems, values=runs, outputs=tuple(values))
+
+
 def _informed(samples: Samples, options: ScreenOptions) -> Any:
     """The screening procedure, in the state it would have after simulating these replications itself."""
     if options.setwise and options.procedure != "dsttb":
         raise InputError("setwise", "needs the procedure dsttb")
     k, sign = len(samples.n), 1.0 if options.goal == "max" else -1.0
-    values = _paired(samples, options) if options.crn else samples.values
+    if options.crn and samples.runs is not None and (options.procedure != "sttb" or k > MOST_PAIRED):
+        raise InputError("crn", f"paired data need the procedure sttb and at most {MOST_PAIRED:,} systems")
+    values = _paired(samples) if options.crn else samples.values
     rule = catalogue.find(options.procedure)
     given = {"alpha": options.alpha, "delta": options.delta} | ({"setwise": True} if options.setwise else {})
     procedure: Any = rule(rule.Parameters(**given), Problem(k, sign))
@@ -122,13 +174,11 @@ def _informed(samples: Samples, options: ScreenOptions) -> Any:
     return procedure
 
 
-def _paired(samples: Samples, options: ScreenOptions) -> Floats:
-    """The values with every system's runs in one order."""
+def _paired(samples: Samples) -> Floats:
+    """Return the values with every system's runs in one order."""
     k = len(samples.n)
     if samples.values is None or samples.runs is None:
         raise InputError("crn", "summaries do not show how replications are paired; give the values, or unset `crn`")
-    if options.procedure != "sttb" or k > MOST_PAIRED:
-        raise InputError("crn", f"paired data need the procedure sttb and at most {MOST_PAIRED:,} systems")
     order = np.lexsort((samples.runs, np.arange(k).repeat(samples.n)))
     odd = samples.n != samples.n[0]
     if not odd.any():

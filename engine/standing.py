@@ -93,7 +93,8 @@ class Standing:
         """Return the arrays that the charts of a running job are drawn from."""
         return self.systems()
 
-    def _index(self, index: Any) -> Any:
+    def index(self, index: Any) -> Any:
+        """Return the job's index of one of these systems, or of several."""
         return index if self.indices is None else self.indices[index]
 
     def spread(self, values: Any, blank: Any) -> Any:
@@ -107,7 +108,7 @@ class Standing:
         return None if self.report.best is None else self.row(self.report.best)
 
     def row(self, i: int) -> SystemRow:
-        index, n = int(self._index(i)), int(self.moments.n[i])
+        index, n = int(self.index(i)), int(self.moments.n[i])
         row: SystemRow = {
             "index": index,
             "system": self.table.row(index),
@@ -148,7 +149,7 @@ class Standing:
     def answer(self, stopped_by: StoppedBy, replications: int, discarded: int, timing: Timing) -> Answer:
         self._state_condition()
         problem, report = self.problem, self.report
-        survivors = self._index(report.survivors)
+        survivors = self.index(report.survivors)
         result: ResultJson = {
             "procedure": self.name,
             "goal": "max" if problem.sign > 0 else "min",

@@ -67,6 +67,9 @@ class ModelSpec(CodeSpec):
     params: dict[str, Any] = Field(
         {}, description="What all systems share: a built-in model's parameters, or keywords for your own."
     )
+    varied: list[str] | None = Field(
+        None, description="Set by a what-if: the columns of the systems that the model is given as `params`."
+    )
     timeout: float | None = Field(None, gt=0, le=1e7, description="Seconds after which a replication fails.")
     concurrency: int = Field(1, ge=1, le=1000, description="Calls in flight in each worker, for a model that waits.")
     retries: int = Field(0, ge=0, le=100, description="Further tries of a replication that raises or times out.")

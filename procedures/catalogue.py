@@ -15,6 +15,9 @@ FOLDERS = {
         "race": "Race",
         "pareto": "Pareto",
     },
+    "comparison": {
+        "compare": "Compare",
+    },
     "standards": {
         "bipass": "BiPass",
         "pss": "Pss",

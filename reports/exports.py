@@ -50,6 +50,11 @@ def _write_story(telling: Telling, book: Any, bold: Any) -> None:
     lines = [*story.lines(), *(("Detail", text) for text in story.caveats)]
     for place, (name, value) in enumerate([*lines, *telling.figures()]):
         write_row(sheet, place, (name.lower(), value[:CELL_CHARACTERS] if isinstance(value, str) else value))
+    for title, header, rows in telling.sheets():
+        sheet = book.add_worksheet(title)
+        sheet.set_column(0, len(header) - 1, 16)
+        for place, cells in enumerate([header, *rows]):
+            write_row(sheet, place, cells, None if place else bold)
     for each in story.tables:
         sheet = book.add_worksheet(each.title)
         sheet.set_column(0, len(each.header) - 1, 26)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from shortlist.results.result import Result
     from shortlist.rounds import Rounds
     from shortlist.screening import screen
-    from shortlist.selection import search, select
+    from shortlist.selection import compare, search, select
     from shortlist.studies.running import study
     from shortlist.studies.study_result import Study
     from shortlist.tables.system_files import read_systems
@@ -39,6 +39,7 @@ _HOMES = {
     "Study": "studies",
     "VirtualClock": "engine.workers.virtual",
     "check": "checking",
+    "compare": "selection",
     "estimate": "estimating",
     "glynn_juneja": "procedures.statistics.allocation",
     "read_systems": "tables.system_files",
@@ -65,6 +66,7 @@ __all__ = [
     "VirtualClock",
     "WaitTimeout",
     "check",
+    "compare",
     "estimate",
     "glynn_juneja",
     "read_systems",

@@ -81,7 +81,7 @@ def check(model: Any, systems: Any = None, **options: Any) -> Check:
 def check_draft(drafted: Draft, seed: int | None = None) -> Check:
     spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
     job = Job(spec.model_copy(update={"seed": spec.seed or 0}), asking_of(spec).systems(drafted.table))
-    simulator = Simulator(Recipe(spec.model, job.table, job.seed, spec.crn), drafted.model)
+    simulator = Simulator(Recipe(job.asks.simulated(), job.table, job.seed, spec.crn), drafted.model)
     try:
         return _Sample(job, simulator).examine(drafted.procedure)
     finally:

@@ -13,11 +13,13 @@ from typing import Any
 
 from shortlist.base import archive
 from shortlist.base.errors import InputError, JobError
-from shortlist.drafting.draft import Draft
+from shortlist.base.inputs import validate
+from shortlist.drafting.draft import Draft, plain
 from shortlist.drafting.extending import read_changes
 from shortlist.engine import resuming, watchers
 from shortlist.engine.checkpoints import Checkpoints
 from shortlist.engine.job.changes import changed
+from shortlist.engine.job.follow_ups import FollowUp, follow_up
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications import recomputation
 from shortlist.engine.replications.record import Runs, checked_indices, upgraded
@@ -125,6 +127,10 @@ class LocalJob:
             if again.result["stopped_by"] != "procedure" or (runs := Runs.used(again.record, order["n"])) is None:
                 raise KeyboardInterrupt
         return runs.of_systems(wanted).with_table(table)
+
+    def followed_up(self, asked: Mapping[str, Any]) -> Result:
+        job = follow_up(self._runnable(), self.found.result, validate(FollowUp, plain(asked)))
+        return run_job(job, self.progress, None if "workers" in asked else self.clock, None, None)
 
     def extended_result(self, systems: Any, changes: Mapping[str, Any]) -> Result:
         earlier, record, path = self._runnable(), self.found.record, changes.get("checkpoint")

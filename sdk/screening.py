@@ -30,6 +30,9 @@ class GivenData:
     def extended_result(self, systems: Any, changes: object) -> Result:
         raise InputError("", "a result of `screen` has no model to run: add to the data, and screen them again")
 
+    def followed_up(self, asked: object) -> Result:
+        raise InputError("", "a result of `screen` has no model to run: add the other designs' runs, and compare them")
+
     def for_pickle(self) -> GivenData:
         return self
 
@@ -48,13 +51,14 @@ def screen(
     Args:
         data: A CSV, TSV, xlsx, JSON, Parquet or Feather file (a path, bytes or an open file), a DataFrame, a dict of
             each system's values, a list of dicts, or a 2-D array with a column for each system.
-        goal: "min" or "max".
+        goal: "min" or "max". A comparison needs none.
         delta: Also keep the systems that are this close to the best, and report in `more_replications` what each
             survivor needs before one can be selected.
         alpha: The error probability.
         crn: Whether run j of every system used the same random numbers, so that they are compared in pairs. With
             None they are paired if a column shows that the seeds are shared, and the runs move together.
-        **options: `procedure` ("sttb" or "dsttb") and `setwise`; and to settle what a file leaves open, `layout`,
+        **options: `procedure` ("sttb" or "dsttb") and `setwise`; or `procedure="compare"`, with the `baseline`,
+            `precision` and `outputs` of `compare`. To settle what a file leaves open, `layout`,
             `system`, `value`, `run`, `where`, `ignore`, `level`, `encoding`, `delimiter`, `decimal`, `sheet`,
             `header_row` and `allow_empty`.
 

@@ -1,9 +1,11 @@
-"""`select` and `search`: one call from a model to an answer, with no service."""
+"""`select`, `search` and `compare`: one call from a model to an answer, with no service."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from shortlist.base.errors import InputError
 from shortlist.drafting.draft import draft, draft_search
 from shortlist.drafting.keywords import arguments, like, search_arguments
 from shortlist.local_jobs import clock_in, run_draft
@@ -67,3 +69,42 @@ def search(model: Any, space: Any, **keywords: Any) -> Result:
     """
     drafted = draft_search(model, space, **keywords)
     return run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))
+
+
+def compare(
+    model: Any,
+    systems: Any = None,
+    *,
+    baseline: int | str | Mapping[str, Any] | None = None,
+    precision: float | str | Mapping[str, float | str] | None = None,
+    outputs: str | Sequence[str] | Mapping[str, str | None] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Estimate every output of a few systems, and how each differs from today's. There is nothing to choose first.
+
+    Args:
+        model: As in `select`.
+        systems: As in `select`. One is allowed.
+        baseline: Today's design: its name, its parameters or its index.
+        precision: The half-width wanted of each interval: a share such as "5%" (the default), an amount, or a dict
+            of either by output. A difference's share is of the baseline's mean.
+        outputs: Names or formulas, such as "quantile(wait, 0.9)"; or a dict that gives each a goal, "min" or "max".
+            Unset: every output that is a number.
+        **keywords: Those of `select` that say how a job runs, such as `seed`, `budget`, `alpha` and `workers`.
+
+    Returns:
+        A `Result`, whose `comparison` has a row for each system and output.
+
+    Example:
+        >>> import shortlist
+        >>> def day(tills, rng):
+        ...     return {"wait": rng.gamma(20, 0.6 / tills), "sales": rng.normal(500, 30)}
+        >>> shops = [{"name": "Today", "tills": 2}, {"name": "One more", "tills": 3}]
+        >>> result = shortlist.compare(day, shops, baseline="Today", seed=1, workers=0)
+        >>> [(row["output"], row["verdict"]) for row in result.comparison if row["index"] == 1]
+        [('sales', 'same'), ('wait', 'lower')]
+    """
+    if keywords.setdefault("procedure", "compare") != "compare":
+        raise InputError("procedure", "compare has its own; use select to name another")
+    keywords |= {name: value for name, value in (("precision", precision), ("outputs", outputs)) if value is not None}
+    return select(model, systems, baseline=baseline, **keywords)

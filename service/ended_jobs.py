@@ -14,6 +14,7 @@ from shortlist.base.inputs import validate
 from shortlist.base.wording import Message
 from shortlist.engine import resuming
 from shortlist.engine.job.changes import Changes, Continuation, changed
+from shortlist.engine.job.follow_ups import FollowUp, follow_up
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import OF_THE_RUN, SystemsSpec
 from shortlist.engine.replications import recomputation
@@ -60,6 +61,17 @@ def carry_on(
         return service.submit(document, key, job_id, caller, begin=lambda _: start)
     resumes = body.keys() <= set(OF_THE_RUN) and not earlier.get("purpose")
     return service.submit(document, key, job_id, caller, begin=lambda job: _start(store, earlier, job, resumes))
+
+
+def what_if(service: Scheduler, job_id: str, body: Mapping[str, Any], key: str | None, caller: Caller) -> JobStatus:
+    """Start a job of the caller's that compares this one's selection with some changes. `body` is a `FollowUp`."""
+    store, asked = service.store, validate(FollowUp, body)
+    if service.status(job_id)["status"] != "succeeded":
+        raise ServiceError("the job has no result to compare with", 409)
+    job, _ = job_for(store, store.spec(job_id)).as_run(store.systems(job_id))
+    made = follow_up(job, json.loads(store.result(job_id) or "{}"), asked)
+    title = asked.label or ("Sensitivity" if asked.changes is None else "What if")
+    return service.submit(made.spec.to_dict() | {"label": title}, key, job_id, caller)
 
 
 def _table_of(store: Store, given: SystemsSpec) -> SystemTable:

@@ -82,7 +82,9 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
         return [exports.xlsx_bytes(table, answer.systems, answer.result)]
     if not query.limit:
         return _json(answer.result)
-    order = listing.order(table, answer.systems, "-mean" if query.goal == "max" else "mean")
+    order = listing.order(
+        table, answer.systems, "index" if query.procedure == "compare" else "-mean" if query.goal == "max" else "mean"
+    )
     telling = telling_of(answer.result, table, answer.systems)
     shown = {
         "systems": listing.page(table, answer.systems, order[: query.limit]),

@@ -27,7 +27,8 @@ ROW_GROUP = 500_000
 class RunTable:
     """`values` has a row for each of `keys`: the objective, then the `outputs`.
 
-    `stages` names the stage of each, for a job that had several.
+    `stages` names the stage of each, for a job that had several. `objective` is the model's own name for the first
+    column, if it is simply one of its outputs: the table then has it under that name as well as under `value`.
     """
 
     table: SystemTable
@@ -35,6 +36,7 @@ class RunTable:
     values: Floats
     outputs: tuple[str, ...]
     stages: Any = None
+    objective: str | None = None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -44,19 +46,21 @@ class RunTable:
         if self.stages is not None:
             names, places = np.unique(self.stages, return_inverse=True)
             saved["stages"] = [names.tolist(), places.astype(np.uint8)]
-        return saved
+        return saved | {"objective": self.objective}
 
     @classmethod
     def load(cls, state: Mapping[str, Any]) -> RunTable:
         stages = np.array(state["stages"][0], dtype=object)[state["stages"][1]] if "stages" in state else None
-        return cls(SystemTable.load(state["table"]), state["keys"], state["values"], tuple(state["outputs"]), stages)
+        table, outputs = SystemTable.load(state["table"]), tuple(state["outputs"])
+        return cls(table, state["keys"], state["values"], outputs, stages, state.get("objective"))
 
     def columns(self, rows: slice = slice(None)) -> dict[str, Any]:
         """A parameter or an output named like another column becomes `system.NAME` or `output.NAME`."""
         (index, replication), values = unpack(self.keys[rows]), self.values[rows]
         stages = {} if self.stages is None else {"stage": self.stages[rows]}
         own = (*OWN_COLUMNS, *stages)
-        outputs = {f"output.{name}" if name in own else name: values[:, 1 + j] for j, name in enumerate(self.outputs)}
+        named = enumerate([None if self.objective == "value" else self.objective, *self.outputs])
+        outputs = {f"output.{name}" if name in own else name: values[:, j] for j, name in named if name is not None}
         parameters = {
             f"system.{name}" if name in own or name in outputs else name: cells
             for name, cells in self.table.columns(index).items()

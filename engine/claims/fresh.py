@@ -118,7 +118,8 @@ class Fresh:
         difference = None
         if self._paired and self.batch == 1:
             more, fewer = 1.0 * (rows[0] > rows[1]), 1.0 * (rows[0] < rows[1])
-            difference = intervals.of_difference(self._share_margins(more), self._share_margins(fewer))
+            correlation = intervals.exclusive_correlation(more.mean(), fewer.mean())
+            difference = intervals.of_difference(self._share_margins(more), self._share_margins(fewer), correlation)
         return Figures(rows.mean(axis=1).tolist(), list(map(self._share_margins, rows)), difference, True)
 
     def _of_quantile(self, rows: Floats, share: float) -> Figures:

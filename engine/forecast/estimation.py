@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,15 +18,17 @@ from shortlist.engine.forecast.first_stage import FirstStage
 from shortlist.engine.forecast.rehearsal import LEVEL, ImaginedField, Range, afresh, range_of, rehearse, within_limits
 from shortlist.engine.forecast.waits import MOST_WORKERS, Pace, RoundCounter
 from shortlist.engine.job.job import Job
-from shortlist.engine.results import Cost, DeltaCost, EstimateJson, PoolCost
+from shortlist.engine.results import Cost, DeltaCost, EstimateJson, OutputCost, PoolCost
 from shortlist.engine.stages.selecting import selection_in
 from shortlist.engine.workers.dispatch import SLOW_SECONDS, Dispatcher
+from shortlist.procedures.statistics.arrays import Floats
 
 MULTIPLES = (4, 2, 1, 0.5, 0.25)  # of delta, in the table
 REHEARSALS, FOR_THE_TABLE, FEWEST = 19, 7, 4
 STEPS, VALUES_A_STEP = 6000, 2000  # the work after which one delta has had rehearsals enough
 STAND_IN_DELTA = 0.1
 STALL_NOISE = 1.3  # the factor to which the stalls between rounds are known
+PLAN_NOISE, PLANNED_ROUNDS = 1.6, 5  # the factor to which a rule's own plan is known, and its usual rounds
 SAVING = 0.75  # twice the workers save much if they leave less than this of the wait
 CLOCK_NOISE, BUSY_SHARE = 1.2, 0.8  # a replication's time is known to this factor, and a pool is at least this busy
 
@@ -52,8 +55,12 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
     engine = dispatcher.engine
     workers = job.spec.workers.max or dispatcher.executor.places or len(dispatcher.workers) or 1
     costing = _Costing(job, dispatcher, workers)
+    job, planned = engine.context.job, costing.procedure.planned_counts()
     delta = job.delta if has_delta else None
-    work = costing.rehearsed(job, REHEARSALS) if has_delta else None
+    if planned:
+        work: _Work | None = costing.planned(job, np.max(list(planned.values()), axis=0))
+    else:
+        work = costing.rehearsed(job, REHEARSALS) if has_delta else None
     own: Cost = costing.cost(job, work, workers) if work else {"replications": None, "seconds": None}
     deadline = job.spec.deadline
     for_deadline, unlikely = costing.for_deadline(job, work, deadline) if work and deadline else (None, [])
@@ -69,11 +76,14 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
             except InputError:  # the procedure does not take that delta
                 continue
     columns = engine.store.columns
+    costs = {name: costing.cost(job, costing.planned(job, counts), workers) for name, counts in (planned or {}).items()}
+    by_output: list[OutputCost] = [{"output": name, **cost} for name, cost in costs.items()]
     return {
         "delta": delta,
         **own,
         "level": LEVEL,
         "table": table,
+        "by_output": by_output,
         "by_workers": costing.pools(job, work) if work else [],
         "workers_for_deadline": for_deadline,
         "first_stage": engine.told,
@@ -98,12 +108,21 @@ class _Work(NamedTuple):
 
 class _Costing:
     def __init__(self, job: Job, dispatcher: Dispatcher, workers: int) -> None:
-        stage = selection_in(dispatcher.engine.context)
-        assert isinstance(stage.procedure, FirstStage)
-        self.field = ImaginedField(stage, np.random.default_rng(job.seed), stage.procedure.sample)
-        self.real = stage.procedure.values
+        self.stage, self.seed = selection_in(dispatcher.engine.context), job.seed
+        self.procedure = self.stage.procedure
         self.m, self.workers, self.cpus = job.common.batch_means, workers, job.spec.workers.cpus
         self.pace = Pace.of(dispatcher)
+
+    @cached_property
+    def field(self) -> ImaginedField:
+        assert isinstance(self.procedure, FirstStage)
+        return ImaginedField(self.stage, np.random.default_rng(self.seed), self.procedure.sample)
+
+    def planned(self, job: Job, counts: Floats) -> _Work:
+        """Make a range of the counts that a rule has planned. They rest on variances and means from a first stage."""
+        total, least = float(counts.sum()), self.procedure.first_stage(self.procedure.params, job.problem())
+        low, high = (self.m * max(total * factor, least) for factor in (1 / PLAN_NOISE, PLAN_NOISE))
+        return _Work((low, high), min(high, job.spec.budget.replications or high), PLANNED_ROUNDS, 0.0)
 
     def of(self, job: Job, count: int) -> Cost:
         return self.cost(job, self.rehearsed(job, count), self.workers)
@@ -150,19 +169,20 @@ class _Costing:
         quick = (each + brief / STALL_NOISE) / CLOCK_NOISE
         slow = (each / busy + long * STALL_NOISE + work.own_seconds) * CLOCK_NOISE
         cost = within_limits(replications, (quick, slow), most, seconds)
-        if job.delta is not None and min(most, seconds) < math.inf:
+        if (job.delta is not None or self.procedure.takes_every_output) and min(most, seconds) < math.inf:
             low, high = replications
             surely, hardly = high <= min(most, seconds / slow), low > min(most, seconds / quick)
             cost["within_budget"] = "yes" if surely else "no" if hardly else "maybe"
         return cost
 
     def rehearsed(self, job: Job, count: int) -> _Work:
+        assert isinstance(self.procedure, FirstStage)
         field, costs, counted = self.field, list[float](), list[float]()
         start, work, values = time.thread_time(), 0.0, 1
         while len(costs) < count and (work < STEPS or len(costs) < FEWEST):
             procedure = afresh(job.procedure(field.indices), field)
             outputs = field.draw(np.random.default_rng([job.seed, len(costs)]))
-            outputs = [replace(each, real=real) for each, real in zip(outputs, self.real, strict=True)]
+            outputs = [replace(each, real=real) for each, real in zip(outputs, self.procedure.values, strict=True)]
             steps = (rounds := RoundCounter(procedure)).counting(rehearse(procedure, outputs))
             try:
                 while True:

@@ -16,6 +16,7 @@ from shortlist.procedures.protocol.guarantees import Guarantee, no_claim
 from shortlist.procedures.protocol.request import store
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
+TO_PLAN = 30  # values of each system
 FEWEST, MOST = 5, 50  # values of each system, whatever the procedure opens with
 
 
@@ -60,6 +61,9 @@ def factory(job: Job) -> Factory:
 
     def create(systems: Ints | None, spent: int, state: Any) -> Procedure:
         problem = job.checked_problem(real, params, systems)
+        if real.takes_every_output:  # it plans by itself, on a first stage of its own
+            first = replace(problem, budget=min(real.first_stage(params, problem), TO_PLAN * problem.k))
+            return real.create(params, first) if state is None else real.from_state(params, first, state)
         k = problem.k
         count = int(np.clip(real.first_stage(params, problem) // k, FEWEST, MOST))
         unlimited = replace(problem, budget=None)

@@ -121,6 +121,8 @@ def rehearse(
     procedure: Procedure, outputs: Sequence[Imagined], pending: Iterable[Request] = ()
 ) -> Generator[None, None, Floats]:
     """Yields after each step, and returns each system's count at the end: infinite if only a budget would end it."""
+    if (planned := procedure.planned_counts()) is not None:
+        return np.maximum(np.max(list(planned.values()), axis=0), procedure.asked)
     waiting, values_left = deque(pending), MOST_VALUES
     for _ in range(MOST_STEPS if procedure.ordered else 0):
         while len(waiting) < MOST_STEPS and (request := procedure.ask()) is not None:

@@ -10,7 +10,7 @@ import hashlib
 import json
 from collections.abc import Collection, Mapping
 from importlib import import_module
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from shortlist.base.errors import InputError
 from shortlist.engine.job.baseline import find_baseline
@@ -18,11 +18,15 @@ from shortlist.engine.job.digests import leading_digest
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.models import builtin, filters
 from shortlist.models.names import match
+from shortlist.models.spec import ModelSpec
 from shortlist.models.systems import TRY_A_SEARCH, SystemTable, check_json
+from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
 USUAL_CONFIRMATION = 30  # replications, with a baseline
 IN_THE_TAIL = 10  # of them, beyond a quantile
+CONFIRMING_SHARE, MOST_KEPT_BACK = 0.05, 1000  # of a budget, for each of the two; and replications
+MOST_CHOICES = 6  # other values of one decision that a sensitivity tries
 MANY_SYSTEMS = 40  # from which a budget that is too small is pointed to a search
 
 
@@ -33,6 +37,8 @@ def asking_of(spec: JobSpec) -> Asking:
         module, name = "search", "SearchQuestion"
     elif procedure == "pareto":
         module, name = "trade_off", "TradeOffQuestion"
+    elif procedure == "compare":
+        module, name = "comparison", "ComparisonQuestion"
     else:
         module, name = "selection", "SelectionQuestion"
     found: Asking = getattr(import_module(f"shortlist.engine.questions.{module}"), name)(spec)
@@ -45,6 +51,9 @@ class Asking:
     spends_budget: ClassVar[bool] = False
     """Whether the job plans by its budget and uses it all. There is then nothing to forecast, and more always helps."""
 
+    has_goal: ClassVar[bool] = True
+    """Whether the job must say which way its objective is better."""
+
     def __init__(self, spec: JobSpec) -> None:
         self.spec = spec
 
@@ -53,6 +62,19 @@ class Asking:
         if self.spec.start:
             raise InputError("start", "gives designs for a search to try first, and systems is not a space")
         return self.spec
+
+    def with_default_crn(self, spec: JobSpec) -> JobSpec:
+        """Turn on common random numbers, unless the job sets them or its procedure or its model rules them out."""
+        if "crn" in spec.model_fields_set:
+            return spec
+        built_in = not spec.procedure.code and spec.procedure.name in catalogue.CLASSES
+        accepted = built_in and catalogue.find(spec.procedure.name).accepts_crn
+        return spec.model_copy(update={"crn": accepted and spec.model.reproducible})
+
+    def simulated(self) -> ModelSpec:
+        """Return the model with the objective of one replication, which for a statistic is its first part."""
+        model, statistic = self.spec.model, self.spec.statistics.get("")
+        return model.model_copy(update={"objective": statistic.parts[0]}) if statistic else model
 
     def systems(self, table: SystemTable | None = None) -> SystemTable:
         """Return the job's systems, filtered and checked. `table` stands in for those of its JSON."""
@@ -82,6 +104,20 @@ class Asking:
             raise InputError("design", "gives the decisions of a search's system, and is needed for that alone")
         return table
 
+    def steps_around(self, table: SystemTable, system: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """List the changes of one decision each: to the next value below and above, or to each other choice."""
+        steps = []
+        for name, values in table.data.items():
+            if name == table.name_column or name not in system:
+                continue
+            own, levels = system[name], list({json.dumps(each): each for each in values.tolist()}.values())
+            levels = [each for each in levels if each is not None and each != own]
+            if all(type(each) in (int, float) for each in (own, *levels)):
+                below, above = [each for each in levels if each < own], [each for each in levels if each > own]
+                levels = [*sorted(below)[-1:], *sorted(above)[:1]]
+            steps += [{name: each} for each in levels[:MOST_CHOICES]]
+        return steps
+
     def check_more_systems(self) -> None:
         """Raise `InputError` if an extension may not append systems."""
 
@@ -98,7 +134,8 @@ class Asking:
             return spec.confirm or 0
         shares = [each.quantile for each in spec.statistics.values()] + [spec.procedure.parameters.get("quantile")]
         tail = min((min(share, 1 - share) for share in shares if isinstance(share, float) and 0 < share < 1), default=1)
-        return min(max(USUAL_CONFIRMATION, round(IN_THE_TAIL / tail)), 10**6)
+        share = min(int(CONFIRMING_SHARE * (spec.budget.replications or 0)), MOST_KEPT_BACK)
+        return min(max(USUAL_CONFIRMATION, share, round(IN_THE_TAIL / tail)), 10**6)
 
     def first_race(self, k: int, batch: int, reserved: int) -> tuple[Ints | None, int]:
         """Return the systems that the procedure is checked on (None for all k), and the values spent before it."""

@@ -12,6 +12,7 @@ from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.asking import Asking, asking_of, hashed
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.job.shares import with_amounts
 from shortlist.engine.results import Arrays
 from shortlist.engine.workers.simulator import Recipe
 from shortlist.models import builtin
@@ -116,7 +117,7 @@ class Job:
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.spec.simulated, self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
+        return Recipe(self.asks.simulated(), self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
 
     @cached_property
     def baseline(self) -> int | None:
@@ -141,7 +142,7 @@ class Job:
         )
         if not (isinstance(found, type) and issubclass(found, Procedure)):
             raise InputError("procedure.code", "must be a subclass of shortlist.procedures.Procedure")
-        return found, validate(found.Parameters, spec.parameters, "procedure")
+        return found, validate(found.Parameters, with_amounts(spec).parameters, "procedure")
 
     def problem(self, systems: Ints | None = None, spent: int = 0) -> Problem:
         """The choice among `systems`, or among all, after `spent` values of the budget have gone to others."""
@@ -163,8 +164,14 @@ class Job:
             tuple(filter(is_condition, formulas)),
             {formula: found[among] for formula, found in known.items() if found is not None},
             statistics=spec.statistics,
+            baseline=self._place_of_baseline(systems),
             hints=Hints() if self.table.grows else None,
         )
+
+    def _place_of_baseline(self, systems: Ints | None) -> int | None:
+        if systems is None or self.baseline is None:
+            return self.baseline
+        return next(iter((systems == self.baseline).nonzero()[0].tolist()), None)
 
     def checked_problem(
         self, procedure: type[Procedure], params: Parameters, systems: Ints | None = None, spent: int = 0
@@ -253,12 +260,13 @@ def prepare(
     for formula, field in (spec.watched | {spec.model.objective or "": "model.objective"}).items():
         check_length(formula, field)
     table, goal = asking_of(spec).systems(table), spec.goal
-    if goal is None and spec.model.name is not None:
+    has_goal = asking_of(spec).has_goal
+    if goal is None and has_goal and spec.model.name is not None:
         goal = builtin.create(spec.model.name, spec.model.params).goal
     if spec.model.name is not None:  # its one output is known before the job
         for formula, field in spec.watched.items():
             Expression(formula, [UNNAMED, *table.parameters], field, "output")
-    if goal is None:
+    if goal is None and has_goal:
         raise InputError("goal", "say whether the output should be made small ('min') or large ('max')")
     if spec.model.source is not None:
         _check_syntax(spec.model.source)

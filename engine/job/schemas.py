@@ -87,6 +87,13 @@ class ProcedureSpec(BaseModel):
         listed = given if isinstance(given, list) else []
         return [each for each in listed if isinstance(each, dict) and isinstance(each.get("output"), str)]
 
+    @property
+    def outputs(self) -> list[str]:
+        """A built-in procedure's `outputs`, as far as they are well formed."""
+        given = None if self.code else self.parameters.get("outputs")
+        listed = [given] if isinstance(given, str) else given if isinstance(given, list | dict) else []
+        return [each for each in listed if isinstance(each, str) and each.strip()]
+
 
 class BudgetSpec(Strict):
     replications: int | None = Field(None, ge=1, le=10**11, description="The most replications that may be used.")
@@ -135,8 +142,8 @@ class JobSpec(Strict):
         ge=0,
         le=10**6,
         description="Fresh replications of the selection and of the baseline, for unbiased estimates. They count "
-        "against the budget. Unset: none; with a baseline 30, or more for a quantile; for a search, 4% of the budget, "
-        "from 10 to 100.",
+        "against the budget. Unset: none; with a baseline, 30 or as many more as show the gain; for a search, 4% of "
+        "the budget, from 10 to 100.",
     )
     workers: WorkersSpec = WorkersSpec()
     deadline: float | None = Field(
@@ -146,8 +153,10 @@ class JobSpec(Strict):
         description="Seconds by which the job should end. It asks for the fewest workers that should do that, and is "
         "never cut short.",
     )
-    ahead: bool = Field(
-        True, description="Let idle workers simulate what may be asked for next: quicker, for more calls."
+    ahead: bool | None = Field(
+        None,
+        description="Let idle workers simulate what may be asked for next: quicker, for calls that may be wasted. "
+        "Unset: on, unless the job has a budget of replications and no deadline.",
     )
     same_model: bool = Field(
         False, description="Your word that an edit of the model changes no value, so that stored ones may be reused."
@@ -185,9 +194,10 @@ class JobSpec(Strict):
 
     @property
     def measured(self) -> dict[str, str]:
-        """The formulas of the limits and of the procedure's objectives, each with a field that names it."""
+        """The formulas of the limits and of the procedure's objectives or outputs, each with a field that names it."""
         objectives = self.procedure.objectives
         found = {each["output"]: f"procedure.objectives.{j}.output" for j, each in enumerate(objectives)}
+        found |= {formula: "procedure.outputs" for formula in self.procedure.outputs}
         return found | {limit.output: f"subject_to.{j}.output" for j, limit in enumerate(self.subject_to)}
 
     @property
@@ -209,9 +219,18 @@ class JobSpec(Strict):
 
     @property
     def simulated(self) -> ModelSpec:
-        """The model with the objective of one replication, which for a statistic is its first part."""
         statistic = self.statistics.get("")
         return self.model.model_copy(update={"objective": statistic.parts[0]}) if statistic else self.model
+
+    @property
+    def may_waste(self) -> bool:
+        """Whether replications may be simulated that are never used. A budget caps those too, unless told otherwise."""
+        return bool(self.deadline or not self.budget.replications or self.ahead)
+
+    @property
+    def looks_ahead(self) -> bool:
+        """A job in rounds hands out runs that it is likely to need, and keeps those within its budget itself."""
+        return bool(self.may_waste or self.model.external) if self.ahead is None else self.ahead
 
     @property
     def runs_code(self) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import shlex
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -26,9 +27,9 @@ from shortlist.engine.standing import Answer, Standing
 from shortlist.models import builtin
 from shortlist.models.spaces.designs import Designs
 from shortlist.models.systems import SystemTable
-from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
+SENSITIVITY_STEP = 0.1  # of a decision's range
 MOST_DESIGNS = 100_000  # more than any search tries
 
 
@@ -42,11 +43,7 @@ class SearchQuestion(Question):
             procedure = procedure.model_copy(update={"name": "pareto"})
         if procedure.name == "pareto":
             spec = with_first_objective(spec.model_copy(update={"procedure": procedure}))
-        if "crn" in spec.model_fields_set:
-            return spec
-        built_in = not procedure.code and procedure.name in catalogue.CLASSES
-        accepted = built_in and catalogue.find(procedure.name).accepts_crn
-        return spec.model_copy(update={"crn": accepted and spec.model.reproducible})
+        return self.with_default_crn(spec)
 
     def systems(self, table: SystemTable | None = None) -> SystemTable:
         """Return a sample of the space, which stands for it until the search has run."""
@@ -64,6 +61,13 @@ class SearchQuestion(Question):
 
     def replay_flags(self, system: dict[str, object]) -> str:
         return f" --design {shlex.quote(json.dumps(system))}"
+
+    def steps_around(self, table: SystemTable, system: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """List the allowed changes of one decision each, by a tenth of its range or else to its next value."""
+        space = SearchPlan(self.spec).space
+        moved = space.designs(space.neighbours(space.nearest(dict(system)), SENSITIVITY_STEP))
+        own = space.designs(space.nearest(dict(system))[None])[0]
+        return [{name: value for name, value in each.items() if value != own[name]} for each in moved]
 
     def check_more_systems(self) -> None:
         advice = (

@@ -11,7 +11,8 @@ from shortlist.engine.claims import ratios
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.questions.question import Question
-from shortlist.engine.stages.confirmation import Confirmation
+from shortlist.engine.stages.confirmation import Confirmation, to_show_gain
+from shortlist.engine.stages.scaling import scaled
 from shortlist.engine.stages.selecting import Factory, Selecting, selection_in
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
@@ -19,13 +20,15 @@ from shortlist.engine.standing import Answer, Standing
 
 class SelectionQuestion(Question):
     def stages(self, context: Context) -> Iterator[Stage]:
-        selecting = Selecting(context, context.job.procedure)
+        pilots = yield from scaled(context, self.spec.procedure)
+        selecting = Selecting(context, context.job.procedure, pilots)
         yield selecting
         if context.job.confirmations and selecting.told and (best := selecting.procedure.report().best) is not None:
-            yield Confirmation(context, selecting.procedure, selecting.index(best))
+            yield Confirmation(context, selecting.procedure, selecting.index(best), count=to_show_gain(selecting, best))
 
     def standing(self, context: Context) -> Standing:
-        stage = selection_in(context)
+        begun = any(isinstance(each, Selecting) for each in context.stages)
+        stage = selection_in(context) if begun else Selecting(context, context.job.procedure)
         return Standing.of(stage.procedure, context.job.table, stage.systems, stage.outputs)
 
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
@@ -53,7 +56,10 @@ def add_confirmation(answer: Answer, now: Standing, context: Context) -> None:
     stage = next((each for each in context.stages if isinstance(each, Confirmation)), None)
     found = result["confirmation"] = None if now.void or stage is None else stage.summary()
     if result["stopped_by"] in ("time", "user") and not (stage and stage.finished):
-        done, wanted = found["n"] if found else 0, job.confirmations * job.common.batch_means
+        done, wanted = (
+            found["n"] if found else 0,
+            (stage.count if stage else job.confirmations) * job.common.batch_means,
+        )
         result["warnings"].append(Message("confirmation_cut_short", done=done, wanted=wanted))
     if found and job.baseline in context.exclusions:
         result["warnings"].append(Message("baseline_excluded"))
@@ -62,9 +68,12 @@ def add_confirmation(answer: Answer, now: Standing, context: Context) -> None:
 class Errand(SelectionQuestion):
     """One procedure in place of the job's own question: for an estimate, or to simulate replications again."""
 
-    def __init__(self, spec: JobSpec, create: Factory) -> None:
+    def __init__(self, spec: JobSpec, create: Factory, scales: bool = False) -> None:
+        """With `scales`, a delta that is a share is first turned into an amount."""
         super().__init__(spec)
-        self.create = create
+        self.create, self.scales = create, scales
 
     def all_stages(self, context: Context) -> Iterator[Stage]:
+        if self.scales:
+            yield from scaled(context, self.spec.procedure)
         yield Selecting(context, self.create)

@@ -12,7 +12,7 @@ from shortlist.base.errors import InputError, JobError, StorageError
 from shortlist.engine.claims.model_checks import SavedFacts
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.workers.simulator import Columns, Recipe
-from shortlist.models.adapters.outputs import UNNAMED, Outputs
+from shortlist.models.adapters.outputs import UNNAMED, Outputs, is_every_output
 from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import ModelFault
 from shortlist.models.streams import pack, unpack
@@ -90,6 +90,7 @@ class Runs:
     values: Floats
     columns: Columns
     stages: Any = None
+    has_objective: bool = True
 
     @classmethod
     def of(cls, blocks: Sequence[Block], columns: Columns | None) -> Runs:
@@ -112,6 +113,7 @@ class Runs:
             return None
         spans = used_spans(record["used"], n)
         runs = cls.held(record).within(Spans.joined(*spans.values()))
+        runs = replace(runs, has_objective=not (is_every_output(record["objective"]) and runs.columns.others))
         if len(spans) == 1:
             return runs
         stages = np.empty(len(runs), dtype=object)
@@ -128,7 +130,7 @@ class Runs:
 
     def at(self, places: Any) -> Runs:
         stages = None if self.stages is None else self.stages[places]
-        return Runs(self.keys[places], self.values[places], self.columns, stages)
+        return replace(self, keys=self.keys[places], values=self.values[places], stages=stages)
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -146,7 +148,11 @@ class Runs:
         return dict(zip(self.columns.others, self.values[:, 1:].T, strict=True))
 
     def with_table(self, table: SystemTable) -> RunTable:
-        return RunTable(table, self.keys, self.values, self.columns.others, self.stages)
+        """Make the table for users. Where there is no objective, the first output stands in."""
+        if self.has_objective:
+            return RunTable(table, self.keys, self.values, self.columns.others, self.stages, self.columns.objective)
+        first, *others = self.columns.others
+        return RunTable(table, self.keys, self.values[:, 1:], tuple(others), self.stages, first)
 
     def of_systems(self, indices: Ints | None) -> Runs:
         return self if indices is None else self.at(np.isin(self.systems, indices))

@@ -12,13 +12,38 @@ from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.claims.fresh import Fresh
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.results import ConfirmationJson
-from shortlist.engine.stages.selecting import selection_in
+from shortlist.engine.stages.selecting import Selecting, selection_in
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.models.streams import pack
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, ints
 
 REQUESTS = 30
+SHOWN_AT = 6  # standard errors, at which the gain's interval is a third of its size
+MOST_SHARE = 0.25  # of the procedure's values, for each of the two systems
+
+
+def to_show_gain(stage: Selecting, best: int) -> int:
+    """Count the fresh values that would show the size of the selection's gain, by what the procedure has seen.
+
+    It is 0 where the user has set the count, or where only the usual one has been allowed for.
+    """
+    job, procedure = stage.context.job, stage.procedure
+    problem, moments, baseline = procedure.problem, procedure.moments, procedure.problem.baseline
+    if baseline in (None, best) or job.spec.confirm or problem.timed or procedure.statistic or "" in problem.known:
+        return 0
+    if moments.n[(both := [best, baseline])].min() < 2:
+        return 0
+    gain, variance = abs(np.diff(moments.mean[both])[0]), moments.variance(both).sum()
+    if problem.crn:
+        earlier = Earlier.of(stage.context.store, stage.used(), stage.batch)
+        ours, theirs = (earlier.column("")[each] for each in earlier.paired_places(*map(stage.index, both)))
+        if len(ours) > 2:
+            gain, variance = abs(np.mean(ours - theirs)), np.var(ours - theirs, ddof=1)
+    unspent = job.confirmations + procedure.remaining // 2
+    most = unspent if problem.budget and job.delta is None else min(unspent, MOST_SHARE * procedure.told)
+    size = max(gain, job.delta or 0.0)
+    return int(min(most, SHOWN_AT**2 * variance / size**2 if size else most))
 
 
 class Confirmation(Stage):
@@ -26,13 +51,15 @@ class Confirmation(Stage):
 
     name = "confirmation"
 
-    def __init__(self, context: Context, procedure: Procedure, selected: int, first: int | None = None) -> None:
+    def __init__(
+        self, context: Context, procedure: Procedure, selected: int, first: int | None = None, count: int = 0
+    ) -> None:
         """`first` is the first fresh replication number, if the procedure's own numbers do not say."""
         super().__init__(context)
         job, self.procedure = context.job, procedure
         self.baseline = None if job.baseline in context.exclusions else job.baseline
         self.compared = ints(list(dict.fromkeys([selected] if self.baseline is None else [selected, self.baseline])))
-        self.first, self.count = int(procedure.asked.max()) if first is None else first, job.confirmations
+        self.first, self.count = int(procedure.asked.max()) if first is None else first, max(count, job.confirmations)
         self.values: list[Floats] = []  # for each request told: by system, replication and output
 
     @property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, TypedDict
 
@@ -14,6 +14,7 @@ from shortlist.engine.stages.opening import Witnesses
 from shortlist.engine.stages.output_moments import OutputMoments
 from shortlist.engine.stages.stage import Context, ModelFailed, Stage
 from shortlist.engine.work import keys_of, objective_of
+from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.interface import Failure
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -38,9 +39,11 @@ class Selecting(Stage):
 
     name = "procedure"
 
-    def __init__(self, context: Context, create: Factory) -> None:
+    def __init__(self, context: Context, create: Factory, after: Sequence[Stage] = ()) -> None:
+        """The stages that it comes `after` have used some of the budget."""
         super().__init__(context)
         self.create, self.systems, self.spent = create, context.exclusions.remaining(), context.exclusions.wasted
+        self.spent += sum(stage.told // stage.batch for stage in after)
         self.leaves = context.job.reserved * self.batch
         self.outputs, self.skips = OutputMoments(), Skips()
         self.held: Request | None = None  # asked for, and beyond the budget
@@ -142,6 +145,9 @@ class Selecting(Stage):
             self.outputs.add(request, values[:, 1:], procedure.moments.n)
             if watched := procedure.problem.watched:
                 procedure.tell_outputs(request, values[:, [1 + self.context.facts.outputs.index(f) for f in watched]])
+        if procedure.takes_every_output:
+            others = dict(zip(self.context.facts.outputs, values.reshape(len(values), -1).T[1:], strict=True))
+            procedure.tell_every_output(request, others or {UNNAMED: objective})
         procedure.tell(request, objective if procedure.problem.sign > 0 else -objective)
 
     def forecast(self, size: int) -> Request | None:

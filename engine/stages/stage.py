@@ -13,6 +13,7 @@ from shortlist.engine.claims.model_checks import ModelFacts
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.replications.store import Store
+from shortlist.engine.results import ResultJson
 from shortlist.models.interface import Failure
 from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -108,6 +109,9 @@ class Stage:
     def finished(self) -> bool:
         """Once it has ended, whether that was of its own accord and not for want of budget."""
         return True
+
+    def add_to(self, result: ResultJson) -> None:
+        """Add to the job's result what this stage alone has found."""
 
     def own_state(self) -> Any:
         """Arrays plus JSON, which may share memory with the stage."""

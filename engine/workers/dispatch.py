@@ -103,7 +103,7 @@ class Dispatcher:
     @property
     def worth_guessing(self) -> bool:
         spec = self.engine.context.job.spec
-        may = spec.ahead and not spec.budget.cpu_seconds
+        may = spec.looks_ahead and not spec.budget.cpu_seconds
         return may and min(self.cost, self.steady_cost) >= (
             SLOW_SECONDS if self.lanes == 1 else WAIT_SECONDS / self.lanes
         )
@@ -141,7 +141,7 @@ class Dispatcher:
 
     def supply(self) -> None:
         (size, horizon), slow = self._sizes(), self.slow
-        unqueued = not self._proved or (slow and self.cost >= UNQUEUED_SECONDS)
+        unqueued = not self._proved or self.cost >= UNQUEUED_SECONDS
         for held, level in enumerate(self.free[:1] if unqueued else self.free):
             while level:
                 chunk = self.engine.take(size, 0 if slow and held else horizon, slow)

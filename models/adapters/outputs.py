@@ -21,6 +21,20 @@ from shortlist.models.systems import SystemTable
 
 NUMBER = (float, int, Real, np.bool_)
 UNNAMED = "output"  # what a formula calls a model's one bare number
+EVERY = "*"  # opens the objective of a job that compares outputs and ranks by none
+
+
+def every_output(formulas: Iterable[str] = ()) -> str:
+    """Return an objective that rests on every output that the formulas use, or with none on every output there is.
+
+    Its value is a mixture that means nothing. It is there so that the model's checks, which watch the objective, see
+    all that a comparison rests on, and so that no one output has to have a value in every run.
+    """
+    return " ".join([EVERY, *formulas])
+
+
+def is_every_output(objective: str | None) -> bool:
+    return objective is not None and objective.partition(" ")[0] == EVERY
 
 
 def by_name(returned: Any) -> Mapping[Any, Any] | None:
@@ -125,7 +139,7 @@ class Outputs:
 
     def unnamed(self, value: Any) -> Any:
         """The row of a model that returned no names."""
-        if self.objective is None and not self.names:
+        if (self.objective is None or is_every_output(self.objective)) and not self.names:
             return value
         if self.objective and (
             self.names == [UNNAMED] or (not self.names and Expression.over(self.objective, [UNNAMED, *self.parameters]))
@@ -152,6 +166,8 @@ class Outputs:
             if len(names) > 1:
                 raise WrongOutput(f"returned several outputs ({shown}); choose one with `objective`")
             return names[0]
+        if is_every_output(self.objective):
+            return EVERY
         if (chosen := match(self.objective, names)) is not None:
             return chosen
         try:
@@ -171,6 +187,8 @@ class Outputs:
         """Whether the objective is a condition, or is True or False in all these rows but the failed ones."""
         if isinstance(self._choice, Expression):
             return self._choice.is_condition
+        if self._choice == EVERY:
+            return False
         return _all_booleans(rows, 0 if self._choice is None else self.names.index(self._choice))
 
     def booleans(self, rows: Sequence[Any]) -> tuple[str, ...]:
@@ -182,7 +200,11 @@ class Outputs:
         if values.ndim == 1 or (choice := self._choice) is None:
             return Outcome(values)
         others = dict(zip(self.names, values.T, strict=True))
-        if isinstance(choice, str):
+        if choice == EVERY:
+            used = np.array([is_asked_about(name, [self.objective]) for name in self.names])
+            weights = (used | ~used.any()) / np.sqrt(np.arange(len(used)) + 2.0)  # unequal, so that none cancel
+            name, objective = None, (np.where(np.isfinite(values), values, 0.0) * weights).sum(axis=1)
+        elif isinstance(choice, str):
             name, objective = choice, others.pop(choice)
         else:
             try:

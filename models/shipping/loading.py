@@ -15,12 +15,14 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.adapters.event_loop import Loop, is_async
 from shortlist.models.adapters.function import FunctionModel
 from shortlist.models.adapters.global_random import GlobalRandom
+from shortlist.models.adapters.varied import Varied, objects_by_label
 from shortlist.models.adapters.vector import VectorModel
 from shortlist.models.checks.watch import Checked
 from shortlist.models.frameworks.agents import agent_model, is_agent_model
 from shortlist.models.frameworks.pyprs import from_pyprs, is_pyprs
 from shortlist.models.frameworks.simopt import SimOptModel, find_simopt, is_simopt
 from shortlist.models.interface import Model, Setting
+from shortlist.models.labels import label
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.snapshot import State
 from shortlist.models.spec import CodeSpec, ModelSpec
@@ -49,6 +51,14 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     """`given` is the user's own object, when the model runs in their process."""
     if spec.external:
         raise InputError("model", "is external, so run the job in rounds: with shortlist.Rounds, or `shortlist ask`")
+    if spec.varied:
+
+        def load(own: Mapping[str, Any], setting: Setting) -> Model:
+            changed = {name: value for name, value in own.items() if value != spec.params.get(name)}
+            one = spec.model_copy(update={"params": spec.params | changed, "varied": []})
+            return load_model(one, setting, given)
+
+        return Varied(load, spec.varied, setting)
     if spec.name is not None:
         known = builtin.create(spec.name, spec.params)
         known.warm_up()
@@ -99,10 +109,14 @@ def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> t
     if found is None:
         found = find_simopt(spec.simopt) if spec.simopt else load_object(spec, "model")
     if isinstance(found, WithObjects):
-        table = setting.table.with_columns(found.columns)
+        columns, objects = found.columns, found.params
+        if spec.varied is not None:  # the pickle is an earlier job's
+            columns = objects_by_label(setting.table, columns)
+            objects = {name: each for name, each in objects.items() if label(each) == params.get(name)}
+        table = setting.table.with_columns(columns)
         found, params, setting = (
             found.model,
-            params | found.params,
+            params | objects,
             replace(setting, table=table, labelled=setting.table),
         )
         if isinstance(found, CodeSpec):

@@ -120,11 +120,13 @@ class Space:
             found += self._equalities.misses(points) if self._equalities else 0.0
         return found
 
-    def neighbours(self, point: Floats) -> Floats:
-        """List the allowed designs that differ from this one by one step of one decision."""
+    def neighbours(self, point: Floats, stride: float = 0.0) -> Floats:
+        """List the allowed designs that differ from this one in one decision: by one step, or a longer `stride`."""
         found = [np.zeros((0, len(point)))]
         for j, decision in enumerate(self.free.values()):
             positions = decision.adjacent(float(point[j]))
+            if stride and decision.ordered and (decision.size or math.inf) > 1 / stride:
+                positions = np.setdiff1d(decision.snap(np.clip(point[j] + np.array([-stride, stride]), 0, 1)), point[j])
             found.append(np.tile(point, (len(positions), 1)))
             found[-1][:, j] = positions
         points = np.concatenate(found)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from shortlist.base.inputs import is_share, read_share
 
 
 def _ascending(bounds: list[float] | None) -> list[float] | None:
@@ -36,9 +38,20 @@ class Limit(BaseModel):
     margin: float = Field(
         gt=0,
         le=1e100,
-        description="How near the limit, in the output's units, a system may be passed over though it meets it.",
+        description="How near the limit, in the output's units, a system may be passed over though it meets it. "
+        'A share, such as "5%", is of the limit.',
     )
     bounds: OutputBounds = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _margin_as_a_share(cls, given: Any) -> Any:
+        if not (isinstance(given, dict) and is_share(margin := given.get("margin"))):
+            return given
+        mark = given.get("at_least") if given.get("at_most") is None else given["at_most"]
+        if not isinstance(mark, int | float) or not mark:
+            raise ValueError(f"its margin of {margin} needs a limit other than 0 to be a share of; give an amount")
+        return given | {"margin": float(f"{read_share(margin) * abs(mark):.12g}")}
 
     @model_validator(mode="after")
     def _one_side(self) -> Self:

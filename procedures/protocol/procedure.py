@@ -92,6 +92,7 @@ class Problem:
     parameters: Mapping[str, Any] = field(default_factory=dict, compare=False)
     statistics: Mapping[str, Statistic] = field(default_factory=dict, compare=False)
     passed: tuple[int, ...] = ()
+    baseline: int | None = None
     hints: Hints | None = field(default=None, compare=False)
 
     @property
@@ -161,6 +162,7 @@ class Procedure(Stateful):
     accepts_limits: ClassVar[bool] = False
     accepts_statistics: ClassVar[bool] = False
     needs_parameters: ClassVar[bool] = False
+    takes_every_output: ClassVar[bool] = False
     assumes_normal: ClassVar[bool] = True
     _guards_tails: bool = False
     """Whether the rule itself allows for skew and rare jumps, so that they need no warning."""
@@ -210,6 +212,13 @@ class Procedure(Stateful):
 
     def tell_outputs(self, request: Request, values: Floats) -> None:
         """Called before each `update`, with a column for each of `problem.watched`, in the user's direction."""
+
+    def tell_every_output(self, request: Request, columns: Mapping[str, Floats]) -> None:
+        """Called before each `update` of a procedure that `takes_every_output`, with each output by its name."""
+
+    def planned_counts(self) -> dict[str, Floats] | None:
+        """Return each system's count at the end, by the output that needs it, if the rule knows without rehearsing."""
+        return None
 
     def simultaneous_bounds(self) -> tuple[Floats, Floats] | None:
         """Bounds on all the true means, less any one constant, that hold together with probability 1 - alpha.

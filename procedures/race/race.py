@@ -75,7 +75,8 @@ class Race(SeparateRace):
     def check(cls, params: Any, problem: Problem) -> None:
         settled = problem.k == 1 or OBJECTIVE in problem.known
         if params.delta is None and problem.budget is None and not problem.timed and not settled:
-            raise InputError("procedure.delta", "race needs delta (the smallest difference that matters) or a budget")
+            needs = 'delta (the smallest difference that matters, as an amount or as in delta="2%") or a budget'
+            raise InputError("procedure.delta", f"race needs {needs}. To see every output instead, use compare")
         if params.paired and not problem.crn:
             raise InputError("procedure.paired", "needs crn")
         if params.form == "pairwise" and params.paired is not None:

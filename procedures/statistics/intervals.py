@@ -111,9 +111,14 @@ def of_mean(values: Floats, alpha: float, earlier: Floats, reach: Interval = (0.
     return Margins(ends[0], ends[1], guarded)
 
 
-def of_difference(ours: Margins, theirs: Margins) -> Margins:
-    """For independent samples, the margins add in squares."""
-    below, above = math.hypot(ours.below, theirs.above), math.hypot(ours.above, theirs.below)
+def joined(ours: float, theirs: float, correlation: float = 0.0) -> float:
+    """Combine the margins of two estimates into one for their difference (Zou and Donner 2008)."""
+    return math.sqrt(ours**2 + theirs**2 - 2 * correlation * ours * theirs) if correlation else math.hypot(ours, theirs)
+
+
+def of_difference(ours: Margins, theirs: Margins, correlation: float = 0.0) -> Margins:
+    """Give the margins of a difference. For independent samples they add in squares."""
+    below, above = joined(ours.below, theirs.above, correlation), joined(ours.above, theirs.below, correlation)
     return Margins(below, above, ours.guarded or theirs.guarded)
 
 

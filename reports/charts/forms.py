@@ -61,6 +61,7 @@ class Pictures(TypedDict, total=False):
 
     region: list[Strip]
     gain: list[Strip]
+    differences: list[Strip]
     limits: list[Strip]
     trade_off: Scatter | None
     decisions: list[Strip]

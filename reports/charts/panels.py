@@ -22,6 +22,7 @@ from shortlist.reports.questions.telling import telling_of
 OF_THE_ANSWER = {
     "region": "the answer is not a region",
     "gain": "there is no baseline, other than the selection, with confirmed figures",
+    "differences": "the job was no comparison",
     "limits": "there are no limits",
     "trade_off": "there is one objective",
     "decisions": "the systems do not tell the effects of two or more decisions apart",
@@ -38,7 +39,7 @@ class Picture:
     view: Overview
     answer: Pictures
     history: list[Mapping[str, Any]]
-    goal: str
+    goal: str | None
     simulated: bool
     known: bool = False  # the objective has no noise
     search: SearchJson | None = None
@@ -63,7 +64,9 @@ class Picture:
 
     def lacks(self, name: str) -> str | None:
         """Why a view cannot be drawn, if it cannot."""
-        if not self.view["leaders"]:
+        if self.goal is None and name not in (*OF_THE_ANSWER, "replications", "workers"):
+            return "a comparison has no leaders"
+        if not (self.view["leaders"] or self.answer.get("differences")):
             return "nothing was simulated"
         if name in OF_THE_ANSWER and not self.answer.get(name):
             return OF_THE_ANSWER[name]

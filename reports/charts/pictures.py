@@ -140,18 +140,25 @@ def _spreads(field: Field, shown: list[int], runs: Any) -> list[Strip]:
         outputs = {}
     outputs |= {name: (runs[name], *field.output(name)) for name in question.watched if name in runs}
     for name, (column, means, errors) in outputs.items():
-        values, index = np.asarray(column, dtype=float), np.asarray(runs["index"])
-        own = {i: values[(index == i) & np.isfinite(values)] for i in shown}
         rows, key = _rows(field, shown, means, errors)
-        rows = [row for row in rows if len(own[row["index"]])]
-        for row in rows:
-            row["box"] = np.percentile(own[row["index"]], BOX).tolist()
-        if any(row["box"][0] < row["box"][-1] for row in rows) and not np.isin(values, (0, 1)).all():
-            each = "replication" if question.batch_means == 1 else f"mean of {question.batch_means:,} replications"
-            note = (
-                f"{key}A box holds the middle half of the values, with the median marked; its whiskers run from the "
-                f"{BOX[1]}th to the {BOX[-2]}th percentile, and the ticks are the extremes. The dot is the mean, "
-                "with a pointwise 95% interval."
-            )
-            strips.append({"title": f"Spread of {name}", "axis": f"Value in one {each}", "rows": rows, "note": note})
+        if strip := spread(name, rows, np.asarray(runs["index"]), column, question.batch_means, key):
+            strips.append(strip)
     return strips[:MOST_SPREADS]
+
+
+def spread(name: str, rows: list[Row], index: Any, column: Any, batch_means: int, key: str = "") -> Strip | None:
+    """Draw an output's values from run to run beside each row's mean, unless they are constant or only 0 or 1."""
+    values = np.asarray(column, dtype=float)
+    own = {row["index"]: values[(index == row["index"]) & np.isfinite(values)] for row in rows}
+    rows = [row for row in rows if len(own[row["index"]])]
+    for row in rows:
+        row["box"] = np.percentile(own[row["index"]], BOX).tolist()
+    if not any(row["box"][0] < row["box"][-1] for row in rows) or np.isin(values, (0, 1)).all():
+        return None
+    each = "replication" if batch_means == 1 else f"mean of {batch_means:,} replications"
+    note = (
+        f"{key}A box holds the middle half of the values, with the median marked; its whiskers run from the "
+        f"{BOX[1]}th to the {BOX[-2]}th percentile, and the ticks are the extremes. The dot is the mean, "
+        "with a pointwise 95% interval."
+    )
+    return {"title": f"Spread of {name}", "axis": f"Value in one {each}", "rows": rows, "note": note}

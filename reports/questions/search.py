@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from shortlist.base.wording.phrases import counted
+from shortlist.reports.charts.forms import KeptRuns, Pictures
 from shortlist.reports.questions.selection import SelectionTelling
 from shortlist.reports.questions.trade_off import Front, TradeOffTelling
 from shortlist.reports.words.runners_up import Field
@@ -37,6 +38,10 @@ class SearchTelling(SelectionTelling):
         tried = f"{counted(search['tried'], 'design')} tried, on {counted(search['replications'], 'replication')}"
         raced = f"then {counted(len(search['finalists']), 'finalist')} raced on fresh ones"
         return [*super().later_facts(), ("Search", f"{tried}; {raced}")]
+
+    def pictures(self, kept_runs: KeptRuns | None = None) -> Pictures:
+        """Most designs have one run, which says too little of what a decision does: `sensitivity` shows that."""
+        return super().pictures(kept_runs) | {"decisions": []}
 
     def way_on(self) -> list[str]:
         """The result has notes of its own."""

@@ -35,7 +35,9 @@ def telling_of(
     Without the `table` and the arrays of `systems` it has no runners-up and no pictures.
     """
     trades = "objectives" in (result.get("details") or {})
-    if "search" in result:
+    if "comparison" in result:
+        module, name = "comparison", "ComparisonTelling"
+    elif "search" in result:
         module, name = "search", "TradeOffSearchTelling" if trades else "SearchTelling"
     elif trades:
         module, name = "trade_off", "TradeOffTelling"
@@ -90,6 +92,10 @@ class Telling:
         """Yield what a formula in a workbook reads, under the result's own keys."""
         for key in ("procedure", "goal", "k", "survivor_count", "replications", "stopped_by", "seed"):
             yield key, self.result.get(key)
+
+    def sheets(self) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
+        """Yield the tables that a workbook has as numbers, each as its title, its header and its rows."""
+        yield from ()
 
     def mentioned(self) -> dict[int, Mapping[str, Any]]:
         """Return the parameters of the systems that the result itself names, by index."""

@@ -53,7 +53,8 @@ class Asked:
     @property
     def target_delta(self) -> float | None:
         """The delta that was asked for, as an amount."""
-        given = self.job.get("procedure", {}).get("delta")
+        came_to = (self.result.get("details") or {}).get("deltas", {})
+        given = came_to.get("objective", self.job.get("procedure", {}).get("delta"))
         return given if isinstance(given, int | float) else None
 
     @property

@@ -19,13 +19,13 @@ def summary(question: Asked, choice: str) -> str:
     guarantee = question.result["guarantee"]
     if (dropped := len(question.result.get("excluded", ()))) >= MANY_EXCLUDED * (k := question.result["k"]):
         choice = f"{dropped:,} of the {counted(k, 'system')} failed. Among the rest: {choice}"
-    if question.kind == "none" and (reason := _reason(question)):
+    if question.kind == "none" and (reason := reason_for_no_claim(question)):
         return f"{choice}, {'and' if question.result['best'] is None else 'but'} nothing is promised: {reason}."
     sure = None if question.kind == "none" else plain_claims.sure(guarantee)
     return f"{choice}; {sure}." if sure else f"{choice}. {guarantee['statement']}"
 
 
-def _reason(question: Asked) -> str | None:
+def reason_for_no_claim(question: Asked) -> str | None:
     try:
         promise = question.result["guarantee"]["promise"]
         return None if promise["code"] in ("other", "own_sentence") else Message(promise["code"], **promise["figures"])

@@ -110,7 +110,7 @@ def resume(
     time_limit: Annotated[float | None, typer.Option(help="The new total of seconds.")] = None,
     server: Server = None,
     systems: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of systems to append.")] = None,
-    delta: Annotated[float | None, typer.Option(help="Another delta.")] = None,
+    delta: Annotated[str | None, typer.Option(help="Another delta: an amount, or a share such as 2%.")] = None,
     alpha: Annotated[float | None, typer.Option(help="Another alpha.")] = None,
     procedure: Annotated[str | None, typer.Option(help="Another procedure.")] = None,
     objective: Annotated[str | None, typer.Option(help="Another objective.")] = None,
@@ -121,13 +121,25 @@ def resume(
 ) -> None:
     """Go on from where a job was cut short, or extend it, and print the new job's id."""
     job = _client(context, server).job(job_id)
-    changes = given(delta=delta, alpha=alpha, procedure=procedure, objective=objective)
+    changes = given(delta=delta and setting(f"delta={delta}")[1], alpha=alpha, procedure=procedure, objective=objective)
     changes |= dict(map(setting, settings or ()))
     if systems is None and not changes:
         print(job.resume(budget, time_limit).id)
         return
     changes |= given(budget=budget, time_limit=time_limit)
     print(job.extend(systems, **changes).id)
+
+
+@jobs.command("what-if")
+def what_if(
+    context: typer.Context,
+    job_id: JobId,
+    changes: Annotated[list[str] | None, typer.Argument(metavar="[KEY=VALUE]...")] = None,
+    server: Server = None,
+) -> None:
+    """Compare a job's selection with a change to it, or with a step in each decision; print the new job's id."""
+    job = _client(context, server).job(job_id)
+    print((job.what_if(dict(map(setting, changes))) if changes else job.sensitivity()).id)
 
 
 def setting(text: str) -> tuple[str, Any]:

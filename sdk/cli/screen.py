@@ -17,7 +17,7 @@ def screen(
     data: Annotated[
         Path, typer.Argument(metavar="DATA", help="CSV, TSV, xlsx, JSON, Parquet or Feather; - for stdin.")
     ],
-    goal: Annotated[str, typer.Option(metavar="min|max", help="Whether the output should be small or large.")],
+    goal: Annotated[str | None, typer.Option(metavar="min|max", help="Which way the output is better.")] = None,
     delta: Annotated[
         float | None, typer.Option(help="Keep systems this close to the best, and size a second stage.")
     ] = None,
@@ -26,7 +26,10 @@ def screen(
         bool | None,
         typer.Option("--crn/--no-crn", "--paired", help="Run j of every system shares its seed. Unset: detected."),
     ] = None,
-    procedure: Annotated[str, typer.Option(metavar="sttb|dsttb", help="The screening rule.")] = "sttb",
+    procedure: Annotated[str, typer.Option(metavar="sttb|dsttb|compare", help="The rule.")] = "sttb",
+    baseline: Annotated[str | None, typer.Option(help="With compare: the name of today's system.")] = None,
+    precision: Annotated[str | None, typer.Option(help="With compare: such as 5% or an amount.")] = None,
+    outputs: Annotated[list[str] | None, typer.Option(help="With compare: a column or formula; repeatable.")] = None,
     setwise: Annotated[bool, typer.Option("--setwise", help="With dsttb: keep all good systems at once.")] = False,
     as_json: AsJson = False,
     details: Details = False,
@@ -62,6 +65,9 @@ def screen(
             crn=crn,
             procedure=procedure,
             setwise=setwise,
+            baseline=baseline,
+            precision=precision,
+            outputs=outputs or None,
             layout=layout,
             system=system,
             value=value,

@@ -22,6 +22,7 @@ from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
 from shortlist.results.result import Result
+from shortlist.results.what_if import read_what_if
 from shortlist.tables.run_table import RunTable
 
 if TYPE_CHECKING:
@@ -84,6 +85,11 @@ class AsyncClient:
         job = await self.submit_draft(await asyncio.to_thread(calls.drafted, model, space, options, draft_search))
         job.show_progress = options.get("progress")
         return job
+
+    async def compare(self, model: Any, systems: Any = None, **options: Any) -> AsyncJob:
+        """Queue a comparison. The arguments are those of `shortlist.compare`."""
+        options["procedure"] = "compare"
+        return await self.submit(model, systems, **options)
 
     async def submit_draft(self, made: Draft) -> AsyncJob:
         return AsyncJob(self, await self._post(made, "/v1/jobs"), made)
@@ -229,6 +235,23 @@ class AsyncJob:
         job = AsyncJob(self.client, await self.client._post(body, f"{self._path}/continue"), whole)
         job.show_progress = self.show_progress if progress is None else progress
         return job
+
+    async def what_if(self, changes: Any = None, /, **change: Any) -> AsyncJob:
+        """Start a job that compares this one's selection with a change to it, as in `Result.what_if`."""
+        return await self._follow_up(read_what_if(changes, change))
+
+    async def sensitivity(self, **options: Any) -> AsyncJob:
+        """Start a job that compares this one's selection with a step in each decision, as in `Result.sensitivity`."""
+        return await self._follow_up(options)
+
+    async def _follow_up(self, asked: Mapping[str, Any]) -> AsyncJob:
+        job = AsyncJob(self.client, (await self.client.send(calls.follow_up(self.id, asked))).json()["id"])
+        job.show_progress = self.show_progress
+        return job
+
+    async def followed_up(self, asked: Mapping[str, Any]) -> Result:
+        job = await self._follow_up(asked)
+        return await job.result()
 
     async def runs(self, systems: Any = None) -> pd.DataFrame:
         """Fetch the replications of a job that has its result, as in `Result.runs`."""

@@ -20,6 +20,7 @@ from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
 from shortlist.results.result import Result
+from shortlist.results.what_if import read_what_if
 from shortlist.tables.run_table import RunTable
 
 if TYPE_CHECKING:
@@ -82,6 +83,11 @@ class Client:
         job = self.submit_draft(calls.drafted(model, space, options, draft_search))
         job.show_progress = options.get("progress")
         return job
+
+    def compare(self, model: Any, systems: Any = None, **options: Any) -> Job:
+        """Queue a comparison. The arguments are those of `shortlist.compare`."""
+        options["procedure"] = "compare"
+        return self.submit(model, systems, **options)
 
     def submit_draft(self, made: Draft) -> Job:
         return Job(self, self._post(made, "/v1/jobs"), made)
@@ -219,6 +225,23 @@ class Job:
         job = Job(self.client, self.client._post(body, f"{self._path}/continue"), whole)
         job.show_progress = self.show_progress if progress is None else progress
         return job
+
+    def what_if(self, changes: Any = None, /, **change: Any) -> Job:
+        """Start a job that compares this one's selection with a change to it, as in `Result.what_if`."""
+        return self._follow_up(read_what_if(changes, change))
+
+    def sensitivity(self, **options: Any) -> Job:
+        """Start a job that compares this one's selection with a step in each decision, as in `Result.sensitivity`."""
+        return self._follow_up(options)
+
+    def _follow_up(self, asked: Mapping[str, Any]) -> Job:
+        job = Job(self.client, (self.client.send(calls.follow_up(self.id, asked))).json()["id"])
+        job.show_progress = self.show_progress
+        return job
+
+    def followed_up(self, asked: Mapping[str, Any]) -> Result:
+        job = self._follow_up(asked)
+        return job.result()
 
     def runs(self, systems: Any = None) -> pd.DataFrame:
         """Fetch the replications of a job that has its result, as in `Result.runs`."""

@@ -136,6 +136,11 @@ def continuation(job_id: str, budget: Any, time_limit: float | None) -> Call:
     return _once(f"{job_path(job_id)}/continue", {"budget": plain({"seconds": time_limit} | limits)})
 
 
+def follow_up(job_id: str, asked: Mapping[str, Any]) -> Call:
+    """Ask for the comparison of a job's selection with some changes to it."""
+    return _once(f"{job_path(job_id)}/what-if", plain(asked))
+
+
 def _once(path: str, body: Mapping[str, object]) -> Call:
     try:
         content = json.dumps(body)

@@ -52,7 +52,7 @@ class Draft:
 
 def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
     """`keywords` are those of `select`."""
-    drafted, where = _drafted(model, {"crn": False}, keywords)
+    drafted, where = _drafted(model, {} if keywords.get("procedure") == "compare" else {"crn": False}, keywords)
     _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
     return drafted
 

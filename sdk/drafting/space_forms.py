@@ -10,7 +10,7 @@ from typing import Any
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.drafting.system_forms import axis
-from shortlist.engine.job.objects import label, scalar
+from shortlist.models.labels import label, scalar
 from shortlist.models.spaces.decisions import MOST_LISTED, Real, is_interval, is_number
 from shortlist.models.spaces.designs import identity
 from shortlist.models.spaces.space import FIELD, Design

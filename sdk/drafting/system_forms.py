@@ -11,8 +11,9 @@ import numpy as np
 
 from shortlist.base.decoding import read_bytes
 from shortlist.base.errors import InputError
-from shortlist.engine.job.objects import label, labelled, scalar
+from shortlist.engine.job.objects import labelled
 from shortlist.models import filters
+from shortlist.models.labels import label, scalar
 from shortlist.models.spaces.decisions import Real, is_interval
 from shortlist.models.systems import SystemTable, check_size
 from shortlist.tables.sources import frame_columns, is_data_frame

@@ -11,6 +11,7 @@ from shortlist.base.errors import InputError
 from shortlist.base.wording import Coded, add_codes
 from shortlist.engine.results import (
     Arrays,
+    ComparisonRow,
     ConfirmationJson,
     Excluded,
     ProgressJson,
@@ -39,6 +40,8 @@ class Origin(Protocol):
 
     def extended_result(self, systems: Any, changes: Mapping[str, Any]) -> Any: ...
 
+    def followed_up(self, asked: Mapping[str, Any]) -> Any: ...
+
     def for_pickle(self) -> Origin | None: ...
 
 
@@ -56,7 +59,7 @@ class ResultData:
     """The keys of `to_dict()` are attributes. Those from `survivor_names` on exist only where the job has them."""
 
     procedure = _Key[str]()
-    goal = _Key[Literal["min", "max"]]()
+    goal = _Key[Literal["min", "max"] | None]()
     seed = _Key[int | None]()
     k = _Key[int]()
     stopped_by = _Key[StoppedBy]()
@@ -83,6 +86,7 @@ class ResultData:
     excluded = _Key[list[Excluded]]()
     confirmation = _Key[ConfirmationJson | None]()
     search = _Key[SearchJson]()
+    comparison = _Key[list[ComparisonRow]]()
     reading = _Key[Record]()
     more_replications = _Key[list[int]]()
 

@@ -40,6 +40,8 @@ class Estimate:
     each of several deltas. A range is None without a `delta` that the procedure needs, or with no end in sight.
     Under a budget, `within_budget` says whether a delta will be reached: "yes", "maybe" or "no".
 
+    For a comparison, `by_output` has a row for each `output`, with what its precision alone would take.
+
     `by_workers` has a row for each of several numbers of `workers`, with the ranges of `seconds` and `cpu_seconds`.
     `workers_for_deadline` is the fewest that should meet the job's `deadline`, once they are there.
 
@@ -52,6 +54,7 @@ class Estimate:
         vars(self).update(_with_ranges(data))
         self.table = list(map(_with_ranges, data["table"]))
         self.by_workers = list(map(_with_ranges, data.get("by_workers", [])))  # an older service sends neither
+        self.by_output = list(map(_with_ranges, data.get("by_output", [])))
         self.workers_for_deadline = data.get("workers_for_deadline")
 
     def __setstate__(self, state: dict[str, EstimateJson]) -> None:
@@ -68,6 +71,8 @@ class Estimate:
         """The table."""
         import pandas as pd
 
+        if self.by_output:
+            return pd.DataFrame(self.by_output, columns=["output", "replications", "seconds"])
         budgeted = any("within_budget" in row for row in self.table)
         return pd.DataFrame(self.table, columns=["delta", "replications", "seconds", *["within_budget"] * budgeted])
 
@@ -103,7 +108,10 @@ class Estimate:
             (f"{row.workers:,}", duration(*row.seconds), duration(*row.cpu_seconds)) for row in self.by_workers
         ]
         long = bool(pools) and self.by_workers[0].seconds[1] >= LONG_SECONDS
-        return [rows for rows in (self._rows(), [("workers", "time", "CPU time"), *pools] * long) if rows]
+        costed = [row for row in self.by_output if row.replications]
+        outputs: list[tuple[str, ...]] = [(it.output, _counts(it.replications), duration(*it.seconds)) for it in costed]
+        first = [("output", "replications", "time"), *outputs] if outputs else self._rows()
+        return [rows for rows in (first, [("workers", "time", "CPU time"), *pools] * long) if rows]
 
     def __repr__(self) -> str:
         lines = self._sentences()

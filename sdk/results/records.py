@@ -19,4 +19,7 @@ class Record(dict[str, Any]):
 
 
 def record(value: Any) -> Any:
+    """Return a dict as a `Record`, and likewise each of a list of dicts."""
+    if type(value) is list and value and type(value[0]) is dict:
+        return list(map(record, value))
     return Record({key: record(item) for key, item in value.items()}) if isinstance(value, dict) else value

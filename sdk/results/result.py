@@ -11,6 +11,7 @@ from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.words.markup import as_html, as_text
 from shortlist.reports.words.story import USUAL_ROWS, Story
 from shortlist.results.contents import ResultData
+from shortlist.results.what_if import read_what_if
 
 TERMINAL_ROWS = 6
 
@@ -57,6 +58,49 @@ class Result(ResultData):
         """
         extended: Result = self._job_behind().extended_result(systems, changes)
         return extended
+
+    def what_if(self, changes: Any = None, /, **change: Any) -> Result:
+        """Compare the selection with a change to it, on fresh replications.
+
+        Args:
+            changes: A dict of new values, or a list of such dicts to try several at once. A key is a decision or one
+                of `model_params`.
+            **change: The same, as keywords. Beside `changes` they are instead the `precision`, `outputs`, `budget`,
+                `workers` or `label` of the comparison.
+
+        Returns:
+            The `Result` of a comparison, whose first system and baseline is the selection.
+
+        Example:
+            >>> import shortlist
+            >>> def cost(staff, rng, wage=1.0):
+            ...     return wage * staff + 16 / staff + rng.normal(0, 0.2)
+            >>> best = shortlist.select(cost, {"staff": range(1, 9)}, goal="min", delta=0.1, seed=1, workers=0)
+            >>> best.what_if(staff=7).comparison[1]["verdict"]
+            'higher'
+        """
+        found: Result = self._job_behind().followed_up(read_what_if(changes, change, self.table))
+        return found
+
+    def sensitivity(self, **options: Any) -> Result:
+        """Compare the selection with a step down and a step up in each decision, on fresh replications.
+
+        Args:
+            **options: The `precision`, `outputs`, `budget`, `workers` or `label` of the comparison.
+
+        Returns:
+            The `Result` of a comparison, whose first system and baseline is the selection.
+
+        Example:
+            >>> import shortlist
+            >>> def cost(staff, rng):
+            ...     return staff + 16 / staff + rng.normal(0, 0.2)
+            >>> best = shortlist.select(cost, {"staff": [2, 4, 8]}, goal="min", delta=0.1, seed=1, workers=0)
+            >>> best.sensitivity().to_pandas()["staff"].tolist()
+            [4, 2, 8]
+        """
+        found: Result = self._job_behind().followed_up(options)
+        return found
 
     def plot(self, *args: Any, **options: Any) -> Any:
         """Draw the result with Matplotlib. The arguments are those of `shortlist.results.plots.plot_result`."""

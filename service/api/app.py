@@ -11,6 +11,7 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
+from shortlist.engine.job.follow_ups import FollowUp
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.service.api import problem_details
 from shortlist.service.api.metrics import Metrics, Timing
@@ -36,7 +37,7 @@ class App(FastAPI):
         """With the token, and the bodies that routes read for themselves."""
         if self.openapi_schema is None:
             document = super().openapi()
-            bodies: Any = [(JobSpec, "validation"), (jobs.Continuation, "validation")]
+            bodies: Any = [(JobSpec, "validation"), (jobs.Continuation, "validation"), (FollowUp, "validation")]
             schemas = models_json_schema(bodies, ref_template="#/components/schemas/{model}")[1]["$defs"]
             document["components"]["schemas"].update(schemas)
             document["components"]["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}

@@ -37,7 +37,7 @@ def select(model=day, systems=GRID, **job):
 def test_the_runs_are_those_behind_the_result(job):
     result = select(**job)
     runs = result.runs()
-    assert list(runs) == ["index", "x", "replication", "value", "wait", *["stage"] * ("baseline" in job)]
+    assert list(runs) == ["index", "x", "replication", "value", "gain", "wait", *["stage"] * ("baseline" in job)]
     assert len(runs) == result.replications and result.runs_kept and result.reused == 0
     assert not runs.duplicated(["index", "replication"]).any()
     own = runs[runs.groupby("index").cumcount() < result.systems.n[runs["index"]]].groupby("index")
@@ -90,7 +90,16 @@ def test_columns_never_collide():
         return {"gain": rng.normal(), "value": 1.0, "size": 2.0}
 
     runs = select(model, {"replication": [1, 2], "size": [7]}, budget=40).runs()
-    assert list(runs) == ["index", "system.replication", "system.size", "replication", "value", "size", "output.value"]
+    assert list(runs) == [
+        "index",
+        "system.replication",
+        "system.size",
+        "replication",
+        "value",
+        "gain",
+        "size",
+        "output.value",
+    ]
 
 
 def test_the_runs_outlive_a_checkpoint_and_a_pickle(tmp_path):

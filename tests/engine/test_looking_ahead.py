@@ -33,7 +33,7 @@ def slowly(workers=100):
 
 @pytest.mark.parametrize("question", QUESTIONS.values(), ids=QUESTIONS)
 def test_a_slow_model_keeps_its_workers_busy_and_its_answer(question):
-    result = shortlist.select(day, SYSTEMS, workers=slowly(), **JOB, **question)
+    result = shortlist.select(day, SYSTEMS, workers=slowly(), ahead=True, **JOB, **question)
     waiting = shortlist.select(day, SYSTEMS, workers=slowly(), ahead=False, **JOB, **question)
     assert answer(result) == answer(waiting) == answer(shortlist.select(day, SYSTEMS, workers=0, **JOB, **question))
     assert waiting.discarded == 0 < result.discarded
@@ -41,7 +41,7 @@ def test_a_slow_model_keeps_its_workers_busy_and_its_answer(question):
 
 
 def test_workers_stay_busy_beyond_the_end_of_a_stages_own_forecast():
-    result = shortlist.select(day, SYSTEMS, workers=VirtualClock(500, seconds=60, cv=1), budget=3000, **JOB)
+    result = shortlist.select(day, SYSTEMS, workers=VirtualClock(500, seconds=60, cv=1), budget=3000, ahead=True, **JOB)
     assert answer(result) == answer(shortlist.select(day, SYSTEMS, workers=0, budget=3000, **JOB))
     assert result.timing["wall_s"] / 60 < 1.5 * (1.2 * result.replications / 500 + 16)
 

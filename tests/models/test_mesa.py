@@ -4,6 +4,7 @@ import inspect
 
 import mesa
 import pytest
+from support.results import assumed
 
 import shortlist
 
@@ -78,7 +79,7 @@ def test_mesas_own_example():
     example = pytest.importorskip("mesa.examples.basic.schelling.model")
     params = {"steps": 2, "width": 6, "height": 6}
     result = shortlist.select(example.Schelling, {"homophily": [0, 1]}, model_params=params, objective="happy", **JOB)
-    assert result.best["index"] == 0 and result.guarantee.assumptions == []
+    assert result.best["index"] == 0 and assumed(result) == []
 
 
 class Till(mesa.Model):

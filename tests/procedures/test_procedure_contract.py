@@ -72,7 +72,11 @@ FORMS = {
 }
 MEANS = np.array([0.25, 0.75, -1.0, 1.0, 0.5])
 FINAL_KINDS = {"pcs", "pgs", "posterior_pgs"}
-ON_MORE_THAN_THE_OBJECTIVE = {"pareto", "plausible"}  # test_question_contract.py holds these to the same rules
+ON_MORE_THAN_THE_OBJECTIVE = {
+    "pareto",
+    "plausible",
+    "compare",
+}  # see test_question_contract.py and tests/compare
 
 every_form = pytest.mark.parametrize("form", FORMS)
 every_procedure = pytest.mark.parametrize("name", sorted(catalogue.CLASSES.keys() - ON_MORE_THAN_THE_OBJECTIVE))

@@ -29,7 +29,5 @@ TEMPLATES: Templates = {
     ),
     "wider_for_any_stop": "The comparison has not reached its end, so its intervals are widened to hold whenever you "
     "look at them.",
-    "share_came_to": lambda name, share, amount, scale, whose: (
-        f"A {name} of {share} came to {amount:,.10g}: {whose} was about {scale:,.10g} in a short pilot."
-    ),
+    "share_came_to": "A delta of {share} came to {amount:,.10g}: {whose} was about {size:,.10g} in a short pilot.",
 }

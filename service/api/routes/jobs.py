@@ -104,6 +104,14 @@ async def continue_job(job_id: str, request: Request, service: Service, caller: 
     return _accepted(service, await run_in_threadpool(ended_jobs.carry_on, service, job_id, changes, key, caller))
 
 
+@router.post("/{job_id}/what-if", status_code=202, response_model=JobStatus, openapi_extra=documented("FollowUp"))
+async def what_if(job_id: str, request: Request, service: Service, caller: Who, key: Key = None) -> Response:
+    """Start a job that compares this one's selection with changes to it, or with a step in each decision."""
+    await run_in_threadpool(privacy.require_whole_spec, service, job_id, caller, "ask what if")
+    asked = await read_json(request)
+    return _accepted(service, await run_in_threadpool(ended_jobs.what_if, service, job_id, asked, key, caller))
+
+
 @router.delete("/{job_id}", status_code=204)
 def delete_job(job_id: str, service: Service, caller: Who) -> None:
     """Remove the job with its events, result, log and checkpoints, cancelling it first if need be."""

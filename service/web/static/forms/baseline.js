@@ -12,12 +12,15 @@ export function baselineFields(schemas, earlier, typed) {
   const input = textInput({ name: "baseline", value: baselineText(earlier.baseline) });
   const confirm = schemaFields(schemas.JobSpec, "", { names: ["confirm"], typed });
 
+  const [confirmField] = confirm.element.children;
+  const showConfirm = (shown) => (confirmField.hidden = !shown);
+
   function read() {
     try {
-      return { ...(input.value.trim() && { baseline: baselineValue(input.value.trim()) }), ...confirm.read() };
+      return { ...(input.value.trim() && { baseline: baselineValue(input.value.trim()) }), ...(!confirmField.hidden && confirm.read()) };
     } catch (error) {
       throw error instanceof Problem ? error : new Problem(error.message, "baseline");
     }
   }
-  return { element: h("div.fields.halves", field("baseline", wordsFor("baseline"), input, HINT), ...confirm.element.children), read };
+  return { element: h("div.fields.halves", field("baseline", wordsFor("baseline"), input, HINT), confirmField), read, showConfirm };
 }

@@ -96,7 +96,7 @@ export function schemaFields(schema, prefix, { names = Object.keys(schema.proper
 
   function pairs({ name, place, types, input }) {
     try {
-      return (types.includes("array") ? input.value.split(",") : [checkNumber(input.value.trim(), types)]).map((text) => [name, text.trim()]);
+      return (types.includes("array") ? input.value.split(/,(?![^()]*\))/) : [checkNumber(input.value.trim(), types)]).map((text) => [name, text.trim()]);
     } catch (error) {
       throw new Problem(error.message, place);
     }

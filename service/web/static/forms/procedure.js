@@ -11,6 +11,7 @@ import { settingsNamed } from "./words.js";
 // `required` must be filled in; `fixed` is sent unasked, and null leaves a parameter out.
 const ONE = { top: null, stop_at: null };
 const NEEDS = {
+  compare: { words: ["A comparison", "Every output of a few scenarios, and how each differs from today's."], procedure: "compare" },
   best: { words: ["The best", "One system, within a tolerance that you name."], required: ["delta"], fixed: ONE },
   limited: { words: ["The best that meets limits", "Such as the cheapest staffing whose mean wait is at most 12."], fixed: { stop_at: null }, limited: true },
   budget: { words: ["The best within a budget", "One system, and how near the best the data show it to be."], fixed: { ...ONE, delta: null }, budgeted: true },
@@ -21,20 +22,20 @@ const NEEDS = {
   list: { words: ["A short list", "Drop the clearly worse and keep the rest. Made for very many systems."], procedure: "bipass", budgeted: true },
   shape: { words: ["A region worth a look", "Simulate a few, and rule out others by a known slope or shape."], procedure: "plausible" },
 };
-export const PROMINENT = ["delta", "alpha", "top", "lipschitz", "shape", "simulated", "n"];
+export const PROMINENT = ["delta", "precision", "outputs", "alpha", "top", "lipschitz", "shape", "simulated", "n"];
 const OWN = "your own";
 
 /** The need that asks for all that an earlier job gave. */
 function needOf({ procedure: { name = "race", code, delta, top, stop_at: most } = {}, subject_to: limits = [], budget = {} }) {
   const [budgeted, tolerance] = [Object.values(budget).some(Boolean), JSON.parse(JSON.stringify(delta ?? null))];
-  if (code || name !== "race") return code ? null : { pareto: "front", plausible: "shape", bipass: budgeted ? "list" : null }[name];
+  if (code || name !== "race") return code ? null : { compare: "compare", pareto: "front", plausible: "shape", bipass: budgeted ? "list" : null }[name];
   if (most) return tolerance !== null && !(top > 1) ? "few" : null;
   if (limits.length) return "limited";
   if (top > 1) return tolerance !== null ? "top" : null;
   return tolerance === null ? "budget" : tolerance === 0 && budgeted ? "exact" : "best";
 }
 
-/** `earlier` is a job to start from. `onChange` hears whether the procedure brings its own objectives. */
+/** `earlier` is a job to start from. `onChange` hears whether the procedure does without the model's objective. */
 export function procedureSection(procedures, schemas, earlier, typed, onChange) {
   const families = [...new Set(procedures.map((each) => each.family))];
   const group = (family) => h("optgroup", { label: family }, procedures.filter((each) => each.family === family).map((each) => h("option", each.name)));
@@ -77,7 +78,8 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
     const about = description.split("\n\n").slice(1).map((paragraph) => h("p.muted", settingsNamed(paragraph)));
     fill(parameters, fields[0].element);
     fill(more, disclosure(`More about ${name.value}`, about, fields[1].element));
-    onChange(!objectives.element.hidden);
+    baseline.showConfirm(!schema.properties.precision);
+    onChange(!objectives.element.hidden || Boolean(schema.properties.precision));
   }
 
   function read() {

@@ -16,6 +16,9 @@ function scalar(text) {
 
 const items = (text) => (text.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? []).map((item) => item.trim()).filter(Boolean);
 
+/** As `items`, but a comma within brackets, as in quantile(wait, 0.9), stays in its item. */
+const listItems = (text) => items(text.replace(/\([^()]*\)/g, (part) => part.replaceAll(",", "\0"))).map((item) => item.replaceAll("\0", ","));
+
 const GROUPED = /^[+-]?[1-9]\d{0,2}([, _]\d{3})+$/;
 const wholeOnly = (types) => types.includes("integer") && !types.includes("number");
 
@@ -38,7 +41,7 @@ export function fieldValue(text, types) {
       throw new Error(`is not valid JSON: ${error.message}`);
     }
   }
-  if (types.includes("array") && (text.includes(",") || types.length === 1)) return items(text).map(scalar);
+  if (types.includes("array") && (text.includes(",") || types.length === 1)) return listItems(text).map(scalar);
   return scalar(checkNumber(text, types));
 }
 

@@ -5,6 +5,8 @@ import { h } from "../dom.js";
 const WORDS = {
   alpha: "Chance of error (alpha)",
   delta: "Difference that matters (delta)",
+  precision: "Precision",
+  outputs: "Outputs to compare",
   n0: "First stage (n0)",
   n: "Runs of each system",
   top: "How many to select",
@@ -82,6 +84,9 @@ const WORDS = {
 
 // In place of a schema's description, where that speaks to a programmer.
 const HINTS = {
+  delta: "The smallest difference that matters: an amount in the output's units, or a share such as 2%.",
+  precision: "How far each figure may be off: a share such as 5%, or an amount.",
+  outputs: "Names or formulas, with commas between them. Empty: every output that is a number.",
   alpha: "The chance of a wrong answer that you accept. 0.05 makes the answer 95% sure.",
   bounds: "The least and the most that one run can give, as in 0, 480. The guarantee then holds for any output. A value outside them fails the job.",
 };

@@ -24,7 +24,7 @@ const LINKS = { lost: "The connection is lost. Reconnecting…", gone: "This job
 
 function subtitle(job, result, parentListed, caller) {
   const direction = job.goal === "min" ? "lower is better" : "higher is better";
-  const facts = [job.label && jobTitle({ model: job.model }), job.procedure, job.k ? plural(job.k, "system") : "a search", job.procedure !== "pareto" && direction, `seed ${job.seed}`];
+  const facts = [job.label && jobTitle({ model: job.model }), job.procedure, job.k ? plural(job.k, "system") : "a search", job.goal && !["pareto", "compare"].includes(job.procedure) && direction, `seed ${job.seed}`];
   const words = [...facts, result?.stopped_by === "user" && job.owner === caller.name ? "stopped by you" : ENDINGS[result?.stopped_by]].filter(Boolean).join(" · ") + byOwner(job);
   return [words, job.continues && [" · continues ", parentListed ? h("a", { href: `#/jobs/${job.continues}` }, "an earlier job") : "a job that is no longer listed"]];
 }
@@ -50,7 +50,7 @@ function figures(job, now) {
   const { progress, budget } = job;
   const left = !job.finished_at && progress?.remaining;
   return stats([
-    now?.search ? ["Designs tried", count(now.search.tried)] : job.k && ["Survivors", outOf(now?.survivor_count ?? job.k, job.k)],
+    now?.search ? ["Designs tried", count(now.search.tried)] : job.k && job.procedure !== "compare" && ["Survivors", outOf(now?.survivor_count ?? job.k, job.k)],
     now?.search && !job.finished_at && ["Stage", STAGES[now.search.stage]],
     [job.model === "external" ? "Runs used" : "Replications", outOf(now?.replications ?? 0, budget.replications)],
     now?.reused > 0 && ["Reused", count(now.reused)],
@@ -83,6 +83,7 @@ export async function jobPage(id, signal) {
   const [told, course] = [h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
   const [log, search] = [jobLog(path), searchChart()];
   const round = first.status === "waiting" && roundCard(first, rights.owner);
+  const compares = first.procedure === "compare"; // so it has no leader, and sets nothing aside
   let due = false;
   let drawnView = null;
 
@@ -103,7 +104,7 @@ export async function jobPage(id, signal) {
     refill(buttons, [job.finished_at, Boolean(result)], () => controls(job, result, rights, complain));
     refill(files, [job.status === "succeeded", Boolean(result)], () => downloads(job, result, rights));
     refill(messages, [state.link, state.pause, state.problem, job.status, job.error, now?.warnings], () => notices(state));
-    refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? answerSoFar(now, view) : h("p.muted", spec.model.external ? "Waiting for your first runs." : "Waiting for its turn and its workers.")));
+    refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? (compares ? h("p.muted", "The table appears when the job ends, or when you stop it.") : answerSoFar(now, view)) : h("p.muted", spec.model.external ? "Waiting for your first runs." : "Waiting for its turn and its workers.")));
     fill(numbers, figures(job, now));
     if (round) round.hidden = Boolean(job.finished_at);
     words.hidden = abandoned;
@@ -111,13 +112,13 @@ export async function jobPage(id, signal) {
     workers.element.hidden = Boolean(spec.model.external);
     course.hidden = !story || upper.hidden;
     effort.element.hidden = abandoned || upper.hidden || job.status === "waiting";
-    standard.element.hidden = Boolean(result?.details.known_objective || now?.search); // it has no sample means to speak of
-    lower.hidden = effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
+    standard.element.hidden = Boolean(compares || result?.details.known_objective || now?.search); // it has no sample means to speak of
+    lower.hidden = compares || effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
     survivors.show(job.k, result ? [] : reports, view?.survival);
     standard.show(reports);
     workers.show(reports);
     search.show(now?.search);
-    survivors.element.hidden = Boolean(now?.search);
+    survivors.element.hidden = compares || Boolean(now?.search);
     if (view && view !== drawnView) {
       drawnView = view;
       heat.show(view.heat_map, job.goal);
@@ -164,7 +165,7 @@ export async function jobPage(id, signal) {
       if (result) {
         done.abort();
         fill(told, evidence(story, heat.element));
-        fill(all, systemsTable((query) => get(`${path}/systems?${new URLSearchParams(query)}`), job.goal, result.survivor_count > 1, result.statistic ? "estimate" : "mean"));
+        fill(all, !compares && systemsTable((query) => get(`${path}/systems?${new URLSearchParams(query)}`), job.goal, result.survivor_count > 1, result.statistic ? "estimate" : "mean"));
       }
       redraw();
     } catch (problem) {

@@ -29,10 +29,10 @@ function pagesOf(rows) {
 
 function resultView(result, name, save) {
   const { view, details, systems, story } = result;
-  const leaders = view && leadersChart();
+  const leaders = view && !result.comparison && leadersChart() || null;
   const trouble = h("p.error", { role: "alert" });
   const complain = (problem) => say(trouble, problem);
-  const facts = [["Survivors", outOf(result.survivor_count, result.k)], ["Replications", count(result.replications)], ["Read as", `${details.layout} form`], ["Procedure", result.procedure]];
+  const facts = [result.comparison ? ["Systems", count(result.k)] : ["Survivors", outOf(result.survivor_count, result.k)], ["Replications", count(result.replications)], ["Read as", `${details.layout} form`], ["Procedure", result.procedure]];
   leaders?.show(view, result.best?.index);
   return [
     h("h2", { tabindex: -1 }, `Result for ${name}`),
@@ -43,7 +43,7 @@ function resultView(result, name, save) {
     h("div.row", h("span.muted", "Download"), [["CSV", "csv"], ["Excel", "xlsx"]].map(([label, format]) => actionButton("button", label, () => save(format), complain))),
     trouble,
     result.k > systems.length && h("p.notice.plain", `The table has the ${count(systems.length)} best-looking systems. The downloads have all.`),
-    systemsTable(pagesOf(systems), result.goal, false),
+    !result.comparison && systemsTable(pagesOf(systems), result.goal, false),
   ];
 }
 
@@ -75,15 +75,16 @@ async function build() {
     reading.element,
     goal.element,
     first.element,
-    disclosure("The rule", rest.element),
+    disclosure("The rule, or a comparison of every output", rest.element),
     elsewhere,
     h("div.row", button),
   );
   onSubmit(form, button, elsewhere, async () => {
     const data = await file.file();
     if (!data) throw new Problem("choose a file", "data");
-    if (!goal.value()) throw new Problem("say which way is better", "goal");
-    const own = () => [["goal", goal.value()], ...first.query(), ...rest.query()];
+    const compares = rest.query().some(([name, value]) => name === "procedure" && value === "compare");
+    if (!compares && !goal.value()) throw new Problem("say which way is better", "goal");
+    const own = () => [...(compares ? [] : [["goal", goal.value()]]), ...first.query(), ...rest.query()];
     own(); // a number that cannot be read is refused before the file is
     fill(output);
     await reading.check();

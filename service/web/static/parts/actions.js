@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import { backToJobs } from "../pages/jobs.js";
 import { ask } from "./dialog.js";
 import { askToContinue, askToExtend } from "./extend.js";
+import { askWhatIf, startSensitivity } from "./what-if.js";
 
 const DOWNLOADS = [
   ["Report", "report", ".html"],
@@ -45,6 +46,10 @@ export function controls(job, result, { owner, barred }, complain) {
   const again = [
     result && result.stopped_by !== "procedure" && actionButton("button.primary", "Continue", () => askToContinue(job, result, path), complain),
     result && actionButton("button", "Extend", () => askToExtend(result, path), complain),
+    result?.best && job.procedure !== "pareto" && [
+      actionButton("button", "What if…", () => askWhatIf(result, path), complain),
+      actionButton("button", "Sensitivity", () => startSensitivity(path), complain),
+    ],
     h(result ? "a.button" : "a.button.primary", { href: `#/new/${job.id}` }, "Edit and run again"),
   ];
   return [barred ? h("span.hint", `It cannot be continued, extended or edited. ${barred}`) : again, owner && actionButton("button.danger", "Delete", remove, complain)];

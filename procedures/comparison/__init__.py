@@ -1,0 +1,1 @@
+"""Comparing systems on every output, with nothing to choose."""
