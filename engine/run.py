@@ -214,6 +214,10 @@ class Run:
         engine.facts.findings.update(findings or ())
         self.wall_s += self.executor.now() - start
 
+    def _repeats_due(self) -> int:
+        engine = self.engine
+        return min(repeats_due(engine.facts, engine.told), len(engine.context.job.table)) if self._closes else 0
+
     def _closing_seconds(self, count: int) -> float:
         """Estimate how long so many repeats take, behind a replication that each worker may have begun."""
         turns = math.ceil(count / max(len(self.dispatcher.workers), 1)) + self.executor.depth - 1
@@ -293,7 +297,8 @@ class Run:
         """Tell whether a limit on time leaves no more than so many replications and the closing check should take."""
         if self._seconds_left(budget, replications) <= 0:
             return True
-        cpu_seconds = RESERVE_MARGIN * self.dispatcher.steady_cost * self.job.spec.workers.cpus * replications
+        runs = replications + self._repeats_due()
+        cpu_seconds = RESERVE_MARGIN * self.dispatcher.steady_cost * self.job.spec.workers.cpus * runs
         return bool((limit := budget.cpu_seconds) and self.cpu_s + min(cpu_seconds, MOST_RESERVED * limit) >= limit)
 
     def _seconds_left(self, budget: BudgetSpec, replications: int = 0) -> float:
@@ -302,8 +307,8 @@ class Run:
             return math.inf
         turns = replications and replications / max(len(self.dispatcher.workers), 1) + self.executor.depth
         needed = self.dispatcher.steady_cost * turns
-        if self._closes:
-            needed += self._closing_seconds(min(repeats_due(self.engine.facts, self.engine.told), len(self.job.table)))
+        if count := self._repeats_due():
+            needed += self._closing_seconds(count)
         return limit - self.wall_s - min(RESERVE_MARGIN * needed, MOST_RESERVED * limit)
 
 

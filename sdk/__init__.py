@@ -6,7 +6,7 @@ Names load on first use, so importing this package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from shortlist.base import aliases
+from shortlist.base import old_pickles
 from shortlist.base.errors import InputError, JobError, ServiceError, ShortlistError, StorageError, WaitTimeout
 from shortlist.base.version import __version__ as __version__
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from shortlist.studies.study_result import Study
     from shortlist.tables.system_files import read_systems
 
-aliases.install()
+old_pickles.add_stand_ins("study_result")  # the first name in an old pickle of a study
 
 _HOMES = {
     "AsyncClient": "client",
@@ -80,8 +80,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name in aliases.MOVED:  # such as `shortlist.errors`, which a bare import used to bring along
-        return import_module(f"shortlist.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'shortlist' has no attribute {name!r}")
     return getattr(import_module(f"shortlist.{_HOMES[name]}"), name)

@@ -8,7 +8,7 @@ from typing import Any, cast
 from shortlist.engine.job.asking import Asking
 from shortlist.engine.job.job import Job
 from shortlist.engine.resuming import Checkpoint
-from shortlist.engine.stages.closing import Closing
+from shortlist.engine.stages.closing import Closing, is_due
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
 
@@ -46,7 +46,7 @@ class Question(Asking):
     def all_stages(self, context: Context) -> Iterator[Stage]:
         """Yield the question's stages, and then the closing check of a model that can be repeated."""
         yield from self.stages(context)
-        if (model := self.spec.model).reproducible and not (model.name or model.external):
+        if is_due(self.spec.model):
             yield Closing(context)
 
 

@@ -129,8 +129,10 @@ class Outputs:
         if not says_failed(name, value):
             return
         if isinstance(value, str | BaseException):
-            kind = ModelFault if "err" in name.casefold() or isinstance(value, BaseException) else BadOutcome
-            raise kind(f"reported the {name} {value.strip() if isinstance(value, str) else repr(value)!r:.500}")
+            text = value.strip() if isinstance(value, str) else repr(value)
+            if "err" in name.casefold() or "exception" in name.casefold():  # which may well pass by itself
+                raise ModelFault(f"reported the error {text!r:.500}")
+            raise BadOutcome(f"reported the {name} {text!r:.500}")
         if self.objective is not None and not is_asked_about(name, [self.objective, *self.watched]):
             raise BadOutcome(
                 f"reported {name}={value if isinstance(value, bool) else format(value, 'g')}, so the run failed. If "

@@ -1,7 +1,7 @@
 """Open pickles that name a class or a function by the module that held it in an earlier release.
 
 Those in stored jobs go through `Unpickler`. A user's own pickles of results go through plain `pickle`, which finds a
-module only in `sys.modules`, so the few that they name get a stand-in there.
+module only in `sys.modules`, so the few that they name get a stand-in there as a result is being read.
 """
 
 from __future__ import annotations
@@ -19,7 +19,6 @@ IN_RESULTS = {
     "service.plan": "engine.job.job",
     "service.schemas": "engine.job.schemas",
     "service.screening": "engine.screening",
-    "study_result": "studies.study_result",
 }
 MOVED = IN_RESULTS | {
     "async_client": "client.asynchronous",
@@ -29,6 +28,7 @@ MOVED = IN_RESULTS | {
     "procedures.guarantees": "procedures.protocol.guarantees",
     "procedures.protocol": "procedures.protocol.procedure",
     "procedures.request": "procedures.protocol.request",
+    "study_result": "studies.study_result",
     "tables": "tables.system_files",
 }
 RENAMED = {"Plan": "Job"}
@@ -73,8 +73,8 @@ def _class_in(module: str, name: str) -> Any:
     return getattr(_module(module), RENAMED.get(name, name))
 
 
-def add_stand_ins() -> None:
-    """Let plain `pickle` find the classes that the results of earlier releases name."""
-    for path in IN_RESULTS:
+def add_stand_ins(*paths: str) -> None:
+    """Let plain `pickle` find the classes that were once in these modules."""
+    for path in paths:
         stand_in = sys.modules[f"shortlist.{path}"] = ModuleType(f"shortlist.{path}")
         vars(stand_in)["__getattr__"] = partial(_class_in, stand_in.__name__)

@@ -5,10 +5,11 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, Protocol, Self, TypeVar, cast
 
+from shortlist.base import old_pickles
 from shortlist.base.errors import InputError
-from shortlist.base.wording import Coded, add_codes
+from shortlist.base.wording import Coded
 from shortlist.engine.results import (
     Arrays,
     ComparisonRow,
@@ -116,14 +117,14 @@ class ResultData:
         others = (name for name in super().__dir__() if not isinstance(getattr(type(self), name, None), _Key))
         return [*others, *self._data]
 
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        if not (arguments or keywords):  # so `pickle` is making it, and reads its parts next
+            old_pickles.add_stand_ins(*old_pickles.IN_RESULTS)
+        return super().__new__(cls)
+
     def __getstate__(self) -> dict[str, object]:
         state = {"_data": self._data, "_detail": self._detail, "job": self.job, "history": self.history}
         return state | {"_origin": self._origin and self._origin.for_pickle(), "model_source": self.model_source}
-
-    def add_warnings(self, warnings: list[str]) -> None:
-        """For what the caller saw in the arguments, and the job could not."""
-        self._data["warnings"] += warnings
-        add_codes(self._data)
 
     def to_dict(self) -> ResultJson:
         return copy.deepcopy(self._data)

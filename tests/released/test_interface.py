@@ -14,7 +14,9 @@ from shortlist.base.old_pickles import Unpickler
 
 RELEASES = sorted(Path(__file__).with_name("surfaces").glob("*.json"))
 NAMESAKES = re.compile(r"\.(cli|api)\.")  # the first release's record also lists commands and routes of the same names
-MEANT = {("shortlist:screen", "crn has another default")}  # each has its upgrade step in CHANGELOG.md
+# Each has its upgrade step in CHANGELOG.md, and the paths that it is true of.
+MEANT = {"crn has another default": ("shortlist:screen",), "ahead has another default": ("shortlist",)}
+NEVER_IN_THE_MANUAL = {"add_warnings"}
 BY_PLACE = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -67,9 +69,11 @@ def test_exported_names_take_the_same_arguments(release):
     for path, members in release["exported"].items():
         now = surface.members(surface.find(path))
         for name, old in members.items():
+            if name in NEVER_IN_THE_MANUAL:
+                continue
             assert name in now, f"{path} has lost {name}"
             found = [] if old is None else breaks(old, now[name])
-            assert [each for each in found if (path, each) not in MEANT] == [], f"{path} {name}"
+            assert [each for each in found if not path.startswith(MEANT.get(each, ()))] == [], f"{path} {name}"
 
 
 def test_a_stored_pickle_finds_each_exported_class_and_function_by_its_old_home(release):
@@ -82,9 +86,13 @@ def test_a_stored_pickle_finds_each_exported_class_and_function_by_its_old_home(
         assert surface.find(path) in found
 
 
-def test_plain_pickle_finds_the_classes_of_old_results_in_a_fresh_process():
-    names = ["study_result\nStudy", "results\nResult", "service.engine.virtual\nVirtualClock", "service.plan\nPlan"]
-    program = f"import pickle, shortlist\nfor name in {names}: pickle.loads(f'cshortlist.{{name}}\\n.'.encode())"
+def test_plain_pickle_opens_old_results_in_a_fresh_process():
+    program = (
+        "import pickle, zipfile\n"
+        "pickle.loads(b'cshortlist.study_result\\nStudy\\n.'), pickle.loads(b'cshortlist.results\\nResult\\n.')\n"
+        f"stored = zipfile.ZipFile({str(Path(__file__).with_name('stored') / '0.1.0-schema-2.zip')!r})\n"
+        "assert all(str(pickle.loads(stored.read(f'pickles/{name}'))) for name in ('screened', 'result'))"
+    )
     done = subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
