@@ -71,8 +71,20 @@ def _duration(seconds: float) -> str:
 def check(model: Any, systems: Any = None, **options: Any) -> Check:
     """Test that a model's value depends on its system and its seed alone, and time a replication, in this process.
 
-    Give what `select` would be given, or a job file's path. No goal or delta is needed. A replication that fails
-    raises `JobError`.
+    Args:
+        model, systems, **options: What `select` would be given, or a job file's path alone. No goal or delta is needed.
+
+    Returns:
+        A `Check`, with its `findings`.
+
+    Raises:
+        JobError: A replication failed.
+
+    Example:
+        >>> import numpy as np, shortlist
+        >>> found = shortlist.check(lambda x, rng: np.random.default_rng(42).normal(x), {"x": [0, 1]})
+        >>> [each["kind"] for each in found.findings]
+        ['fixed_seed']
     """
     seed = options.pop("seed", None)
     return check_draft(draft_or_read(model, systems, options), seed)

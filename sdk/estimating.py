@@ -20,7 +20,18 @@ from shortlist.results.progress import Progress, showing
 def estimate(model: Any, systems: Any = None, **options: Any) -> Estimate:
     """Run a job's first stage, and forecast its replications and seconds, for its `delta` and for others.
 
-    Give what `select` would be given, or a job file's path. Without a `delta` there is only the table.
+    Args:
+        model, systems, **options: What `select` would be given, or a job file's path alone. Without a `delta` there is
+            only the table.
+
+    Returns:
+        An `Estimate`, with 80% ranges.
+
+    Example:
+        >>> import shortlist
+        >>> found = shortlist.estimate(lambda x, rng: rng.normal(x), {"x": [0, 1]}, goal="min", delta=1, workers=0)
+        >>> [row["delta"] for row in found.table]
+        [4.0, 2.0, 1.0, 0.5, 0.25]
     """
     return estimate_draft(draft_or_read(model, systems, options), options.get("progress"), clock_in(options))
 

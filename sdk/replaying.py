@@ -29,9 +29,22 @@ def replay(
 ) -> float | dict[str, float]:
     """Run one replication as it ran in a job, in this process, where a debugger can follow.
 
-    Give what `select` was given, or a job file's path, with the job's `seed`. It returns the output, or a dict if there
-    are several. Whatever the model raises is not caught. For a search, give its space, and the `design` that had the
-    index `system`.
+    Args:
+        model, systems, **options: What `select` or `search` was given, or a job file's path alone.
+        system: The system's index.
+        replication: Its number, from 0.
+        seed: The job's seed.
+        design: For a search, the decisions of the system that had that index.
+
+    Returns:
+        The output, or a dict if there are several. Whatever the model raises is not caught.
+
+    Example:
+        >>> import shortlist
+        >>> job = lambda x, rng: rng.normal(x), {"x": [0, 5]}
+        >>> runs = shortlist.select(*job, goal="min", delta=1, seed=1, workers=0).runs([1])
+        >>> shortlist.replay(*job, system=1, replication=3, seed=1) == runs["value"].tolist()[3]
+        True
     """
     searches = design is not None and systems is not None
     drafted = draft_search(model, systems, **options) if searches else draft_or_read(model, systems, options)

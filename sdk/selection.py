@@ -16,37 +16,49 @@ from shortlist.results.result import Result
 def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
     """Find the best system, or a short list that holds it.
 
-    model: `simulate(system, rng)` returning one replication's output, or a built-in model's name.
-    systems: a dict of lists (a grid, last key fastest), a list of dicts, a DataFrame or a file's path.
-    procedure: a name from `shortlist procedures`, or your own `Procedure` class. Its other parameters are further
-        keywords, or go in `procedure_params`.
-    goal: "min" or "max". A built-in model has its own.
-    objective: one of several outputs, or a formula of outputs and parameters.
-    delta, alpha: the smallest difference that matters, and the chance of a wrong answer (0.05).
-    subject_to: limits on outputs, such as [{"output": "mean_wait", "at_most": 12, "margin": 1}].
-    baseline, confirm: today's design (its parameters, name or index), and the fresh replications of it and of the
-        selection that give an unbiased estimate of the gain.
-    where: keep only the systems that meet a condition, such as "s < S".
-    budget, time_limit: the most replications, and the most seconds.
-    seed: drawn and reported if missing. The same job and seed give the same answer on any number of workers.
-    crn: use common random numbers.
-    batch_means: treat the mean of this many replications as one value.
-    on_error, timeout: "drop" excludes a system that fails; the seconds after which a replication has failed.
-    concurrency: calls in flight in each worker, for a model that waits. It may be an `async def` function.
-    retries: further tries of a replication that raises or times out, on the same random numbers.
-    reproducible: False for a model with randomness of its own that cannot be seeded.
-    workers: None for all cores, on an embedded Ray or the one in RAY_ADDRESS; a number; a dict of the job's
-        `workers` settings; 0 for this process; or a `VirtualClock`.
-    deadline: seconds by which the job should end. On a cluster it takes the fewest workers that should do that. It is
-        never cut short, and warns as soon as the deadline is out of reach.
-    ahead: False keeps idle workers from simulating what may be asked for next, for a model that is paid by the call.
-    model_params: a built-in model's parameters, or keywords for your function.
-    progress: True or False for the live bar (None shows it on a terminal), or a function given each report.
-    checkpoint: a file to save to as the job runs, and to resume from, with a larger budget or with any change that
-        `Result.extend` allows.
-    same_model: True is your word that an edit of the model changes no value, so that a checkpoint may be reused.
+    Args:
+        model: `simulate(system, rng)` returning one replication's output, or a built-in model's name.
+        systems: A dict of lists (a grid, last key fastest), a list of dicts, a DataFrame or a file's path.
+        procedure: A name from `shortlist procedures`, or your own `Procedure` class. Its other parameters are further
+            keywords, or go in `procedure_params`.
+        goal: "min" or "max". A built-in model has its own.
+        objective: One of several outputs, or a formula of outputs and parameters.
+        delta, alpha: The smallest difference that matters, as an amount or a share such as "2%"; and the chance of a
+            wrong answer (0.05).
+        subject_to: Limits on outputs, such as [{"output": "mean_wait", "at_most": 12, "margin": 1}].
+        baseline, confirm: Today's design (its parameters, name or index), and the fresh replications of it and of the
+            selection that give an unbiased estimate of the gain.
+        where: Keep only the systems that meet a condition, such as "s < S".
+        budget, time_limit: The most replications, and the most seconds.
+        seed: Drawn and reported if missing. The same job and seed give the same answer on any number of workers.
+        crn: Whether systems share common random numbers. Unset: wherever the procedure and the model allow.
+        batch_means: Treat the mean of this many replications as one value.
+        on_error, timeout: "drop" excludes a system that fails; the seconds after which a replication has failed.
+        concurrency: Calls in flight in each worker, for a model that waits. It may be an `async def` function.
+        retries: Further tries of a replication that raises or times out, on the same random numbers.
+        reproducible: False for a model with randomness of its own that cannot be seeded.
+        workers: None for all cores, on an embedded Ray or the one in RAY_ADDRESS; a number; a dict of the job's
+            `workers` settings; 0 for this process; or a `VirtualClock`.
+        deadline: Seconds by which the job should end. On a cluster it takes the fewest workers that should do that. It
+            is never cut short, and warns as soon as the deadline is out of reach.
+        ahead: Whether idle workers simulate what may be asked for next. Unset: yes, unless there is a budget of
+            replications and no deadline.
+        model_params: A built-in model's parameters, or keywords for your function.
+        progress: True or False for the live bar (None shows it on a terminal), or a function given each report.
+        checkpoint: A file to save to as the job runs, and to resume from, with a larger budget or with any change that
+            `Result.extend` allows.
+        same_model: True is your word that an edit of the model changes no value, so that a checkpoint may be reused.
 
-    Ctrl-C returns the answer so far.
+    Returns:
+        A `Result`. After Ctrl-C it has the answer so far.
+
+    Example:
+        >>> import shortlist
+        >>> def cost(staff, rng):
+        ...     return staff + 16 / staff + rng.normal(0, 0.2)
+        >>> result = shortlist.select(cost, {"staff": range(1, 9)}, goal="min", delta=0.1, seed=1, workers=0)
+        >>> result.best["system"]
+        {'staff': 4}
     """
     drafted = draft(model, systems, **keywords)
     return run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))
@@ -58,14 +70,27 @@ def search(model: Any, space: Any, **keywords: Any) -> Result:
 
     The guarantee is about those finalists, and never about designs that were not raced.
 
-    space: a dict of decisions. A `range` or a list of numbers is ordered, a `(low, high)` tuple is continuous, and
-        any other list is a set of choices. `Real(low, high, log=, step=)` says more.
-    budget: required. The most replications, for the search, the races and the confirmation together.
-    where: allow only the designs that meet a condition, such as "280 * nurses <= 4000".
-    baseline: today's design, which need not be in the space. start: designs to try first.
-    crn: on unless you say otherwise. confirm: 4% of the budget unless you say otherwise.
+    Args:
+        model: As in `select`.
+        space: A dict of decisions. A `range` or a list of numbers is ordered, a pair of floats is a continuous range,
+            and any other list is a set of choices. `Real(low, high, log=, step=)` says more.
+        budget: Required. The most replications, for the search, the races and the confirmation together.
+        where: Allow only the designs that meet a condition, such as "280 * nurses <= 4000".
+        baseline: Today's design, which need not be in the space.
+        start: Designs to try first.
+        confirm: Fresh replications of the selection. Unset: 4% of the budget.
+        **keywords: The other arguments of `select`, or the `objectives` of a trade-off.
 
-    The other arguments are those of `select`.
+    Returns:
+        A `Result`, whose `search` says how the finalists were found.
+
+    Example:
+        >>> import shortlist
+        >>> def cost(staff, rng):
+        ...     return (staff - 40) ** 2 + rng.normal(0, 0.2)
+        >>> result = shortlist.search(cost, {"staff": range(100)}, goal="min", budget=300, seed=1, workers=0)
+        >>> result.best["system"]
+        {'staff': 40}
     """
     drafted = draft_search(model, space, **keywords)
     return run_draft(drafted, keywords.get("progress"), keywords.get("checkpoint"), clock_in(keywords))

@@ -203,10 +203,18 @@ def _check_filled(sheet: Sheet, name: str, values: list[Any]) -> None:
 
 
 def read_systems(path: str | os.PathLike[str], **options: Any) -> SystemTable:
-    """The systems in a CSV, TSV, xlsx, JSON, Parquet or Feather file, to pass as `systems`.
+    """Read the systems in a CSV, TSV, xlsx, JSON, Parquet or Feather file, to pass as `systems`.
 
-    A path alone will do for most files. The options settle what one leaves open: `encoding`, `delimiter`, `decimal`,
-    `sheet`, `header_row`, `text` (columns to keep as text) and `allow_empty`.
+    Args:
+        path: The file. That alone will do for most.
+        **options: To settle what it leaves open: `encoding`, `delimiter`, `decimal`, `sheet`, `header_row`, `text`
+            (columns to keep as text) and `allow_empty`.
+
+    Example:
+        >>> import pathlib, shortlist
+        >>> _ = pathlib.Path("plans.csv").write_text("name;price\\nToday;2,5\\nDearer;3,0\\n")
+        >>> shortlist.read_systems("plans.csv").row(0)
+        {'name': 'Today', 'price': 2.5}
     """
     return from_file(Path(path), options)
 

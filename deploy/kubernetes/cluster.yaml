@@ -34,7 +34,7 @@ spec:
         # The service starts the head. If either dies the container ends, and KubeRay replaces the pod.
         containers:
           - name: ray-head
-            image: &image shortlist:0.2.0
+            image: &image shortlist:0.3.0
             command: [/bin/bash, -lc, --]
             args:
               - >-

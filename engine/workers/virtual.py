@@ -28,15 +28,23 @@ _RANGES: dict[str, tuple[type, float, float]] = {
 
 @dataclass(frozen=True)
 class VirtualClock:
-    """A cluster to imagine.
+    """A cluster to imagine. Given as `workers`, it computes the real answer here and reports the cluster's timing.
 
-    A replication takes a gamma-distributed time with mean `seconds` and coefficient of variation `cv` (1 is
-    exponential). The one coordinator spends `overhead` on each chunk and `overhead_per_value` on each value in
-    it. A message takes `latency` each way. `depth` = 1 with a tiny `chunk_seconds` gives each worker one run at
-    a time. `seed` drives the times alone.
+    Args:
+        workers: How many there are. A job asks for all at its start, or with a deadline for as many as it needs.
+        seconds, cv: The mean time of a replication, which is gamma-distributed, and its coefficient of variation.
+        overhead, overhead_per_value: The coordinator's seconds for each chunk, and for each value in it.
+        latency: The seconds that a message takes each way.
+        depth, chunk_seconds: The chunks that a worker holds, and their length. 1 and a tiny length give single runs.
+        duplicate_stragglers: Whether a late chunk is also given to an idle worker.
+        seed: Drives the times alone.
+        node_seconds: How long after it is asked for a worker comes.
 
-    A worker comes `node_seconds` after it is asked for. A job asks for all the `workers` at its start, unless it has a
-    deadline: then it asks for as many of them as it needs, when it needs them.
+    Example:
+        >>> import shortlist
+        >>> clock = shortlist.VirtualClock(10, seconds=60)
+        >>> shortlist.select("normal", delta=1, seed=1, workers=clock).timing["wall_s"] > 60
+        True
     """
 
     workers: int = 100

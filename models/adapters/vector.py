@@ -28,6 +28,17 @@ def vectorized(function: F) -> F:
     """Mark a model that takes a dict of arrays and a `Streams`, and returns one value per row.
 
     Each row is one replication. Its value must depend on that row's parameters and draws alone.
+
+    Args:
+        function: The model, as `simulate(systems, rng)`.
+
+    Example:
+        >>> import shortlist
+        >>> @shortlist.vectorized
+        ... def cost(systems, rng):
+        ...     return rng.normal(systems["x"], 1.0)
+        >>> shortlist.select(cost, {"x": [5, 0]}, goal="min", delta=1, seed=1, workers=0).best["index"]
+        1
     """
     function.vectorized = True  # type: ignore[attr-defined]
     return function

@@ -37,8 +37,18 @@ MOST_LISTED = 1_000_000
 class Real:
     """A decision that takes any number from `low` to `high`, both included.
 
-    log: search by ratios alone. A range over three powers of ten or more is searched by ratios and differences anyway.
-    step: take only `low`, `low + step` and so on. The values are integers if `low` and `step` are whole.
+    Args:
+        low, high: The ends of the range.
+        log: Search by ratios alone. A range over three powers of ten or more is searched both ways anyway.
+        step: Take only `low`, `low + step` and so on. The values are integers if `low` and `step` are whole.
+
+    Example:
+        >>> import shortlist
+        >>> def cost(price, rng):
+        ...     return (price - 2.5) ** 2 + rng.normal(0, 0.01)
+        >>> space = {"price": shortlist.Real(1, 8, step=0.5)}
+        >>> shortlist.search(cost, space, goal="min", budget=200, seed=1, workers=0).best["system"]
+        {'price': 2.5}
     """
 
     low: float

@@ -12,14 +12,19 @@ from shortlist.procedures.statistics.arrays import Floats
 
 
 def glynn_juneja(means: Any, variances: Any = 1.0, goal: str = "max") -> Floats:
-    """The shares of a budget under which the chance of a wrong selection falls fastest, for normal output.
+    """Return the shares of a budget under which the chance of a wrong selection falls fastest, if output is normal.
 
     With * the best, the shares b solve (b_*/sd_*)^2 = sum (b_i/sd_i)^2, and make
     (mean_* - mean_i)^2/(var_i/b_i + var_*/b_*) the same for every other i (Glynn and Juneja 2004).
-    `variances` is one number for all systems, or one each.
 
-    >>> glynn_juneja([0, 1], [1, 9]).round(2).tolist()
-    [0.25, 0.75]
+    Args:
+        means: The systems' true means.
+        variances: One number for all systems, or one each.
+        goal: "min" or "max".
+
+    Example:
+        >>> glynn_juneja([0, 1], [1, 9]).round(2).tolist()
+        [0.25, 0.75]
     """
     if goal not in ("min", "max"):
         raise InputError("goal", f"must be 'min' or 'max' (got {goal!r:.60})")

@@ -64,7 +64,7 @@ class Picture:
 
     def lacks(self, name: str) -> str | None:
         """Why a view cannot be drawn, if it cannot."""
-        if self.goal is None and name not in (*OF_THE_ANSWER, "replications", "workers"):
+        if self.goal is None and name not in (*OF_THE_ANSWER, "workers"):
             return "a comparison has no leaders"
         if not (self.view["leaders"] or self.answer.get("differences")):
             return "nothing was simulated"

@@ -202,7 +202,8 @@ class ComparisonTelling(Telling):
 
     def _draw_means(self, name: str) -> Strip:
         rows = self._mean_rows(name, list(self.rows)[:MOST_DRAWN])
-        return {"title": name, "axis": name, "rows": rows, "note": f"A line is a {self.level} interval."}
+        note = f"A line is a {self.level} interval."
+        return {"title": name, "axis": name, "rows": rows, "note": note, "columns": ["System", "Estimate"]}
 
     def _draw_differences(self, name: str) -> Strip:
         rows, given = list[Row](), self.result["details"]["precision"][name]
@@ -217,6 +218,7 @@ class ComparisonTelling(Telling):
             "title": f"Difference in {name}",
             "axis": f"From {self.names[self.baseline or 0]}",
             "rows": rows,
+            "columns": ["System", "Verdict"],
             "mark": 0.0,
             "band": [-wanted, wanted],
             "note": f"The {self.level} intervals all hold together. The band is the precision that was asked.",
@@ -227,7 +229,8 @@ class ComparisonTelling(Telling):
         if column is None:  # a formula, which the runs do not hold
             return None
         rows = self._mean_rows(name, shown)
-        return pictures.spread(name, rows, np.asarray(runs["index"]), column, self.question.batch_means)
+        strip = pictures.spread(name, rows, np.asarray(runs["index"]), column, self.question.batch_means)
+        return strip and strip | {"columns": ["System", "Mean"]}
 
 
 def _error(value: float, low: float | None, high: float | None) -> float:

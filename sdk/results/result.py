@@ -54,7 +54,17 @@ class Result(ResultData):
         """The result of this job with `systems` appended and other arguments of `select` changed, such as `delta`.
 
         It is that of a fresh job with the same seed. The replications at hand are not simulated again, and `reused`
-        counts them. None removes a setting.
+        counts them.
+
+        Args:
+            systems: More systems, in any form that `select` takes.
+            **changes: The arguments that differ. None removes a setting.
+
+        Example:
+            >>> import shortlist
+            >>> first = shortlist.select(lambda x, rng: rng.normal(x), {"x": [3, 6]}, goal="min", delta=1, workers=0)
+            >>> first.extend({"x": [-3]}).best["system"]
+            {'x': -3}
         """
         extended: Result = self._job_behind().extended_result(systems, changes)
         return extended

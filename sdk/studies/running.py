@@ -61,23 +61,25 @@ def study(
 ) -> Study:
     """Measure how often procedures are right, what they cost, and whether their claims hold.
 
-    model, systems: as in `select`, as are `goal`, `budget`, `time_limit`, `seed`, `crn` and `model_params`.
-    procedure: one or a list, each a name, your own class, or a dict of `name` (a name or a class) and parameters.
-        A dict may also set its own `label`, `budget`, `crn` and `truth`. Further keywords, such as `delta`, go to
-        every procedure that takes them.
-    macroreplications: runs of each procedure. All procedures get the same seeds, so they meet the same data.
-    true_means: one number per system, the name of a column of `systems`, or a function of a system. A built-in
-        model knows its own. A procedure that compares probabilities, quantiles or chances of winning is scored
-        against those if its dict gives them, in the same forms, as `truth`; otherwise its claim is not judged.
-    true_outputs: the same for each output or condition that `subject_to` or `objectives` names, under that name. A
-        formula of parameters alone needs none, as an objective or here.
-    tolerance: how near the best counts as good. Unset: the first `delta` among the procedures, or 0.
-    confidence: the level of the intervals.
-    workers: processes; None for all cores, 0 for this one. Only the times depend on it.
-    clock: run each macroreplication on this `VirtualClock`, and report its time.
-    progress: True or False for a count on stderr (None shows it on a terminal), or a function given each count.
+    Args:
+        model, systems: As in `select`, as are `goal`, `budget`, `time_limit`, `seed`, `crn` and `model_params`.
+        procedure: One or a list, each a name, your own class, or a dict of `name` (a name or a class) and parameters. A
+            dict may also set its own `label`, `budget`, `crn` and `truth`. Further keywords, such as `delta`, go to
+            every procedure that takes them.
+        macroreplications: Runs of each procedure. All procedures get the same seeds, so they meet the same data.
+        true_means: One number per system, the name of a column of `systems`, or a function of a system. A built-in
+            model knows its own. A procedure that compares probabilities, quantiles or chances of winning is scored
+            against those if its dict gives them, in the same forms, as `truth`; otherwise its claim is not judged.
+        true_outputs: The same for each output or condition that `subject_to` or `objectives` names, under that name. A
+            formula of parameters alone needs none, as an objective or here.
+        tolerance: How near the best counts as good. Unset: the first `delta` among the procedures, or 0.
+        confidence: The level of the intervals.
+        workers: Processes; None for all cores, 0 for this one. Only the times depend on it.
+        clock: Run each macroreplication on this `VirtualClock`, and report its time.
+        progress: True or False for a count on stderr (None shows it on a terminal), or a function given each count.
 
-    For example, do two procedures pick a system within 0.5 of the best as often as they claim?
+    Example:
+        Do two procedures pick a system within 0.5 of the best as often as they claim?
 
         >>> import shortlist
         >>> job = {"model": "normal", "delta": 0.5, "seed": 1, "workers": 0}

@@ -41,7 +41,7 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
     assert spec["systems"] == {"space": space} and spec["crn"] and result.table.row(0) == spec["start"][0]
     assert figure(page, "Designs tried") == result.k
     expect(page.get_by_role("img", name="Progress of the search. About")).to_be_visible()
-    expect(page.get_by_text("What moves the output")).to_be_visible()
+    expect(page.get_by_role("button", name="Sensitivity")).to_be_visible()
 
     press(page, "Extend")
     page.locator('dialog [name="budget.replications"]').fill("300")
