@@ -182,14 +182,33 @@ class Left(TypedDict):
 
 
 class RoundJson(TypedDict):
-    """Where a job in rounds stands."""
+    """Where a job in rounds stands. `uploads` is the number of uploads that can be taken back."""
 
     done: bool
     number: int
     told: int
     owed: int
+    uploads: int
     left: Left
     statement: str
+
+
+class UploadJson(TypedDict):
+    """How many of an upload's runs were new, known already, changed or failed or blank, and how many are still owed."""
+
+    new: int
+    known: int
+    changed: int
+    failed: int
+    blank: int
+    owed: int
+    statement: str
+
+
+class TellJson(RoundJson):
+    """Where a job in rounds stands after an `upload`."""
+
+    upload: UploadJson
 
 
 class ProgressJson(TypedDict):

@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 from shortlist.base import archive
 from shortlist.base.errors import InputError, JobError, ServiceError
 from shortlist.engine.job.job import Job
+from shortlist.engine.results import TellJson
 from shortlist.engine.rounds.logbook import Logbook
 from shortlist.engine.rounds.returned import Returned
 from shortlist.service.store.data_folder import Store
@@ -64,13 +65,25 @@ class ExternalJobs:
             book = self.logbook(job_id)
             return self._settle(job_id, book, book.with_a_round(size)) if self._may_go_on(job_id, book) else book
 
-    def tell(self, job_id: str, rows: Returned) -> Logbook:
+    def tell(self, job_id: str, rows: Returned) -> TellJson:
         with self._alone(job_id):
             before = self.logbook(job_id)
-            after = before.with_told(rows)
+            after, taken = before.with_told(rows)
             if self._may_go_on(job_id, before):
-                self._settle(job_id, before, after).check_failures(before)
-            return after
+                self._settle(job_id, before, after).check_failures(before, taken)
+            elif len(taken.changed):
+                raise ServiceError("the job has ended; take back the last upload to open it again, then mend it", 409)
+            elif after is not before:  # the rest of a round that the job did not wait for: an extension may use it
+                archive.write(self.path(job_id), archive.encode(after.save()))
+            return {**after.status(), "upload": after.receipt(taken)}
+
+    def undo(self, job_id: str) -> tuple[Logbook, bool]:
+        """Take back the last upload. Return the logbook, and whether it is stored: an ended job stays as it is."""
+        with self._alone(job_id):
+            before = self.logbook(job_id)
+            if waiting := self.is_waiting(job_id):
+                return self._settle(job_id, before, before.undone()), waiting
+            return before.undone(), waiting
 
     def begin(self, job_id: str) -> None:
         """Report on a job that has taken over an earlier one's runs, which may be all that it needs."""

@@ -10,7 +10,6 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,7 +17,7 @@ import numpy as np
 from pydantic import Field
 
 from shortlist.base import archive
-from shortlist.base.errors import InputError, StorageError
+from shortlist.base.errors import InputError, JobError, StorageError
 from shortlist.engine import screening
 from shortlist.engine.rounds.logbook import Logbook
 from shortlist.engine.rounds.returned import TellOptions, read_returned
@@ -28,9 +27,8 @@ from shortlist.reports.questions.telling import telling_of
 from shortlist.service import table_preview
 from shortlist.service.store.uploads import Tables
 from shortlist.tables import samples
-from shortlist.tables.formats import workbook
 from shortlist.tables.options import SampleOptions, TableOptions
-from shortlist.tables.readings.refusal import UnclearTable
+from shortlist.tables.sheet import Sheet
 from shortlist.tables.system_files import read_table
 
 PREVIEW_ROWS = 5
@@ -95,32 +93,29 @@ def screen_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
 
 
 def preview_file(body: bytes, options: dict[str, Any]) -> Iterable[bytes]:
-    query, notes = PreviewQuery(**options), list[str]()
-    try:
-        sheet = samples.open_table(body, query, notes)
-    except InputError as error:
-        if error.field != "sheet" or not body.startswith(workbook.SIGNATURES):
-            raise
-        nothing = {name: list[str]() for name in ("columns", "rows", "systems", "candidates", "warnings")}
-        problem = {"problem": {"field": "sheet", "detail": error.message}, "sheets": workbook.sheet_names(body)}
-        return _json({**nothing, "row_count": 0, "column_count": 0, "reading": None, **problem})
-    found: dict[str, Any] = table_preview.first_rows(sheet) | {
-        "reading": None,
-        "systems": [],
-        "problem": None,
-        "candidates": [],
-    }
-    try:
-        read = samples.read_sheet(sheet, query, query.crn)
-    except UnclearTable as doubt:
-        found["problem"] = {"field": doubt.field or None, "detail": doubt.reason}
-        found["candidates"] = list(map(asdict, doubt.candidates))
-    except InputError as error:
-        found["problem"] = {"field": error.field or None, "detail": error.message}
-    else:
-        found |= {"reading": read.reading, "systems": table_preview.first_systems(read)}
-        notes += read.notes
-    return _json(found | {"warnings": notes})
+    query = PreviewQuery(**options)
+
+    def read(sheet: Sheet) -> dict[str, Any]:
+        found = samples.read_sheet(sheet, query, query.crn)
+        return {"reading": found.reading, "systems": table_preview.first_systems(found), "warnings": found.notes}
+
+    return _json(table_preview.preview(body, query, read))
+
+
+def preview_round(body: bytes, options: Mapping[str, Any], logbook: str) -> Iterable[bytes]:
+    book, query = Logbook.load(archive.read(Path(logbook))), TellOptions(**options)
+
+    def read(sheet: Sheet) -> dict[str, Any]:
+        rows = read_returned(sheet, query, book.job, book.playback.table)
+        try:
+            after, taken = book.with_told(rows)
+            upload = after.receipt(taken)
+        except JobError as error:
+            raise InputError("results", error.message) from None
+        systems = table_preview.first_told(rows, book.playback.table)
+        return {"reading": rows.reading, "systems": systems, "upload": upload}
+
+    return _json(table_preview.preview(body, query, read))
 
 
 def read_round(body: bytes, options: Mapping[str, Any], logbook: str) -> Iterable[bytes]:

@@ -14,6 +14,7 @@ from shortlist.reports.words.labels import labels_of
 from shortlist.service.store.data_folder import Store
 from shortlist.service.store.job_status import JobStatus
 
+TITLES = {"your own": "your own model", "external": "your own simulator"}  # as the page calls these models
 SEARCHED = ("label", "model", "procedure", "owner")
 LEAST_OF_AN_ID = 8  # characters; fewer would match by chance
 
@@ -63,7 +64,8 @@ def matches(job: JobStatus, search: str) -> bool:
     """
     leader = best["system"] if job["progress"] and (best := job["progress"]["best"]) else None
     texts = [str(job.get(key) or "").casefold() for key in SEARCHED] + [
-        labels_of({0: leader})[0].casefold() if leader else ""
+        labels_of({0: leader})[0].casefold() if leader else "",
+        TITLES.get(job["model"], ""),
     ]
     found = texts
     for word in search.casefold().split():

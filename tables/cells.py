@@ -13,6 +13,7 @@ BOOLEANS = dict.fromkeys(["true", "wahr", "vrai", "verdadero", "vero", "waar", "
     ["false", "falsch", "faux", "falso", "onwaar"], False
 )
 TRUTHS = BOOLEANS | {"yes": True, "no": False}  # as an output; a parameter that is yes or no stays text
+UNCALCULATED = "#UNCALCULATED!"  # what the reader of workbooks puts for a formula with no value
 
 CURRENCIES = frozenset("$€£¥₹")
 _SPACES = " \u00a0\u202f\u2009'’"
@@ -59,7 +60,7 @@ def is_missing(cell: Any) -> bool:
 
 def fault_in(cell: Any) -> str | None:
     """Say what is wrong with a cell whose formula gave no number, or return None for any other cell."""
-    if cell == "#UNCALCULATED!":
+    if cell == UNCALCULATED:
         return "is a formula that was never calculated. Open the workbook in a spreadsheet program, and save it"
     return "is a spreadsheet's error. Mend its formula" if isinstance(cell, str) and _ERROR.fullmatch(cell) else None
 

@@ -23,14 +23,19 @@ CELL_CHARACTERS = 32_767
 Columns = Callable[[slice], dict[str, NDArray[Any]]]  # gives some rows of a table
 
 
-def csv_of(part: Columns, size: int, table: SystemTable) -> Iterator[bytes]:
-    """UTF-8, with a byte-order mark only if there is text beyond ASCII, which Excel would garble without one."""
+def csv_of(part: Columns, size: int, table: SystemTable, intact: bool = False) -> Iterator[bytes]:
+    """Write UTF-8, with a byte-order mark only if there is text beyond ASCII, which Excel would garble without one.
+
+    Text that looks like a formula gets a leading apostrophe, unless the cells are to stay `intact`.
+    """
     header = list(part(slice(0)))
     texts: list[Any] = [header, *(values for values in table.data.values() if values.dtype.kind in "OU")]
     plain = all(str(value).isascii() for values in texts for value in values)
     yield (b"" if plain else codecs.BOM_UTF8) + _csv([map(_inert, header)])
     for block in _blocks(part, size):
-        yield _csv(zip(*(list(map(_inert, cells)) if text else cells for cells, text in block), strict=True))
+        yield _csv(
+            zip(*(list(map(_inert, cells)) if text and not intact else cells for cells, text in block), strict=True)
+        )
 
 
 def xlsx_of(part: Columns, size: int, title: str, add_more: Callable[[Any, Any], None] | None = None) -> bytes:
@@ -71,9 +76,17 @@ def numbers(values: Any) -> list[Any]:
     return list(np.ma.masked_invalid(values).tolist())
 
 
+def looks_like_formula(cell: Any) -> bool:
+    return isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@")))
+
+
 def _inert(cell: Any) -> Any:
-    risky = isinstance(cell, str) and (cell.startswith(("\t", "\r")) or cell.lstrip().startswith(("=", "+", "-", "@")))
-    return f"'{cell}" if risky else cell
+    return f"'{cell}" if looks_like_formula(cell) else cell
+
+
+def without_apostrophe(text: str) -> str:
+    """Undo what `csv_of` did to text that looks like a formula."""
+    return text[1:] if text[:1] == "'" and looks_like_formula(text[1:]) else text
 
 
 def _csv(rows: Any) -> bytes:

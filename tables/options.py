@@ -46,6 +46,7 @@ class TableOptions(ReadOptions):
 
 class SampleOptions(ReadOptions):
     fewest_runs: ClassVar[int] = 2  # of each system
+    gaps_are_owed: ClassVar[bool] = False  # an empty cell is a run that is still to be made
 
     layout: Literal["long", "wide", "rows", "summary"] | None = Field(
         None,

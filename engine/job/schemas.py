@@ -218,11 +218,6 @@ class JobSpec(Strict):
         return found
 
     @property
-    def simulated(self) -> ModelSpec:
-        statistic = self.statistics.get("")
-        return self.model.model_copy(update={"objective": statistic.parts[0]}) if statistic else self.model
-
-    @property
     def may_waste(self) -> bool:
         """Whether replications may be simulated that are never used. A budget caps those too, unless told otherwise."""
         return bool(self.deadline or not self.budget.replications or self.ahead)

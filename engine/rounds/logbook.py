@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,15 +13,16 @@ from shortlist.base.errors import InputError, JobError, StorageError
 from shortlist.base.wording import Message
 from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.replications.record import NO_KEYS
-from shortlist.engine.results import RoundJson
+from shortlist.engine.results import RoundJson, UploadJson
+from shortlist.engine.rounds.intake import Intake, Taken, failure_of
+from shortlist.engine.rounds.ledger import Ledger
 from shortlist.engine.rounds.playback import Playback, recovered_trail
-from shortlist.engine.rounds.returned import Returned, refusal
+from shortlist.engine.rounds.returned import Returned
 from shortlist.engine.rounds.told import Told
 from shortlist.models.streams import Ints, pack, unpack
-from shortlist.models.systems import SystemTable, describe
+from shortlist.models.systems import SystemTable
 
 FORMAT = 2
-DIGITS = 1e-9  # relative: a value that has been through a spreadsheet may have lost its last ones
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Logbook:
     """Each step gives a new one, so a step that fails changes nothing.
 
     `asked` has every key that was ever handed out, and `round` those of round `number`, which was cut to `size`.
-    `files` are digests of the files that were told without replication numbers. `trail` has a search's designs and
+    `blank` has those that came back with no value. `trail` has a search's designs and
     what its rule has proposed. It has no values, so it stays good whatever is told.
     """
 
@@ -40,12 +40,13 @@ class Logbook:
     round: Ints = field(default_factory=lambda: NO_KEYS)
     number: int = 0
     size: int | None = None
-    files: tuple[str, ...] = ()
+    ledger: Ledger = field(default_factory=Ledger)
+    blank: Ints = field(default_factory=lambda: NO_KEYS)
     trail: Any = None
 
     @cached_property
     def playback(self) -> Playback:
-        return Playback(self.job, self.told, self.trail)
+        return Playback(self.job, self.told, self.trail, int(np.count_nonzero(self.told.has(self.asked))))
 
     @property
     def _latest_trail(self) -> Any:
@@ -57,17 +58,25 @@ class Logbook:
 
     @property
     def owed(self) -> Ints:
-        """The rest of the round, with any failed replication that the job cannot do without."""
+        """List the rest of the round, with the runs that failed and are to be made again."""
         if self.playback.finished:
             return NO_KEYS
-        return np.union1d(self.round[~self.told.has(self.round)], self._failed)
+        return np.union1d(self.round[~self.told.has(self.round)], self._to_repeat)
+
+    @property
+    def _to_repeat(self) -> Ints:
+        """List the round's failed runs, unless failures are dropped, and any other that the job cannot do without."""
+        failed = np.all(
+            [self.told.has(self.round), *(np.isnan(self.told.values(n, self.round)) for n in self.told.outputs)], axis=0
+        )
+        return np.union1d(self.round[failed & (self.job.common.on_error != "drop")], self._failed)
 
     @property
     def _failed(self) -> Ints:
         return np.array([pack(each.system, each.replication) for each in self.playback.failed], dtype=np.int64)
 
     def with_a_round(self, size: int | None = None) -> Logbook:
-        """Itself, if something is still owed and the `size` is no other."""
+        """Return the logbook with a new round, unless something is still owed and the `size` is no other."""
         if size is not None and (type(size) is bool or not isinstance(size, int | np.integer) or size < 1):
             raise InputError("size", f"must be a whole number of runs, from 1 (got {size!r:.60})")
         owed = len(self.owed)
@@ -77,93 +86,47 @@ class Logbook:
         asked = np.union1d(self.asked, keys)
         return self._with(asked=asked, round=keys, number=self.number + (not owed), size=size and int(size))
 
-    def with_told(self, rows: Returned) -> Logbook:
-        """Raises `InputError` for a row that was not asked for, or that contradicts another."""
-        files, numbers = self.files, rows.numbers
-        if numbers is None:
-            digest = hashlib.sha256(
-                b"".join(each.tobytes() for each in [rows.systems, *rows.outputs.values()])
-            ).hexdigest()
-            if digest in files and rows.varies:
-                return self
-            files, numbers = (*files, digest), self._numbered(rows)
-        keys = pack(rows.systems, numbers)
-        if len(self.asked) and (odd := ~np.isin(keys, self.asked) & ~self.told.has(keys)).any():
-            raise self._refusal(rows, int(odd.argmax()), keys, "was not asked for")
-        unique, first, again = np.unique(keys, return_index=True, return_inverse=True)
-        told = self.told.without(self._mended(rows, keys))
-        places = told.places(keys)
-        for name, values in rows.outputs.items():
-            self._check_agreement(rows, name, keys, values[first][again], "elsewhere in this file", True)
-            if name in told.outputs and len(told.keys):
-                before = np.where(places < 0, np.nan, told.outputs[name][places])
-                self._check_agreement(rows, name, keys, before, "when it was first told", False)
-        outputs = {name: values[first] for name, values in rows.outputs.items()}
-        return self._with(told=Told(unique, outputs, rows.booleans).merged(told), files=files)
+    def with_told(self, rows: Returned) -> tuple[Logbook, Taken]:
+        """Take an upload in, and say what its rows were. It raises `InputError` as `Intake.take` does."""
+        owed, table = self.owed if len(self.asked) else NO_KEYS, self.playback.table
+        taken = Intake(rows, self.job, table, self.told, self.ledger, self.asked, owed, self._failed, self.blank).take()
+        blank = np.setdiff1d(np.union1d(self.blank, taken.blank), taken.told.keys)
+        if taken.told is self.told and np.array_equal(blank, self.blank):
+            return self, taken
+        return self._with(told=taken.told, ledger=taken.ledger, blank=blank), taken
 
-    def _mended(self, rows: Returned, keys: Ints) -> Ints:
-        """Of the runs that the job is held up by, those that now have a value where they had none."""
-        places, mended = self.told.places(keys), np.zeros(len(keys), dtype=bool)
-        for name in rows.outputs.keys() & self.told.outputs.keys():
-            mended |= np.isfinite(rows.outputs[name]) & ~np.isfinite(self.told.outputs[name][places])
-        return np.intersect1d(keys[mended], self._failed)
+    def undone(self) -> Logbook:
+        """Return the logbook without the last upload, whose runs are owed again."""
+        if not self.ledger.count:
+            raise InputError("", "there is no upload to take back")
+        ledger, told, keys = self.ledger.taken_back(self.told)
+        owed = np.union1d(self.round, np.intersect1d(keys, self.asked))
+        return self._with(told=told, ledger=ledger, round=owed, blank=NO_KEYS)
 
-    def _check_agreement(self, rows: Returned, name: str, keys: Ints, others: Any, when: str, strict: bool) -> None:
-        """Unless `strict`, an empty or infinite cell agrees with anything: a file may be told again as it fills up."""
-        values = rows.outputs[name]
-        differs = ~np.isclose(values, others, rtol=DIGITS, atol=0, equal_nan=True)
-        if not strict:
-            differs &= np.isfinite(values) & np.isfinite(others)
-        if differs.any():
-            at = int(differs.argmax())
-            raise self._refusal(rows, at, keys, f"has {name} = {values[at]:.15g} here and {others[at]:.15g} {when}")
+    def receipt(self, taken: Taken) -> UploadJson:
+        """Count the rows of the upload that gave this logbook."""
+        counts = {"new": taken.new, "known": taken.known, "changed": len(taken.changed), "failed": len(taken.failed)}
+        counts |= {"blank": len(taken.blank), "owed": len(self.owed)}
+        return cast(UploadJson, {**counts, "statement": str(Message("upload_taken", **counts))})
 
-    def _refusal(self, rows: Returned, at: int, keys: Ints, what: str) -> InputError:
-        system, number = unpack(int(keys[at]))
-        place = "" if rows.rows is None else f"row {rows.rows[at]}: "
-        named = f"replication {number:,} of system {system:,} ({describe(self.playback.table.row(system)):.80})"
-        return refusal(f"{place}{named} {what}")
-
-    def _numbered(self, rows: Returned) -> Ints:
-        """Each system's rows are those that it owes, in order, after any that repeat all that it was told before."""
-        numbers, owed = np.zeros(len(rows.systems), dtype=np.int64), self.owed if len(self.asked) else NO_KEYS
-        for system in np.unique(rows.systems).tolist():
-            own = np.flatnonzero(rows.systems == system)
-            had, due = (keys[unpack(keys)[0] == system] for keys in (self.told.keys, owed))
-            had = np.setdiff1d(had, due)
-            if len(own) != len(due) and self._begins_with(rows, own, had):
-                due = np.append(had, due)
-            extra = max(
-                unpack(keys.max(initial=pack(system, 0) - 1) + 1)[1]
-                for keys in (had, due, self.asked[unpack(self.asked)[0] == system])
-            )
-            numbers[own] = np.append(unpack(due)[1], extra + np.arange(len(own)))[: len(own)]
-        return numbers
-
-    def _begins_with(self, rows: Returned, own: Ints, had: Ints) -> bool:
-        places = self.told.places(had)
-        return 0 < len(had) <= len(own) and all(
-            name in self.told.outputs
-            and np.allclose(values[own[: len(had)]], self.told.outputs[name][places], DIGITS, 0, equal_nan=True)
-            for name, values in rows.outputs.items()
+    def check_failures(self, since: Logbook, taken: Taken) -> None:
+        """Raise `JobError`, once, for runs that failed and are to be made again. What was told stays."""
+        said = set(since._to_repeat.tolist())
+        met = {pack(each.system, each.replication): each.reason for each in self.playback.failed}
+        brought = (
+            np.intersect1d(taken.failed, self.owed).tolist()
+            if self.told.has(taken.failed).all() or not taken.known
+            else []
         )
-
-    def check_failures(self, since: Logbook) -> None:
-        """Say so, once, when the job meets a replication with no value. What was told stays."""
-        if new := sorted(set(self.playback.failed) - set(since.playback.failed)):
-            first, system = new[0], self.playback.table.row(new[0].system)
-            more = f", and so did {len(new) - 1:,} more" if len(new) > 1 else ""
-            raise JobError(
-                f"System {first.system} ({describe(system):.200}), replication {first.replication}: the simulator "
-                f"{first.reason}{more}. The other rows were taken. Run what failed again, or set on_error to 'drop' "
-                "to exclude a system that fails.",
-                {"index": first.system, "system": system, "replication": first.replication, "reason": first.reason},
-            )
+        if new := sorted({*brought, *(key for key in met if key not in said)}):
+            raise JobError(*failure_of(self.playback.table, new[0], met.get(new[0], "gave no value"), len(new) - 1))
 
     def status(self) -> RoundJson:
         owed, told, done = self.owed, len(self.told.keys), self.playback.finished
         left = self.playback.left(len(owed))
-        statement = Message("rounds_done", told=told, rounds=self.number) if done else Message("round_due", told=told)
+        statement = Message("round_due", told=told, used=self.playback.engine.received)
+        if done:
+            statement = Message("rounds_done", told=told, rounds=self.number, used=self.playback.engine.told)
         if len(owed):
             systems = len(np.unique(unpack(owed)[0]))
             statement = Message(
@@ -179,12 +142,13 @@ class Logbook:
             "number": self.number,
             "told": told,
             "owed": len(owed),
+            "uploads": self.ledger.count,
             "left": left,
             "statement": str(statement),
         }
 
     def for_job(self, job: Job) -> Logbook:
-        """With another question on the same runs. Raises `InputError` if they are not the new job's."""
+        """Put another question to the same runs. Raises `InputError` if they are not the new job's."""
         k, searches = len(self.job.table), job.table.grows and self.job.table.grows
         theirs: Mapping[str, object] = self.job.identity(k)
         for name, value in job.identity(k).items():
@@ -201,14 +165,15 @@ class Logbook:
         return changed
 
     def save(self) -> dict[str, object]:
-        """Arrays plus JSON."""
-        own = {name: getattr(self, name) for name in ("asked", "round", "number", "size", "files")}
+        """Return the logbook as arrays and JSON."""
+        own = {name: getattr(self, name) for name in ("asked", "round", "number", "size", "blank")}
         told = [self.told.keys, list(self.told.outputs.items()), self.told.booleans]
         return {
             "rounds_format": FORMAT,
             "job": self.job.spec.to_dict(),
             "table": None if self.job.table.grows else self.job.table.save(),
             "told": told,
+            "ledger": vars(self.ledger) | {"before": list(self.ledger.before.items())},
             "trail": self._latest_trail,
         } | own
 
@@ -224,5 +189,8 @@ class Logbook:
             Told(keys, dict(outputs), booleans),
         )
         trail = saved["trail"] if saved["rounds_format"] > 1 else recovered_trail(job, told, saved["asked"])
-        own = saved["asked"], saved["round"], saved["number"], saved["size"], tuple(saved["files"])
-        return cls(job, told, *own, trail)
+        book = cls(job, told, saved["asked"], saved["round"], saved["number"], saved["size"], trail=trail)
+        if saved["rounds_format"] == 1:
+            return book
+        ledger = Ledger(**saved["ledger"] | {"before": dict(saved["ledger"]["before"])})
+        return replace(book, ledger=ledger, blank=saved["blank"])

@@ -30,6 +30,7 @@ from shortlist.engine.workers.simulator import Simulator, Task
 from shortlist.models.interface import Failure
 from shortlist.models.streams import Floats, Ints, pack, unpack
 from shortlist.models.systems import SystemTable
+from shortlist.procedures.fixed_budget.budgeted import FixedBudget
 
 EVERYTHING = 1 << 40
 REHEARSALS = 7
@@ -56,9 +57,13 @@ def recovered_trail(job: Job, told: Told, asked: Ints) -> Any:
 
 
 class Playback:
-    """Unless failures are dropped, a failed replication counts as missing, and `failed` has those that are needed."""
+    """Unless failures are dropped, a failed replication counts as missing, and `failed` has those that are needed.
 
-    def __init__(self, job: Job, told: Told, trail: Any = None) -> None:
+    `spent` counts the runs that were asked for and made. A budget caps those, whether or not the job came to use them.
+    """
+
+    def __init__(self, job: Job, told: Told, trail: Any = None, spent: int = 0) -> None:
+        self.room = math.inf if job.spec.may_waste else (job.spec.budget.replications or 0) - spent
         saved: resuming.Checkpoint | None = None
         if trail:
             record = Store(job.recipe).save((), None, True, ModelFacts(None, ()).save())
@@ -85,7 +90,7 @@ class Playback:
     def _feed(self) -> None:
         engine, job = self.engine, self.run.job
         while not engine.finished and (chunk := engine.take(EVERYTHING)):
-            model = ToldModel(self.told, job.spec.simulated.objective, self.table)
+            model = ToldModel(self.told, job.asks.simulated().objective, self.table)
             simulator = Simulator(engine.context.job.recipe, model)
             for piece in chunk.pieces:
                 if not (here := self.told.has(piece.keys)).any():
@@ -107,7 +112,8 @@ class Playback:
 
     @property
     def finished(self) -> bool:
-        return self.engine.finished
+        """Tell whether the job has ended, or needs more runs than its budget has room for."""
+        return self.engine.finished or (0 <= self.room < math.inf and self.room < len(self.needed()) - len(self.failed))
 
     def needed(self) -> Ints:
         """The keys that the job waits for, with every system's earliest first."""
@@ -123,6 +129,9 @@ class Playback:
         """What is needed, and then what is likely to be, up to `size` keys."""
         needed, engine = self.needed(), self.engine
         size = min(self._usual_size(len(needed)) if size is None else size, MOST_RUNS)
+        if self.room < math.inf:  # a run that a fixed-budget rule does not use is lost to it, and is seldom foreseen
+            guesses = not isinstance(getattr(engine.stage, "procedure", None), FixedBudget)
+            size = min(size, int(max(len(needed), self.room * guesses)))
         keys = [needed[:size]]
         while (room := size - sum(map(len, keys))) > 0 and (chunk := engine.take(room, room, slow=True)):
             keys.append(chunk.task.keys[~self.told.has(chunk.task.keys)])
@@ -153,7 +162,7 @@ class Playback:
     def left(self, owed: int) -> Left:
         """Ranges that count the round that is `owed`."""
         engine, most = self.engine, (self.run.job.spec.budget.replications or math.inf) - self.engine.received
-        if engine.finished:
+        if self.finished:
             return {"rounds": [0, 0], "runs": [0, 0]}
         later = engine.stage.leaves
         untried = min(self._first_runs_left(), 10 * (owed + engine.received))
@@ -178,7 +187,9 @@ class Playback:
 
     def answer(self) -> Answer:
         """Valid at any time."""
-        concluded = self.run.conclude(self.run.stopped_by if self.finished else "user")
+        concluded = self.run.conclude(
+            self.run.stopped_by if self.engine.finished else "budget" if self.finished else "user"
+        )
         if not self.finished:
             result = concluded.result
             kept = [

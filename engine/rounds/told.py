@@ -37,6 +37,21 @@ class Told:
     def has(self, keys: Ints) -> Any:
         return self.places(keys) >= 0
 
+    def values(self, name: str, keys: Ints) -> Floats:
+        """Return an output of these runs, with NaN where there is none."""
+        if name not in self.outputs or not len(self.keys):
+            return np.full(len(keys), np.nan)
+        places = self.places(keys)
+        return np.where(places < 0, np.nan, self.outputs[name][places])
+
+    def has_values(self, keys: Ints, names: list[str]) -> Any:
+        """Mark the runs that have a finite value of each of these outputs."""
+        return np.all([self.has(keys), *(np.isfinite(self.values(name, keys)) for name in names)], axis=0)
+
+    def without_empty_outputs(self) -> Told:
+        outputs = {name: values for name, values in self.outputs.items() if not np.isnan(values).all()}
+        return Told(self.keys, outputs or self.outputs, self.booleans) if len(self.keys) else Told.nothing()
+
     def without(self, keys: Ints) -> Told:
         kept = ~np.isin(self.keys, keys)
         return Told(self.keys[kept], {name: values[kept] for name, values in self.outputs.items()}, self.booleans)

@@ -17,7 +17,7 @@ from shortlist.client.blocking import Client, Job  # async only
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.keywords import arguments, method_like, search_arguments
-from shortlist.engine.results import RoundJson
+from shortlist.engine.results import RoundJson, UploadJson
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -270,9 +270,28 @@ class AsyncJob:
         """Fetch the runs to make next, as the bytes of a "csv" or "xlsx" file."""
         return (await self.client.send(calls.asking(self.id, format, size, counts))).content
 
-    async def tell(self, results: Any, **options: Any) -> None:
+    async def tell(self, results: Any, **options: Any) -> UploadJson:
         """Take results, as in `Rounds.tell`."""
-        await self.client.send(await asyncio.to_thread(calls.results_upload, self.id, results, options))
+        call = await asyncio.to_thread(calls.results_upload, self.id, "tell", results, options)
+        found: UploadJson = (await self.client.send(call)).json()["upload"]
+        return found
+
+    async def preview(self, results: Any, **options: Any) -> UploadJson:
+        """Say what `tell` would make of these results and options, and take nothing."""
+        call = await asyncio.to_thread(calls.results_upload, self.id, "tell/preview", results, options)
+        return calls.unpack_preview(await self.client.send(call))
+
+    async def undo(self) -> AsyncJob:
+        """Take back the last upload, and return the job to go on with: this one, or a new one if this has ended."""
+        return self.client.job((await self.client.send(Call("POST", f"{self._path}/undo"))).json()["job"])
+
+    async def told(self) -> pd.DataFrame:
+        """List every run that has been told, as in `Rounds.told`."""
+        return calls.unpack_round(await self.client.send(Call("GET", f"{self._path}/told")))
+
+    async def file_of_told(self, format: str = "csv") -> bytes:
+        """Return what `told` lists, as the bytes of a "csv" or "xlsx" file."""
+        return (await self.client.send(Call("GET", f"{self._path}/told", {"params": {"format": format}}))).content
 
     async def run_table(self, systems: Any) -> RunTable:
         while (response := await self.client.send(calls.runs(self.id, systems))).status_code == 202:

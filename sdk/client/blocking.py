@@ -15,7 +15,7 @@ from shortlist.client import calls, streaming, transport
 from shortlist.client.calls import Call
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.keywords import arguments, method_like, search_arguments
-from shortlist.engine.results import RoundJson
+from shortlist.engine.results import RoundJson, UploadJson
 from shortlist.results.estimates import Estimate
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.records import Record, record
@@ -260,9 +260,28 @@ class Job:
         """Fetch the runs to make next, as the bytes of a "csv" or "xlsx" file."""
         return (self.client.send(calls.asking(self.id, format, size, counts))).content
 
-    def tell(self, results: Any, **options: Any) -> None:
+    def tell(self, results: Any, **options: Any) -> UploadJson:
         """Take results, as in `Rounds.tell`."""
-        self.client.send(calls.results_upload(self.id, results, options))
+        call = calls.results_upload(self.id, "tell", results, options)
+        found: UploadJson = (self.client.send(call)).json()["upload"]
+        return found
+
+    def preview(self, results: Any, **options: Any) -> UploadJson:
+        """Say what `tell` would make of these results and options, and take nothing."""
+        call = calls.results_upload(self.id, "tell/preview", results, options)
+        return calls.unpack_preview(self.client.send(call))
+
+    def undo(self) -> Job:
+        """Take back the last upload, and return the job to go on with: this one, or a new one if this has ended."""
+        return self.client.job((self.client.send(Call("POST", f"{self._path}/undo"))).json()["job"])
+
+    def told(self) -> pd.DataFrame:
+        """List every run that has been told, as in `Rounds.told`."""
+        return calls.unpack_round(self.client.send(Call("GET", f"{self._path}/told")))
+
+    def file_of_told(self, format: str = "csv") -> bytes:
+        """Return what `told` lists, as the bytes of a "csv" or "xlsx" file."""
+        return (self.client.send(Call("GET", f"{self._path}/told", {"params": {"format": format}}))).content
 
     def run_table(self, systems: Any) -> RunTable:
         while (response := self.client.send(calls.runs(self.id, systems))).status_code == 202:

@@ -31,6 +31,8 @@ from shortlist.tables.sources import frame_columns, is_data_frame
 if TYPE_CHECKING:
     import pandas as pd
 
+    from shortlist.engine.results import UploadJson
+
 INLINE_VALUES = 10_000
 MOST_FETCHED_AT_ONCE = 100_000  # systems whose figures come with a result, which then outlives the service
 
@@ -121,14 +123,22 @@ def unpack_round(response: httpx.Response) -> pd.DataFrame:
     return frame
 
 
-def results_upload(job_id: str, results: Any, options: Mapping[str, Any]) -> Call:
+def unpack_preview(response: httpx.Response) -> UploadJson:
+    found = response.json()
+    if problem := found["problem"]:
+        raise InputError(problem["field"] or "", problem["detail"])
+    upload: UploadJson = found["upload"]
+    return upload
+
+
+def results_upload(job_id: str, route: str, results: Any, options: Mapping[str, Any]) -> Call:
     if is_data_frame(body := table_source(results, "results")):
         body = {
             name: [None if cell != cell else cell for cell in cells.tolist()]
             for name, cells in frame_columns(body).items()
         }
     content = body if isinstance(body, bytes) else json.dumps(plain(body), default=str)
-    return Call("POST", f"{job_path(job_id)}/tell", {"content": content, "params": dict(options)})
+    return Call("POST", f"{job_path(job_id)}/{route}", {"content": content, "params": dict(options)})
 
 
 def continuation(job_id: str, budget: Any, time_limit: float | None) -> Call:

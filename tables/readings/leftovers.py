@@ -110,7 +110,8 @@ def warn_of_leftovers(survey: Survey, samples: Samples, used: Used) -> None:
             survey.faults.append(Message("status_not_understood", column=name[:60]))
 
 
-def _means_success(cell: object) -> bool:
+def means_success(cell: object) -> bool:
+    """Tell whether a status is empty, or is plainly that of a run that went well."""
     said = words(label(cell))
     return is_missing(cell) or (bool(said & _SUCCESS) and not said & {"not", "partly", "partially", "never"})
 
@@ -121,7 +122,7 @@ def _is_odd(survey: Survey, name: str, systems: Groups, names: list[str], fixed:
     cells = [label(cell) for cell in column.at(column.groups.firsts[:100])]
     coded = numeric and size <= SHOWN and all(cell.lstrip("-").removesuffix(".0").isdecimal() for cell in cells)
     if (names_status(name) or "unit" in words(name)) and (coded or not numeric):
-        return not all(map(_means_success, cells))
+        return not all(map(means_success, cells))
     if crossed or names_runs(name) or (numeric and mentions_statistic(name)) or size > max(len(column) / 2, 2):
         return False
     numbers = np.sort(np.array(cells if coded else [], dtype=float))

@@ -85,12 +85,11 @@ def is_sorted_by_output(survey: Survey, samples: Samples, used: Used) -> bool:
     for name in [name for name in names if not names_identifiers(name)][: factors.MOST_PROPOSED]:
         numbers = survey.sheet.floats(name, None)
         if not factors.has_few_values(survey[name]) and np.ptp(np.diff(numbers)) > 1e-9:  # no counter of steps
-            series.append(numbers[survey.systems().groups.order()])
-    ends = samples.n.cumsum()[:-1] - 1
+            series += [numbers[survey.systems().groups.order()]] * (len(numbers) == len(samples.values))
+    owners = np.arange(len(samples.n)).repeat(samples.n)
     for values in series:
-        steps = np.append(np.diff(values), 0)
-        steps[ends] = 0
-        rises, falls = (np.add.reduceat(each, np.append(0, ends + 1), dtype=int) for each in (steps > 0, steps < 0))
+        steps = np.diff(values) * (np.diff(owners) == 0)
+        rises, falls = (np.bincount(owners[1:], each) for each in (steps > 0, steps < 0))
         one_way = (rises == 0) | (falls == 0)
         if (one_way & (rises + falls > 0)).any() if samples.layout == "wide" else one_way.all() and steps.any():
             return True

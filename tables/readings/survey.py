@@ -260,7 +260,7 @@ class Survey:
 
     def check_gap(self, name: str, place: Any) -> None:
         self.has_gaps = True
-        if not self.options.allow_empty:
+        if not (self.options.allow_empty or self.options.gaps_are_owed):
             raise InputError(
                 "allow_empty",
                 f"{self.sheet.at(name, place)} has no value. Leaving out a failed replication can favour its system; "

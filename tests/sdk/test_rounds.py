@@ -95,8 +95,8 @@ def test_rows_come_in_any_order_in_parts_and_twice(rounds):
         (lambda r: r.assign(seed=r.seed + 1), "asked for with the seed"),
         (lambda r: r.assign(index=r["index"] + 1).drop(columns=["name", "nurses"]), "6 was not asked for"),
         (lambda r: r.rename(columns={"wait": "wiat"}), "did you mean 'wiat'"),
-        (lambda r: r.assign(wait=["ERROR", *r.wait[1:]]), "'ERROR' is not a number"),
-        (lambda r: r.assign(status=["FAILED", *["ok"] * (len(r) - 1)]), "column 'status' says how runs ended"),
+        (lambda r: r.assign(wait=["12 or so", *r.wait[1:]]), "'12 or so' is not a number"),
+        (lambda r: r.assign(status=["abgebrochen", *["ok"] * (len(r) - 1)]), "column 'status' says how runs ended"),
         (lambda r: r.groupby("name").wait.agg(["count", "mean", "std"]), "summaries"),
         (lambda r: r[["name", "cost"]], "the job needs 'wait'"),
     ],
@@ -118,22 +118,23 @@ def test_a_crash_while_writing_loses_nothing(rounds, monkeypatch):
     pd.testing.assert_frame_equal(Rounds(rounds.path).ask(), todo)
 
 
-def test_an_empty_output_is_said_once_and_asked_for_again(rounds):
+def test_a_run_that_comes_back_empty_twice_has_failed(rounds):
     results = run(rounds.ask())
+    rounds.tell(results.assign(wait=results.wait.mask(results.index == 2)))
     with pytest.raises(shortlist.JobError, match=r"System 0 .* replication 2: the simulator gave no value"):
-        rounds.tell(results.assign(wait=results.wait.mask(results.index == 2)))
+        rounds.tell(rounds.ask().assign(wait=None))
     assert rounds.ask()[["index", "replication"]].values.tolist() == [[0, 2]]
     rounds.tell(results)
     assert finish(rounds).best == shortlist.select(day, WARDS, workers=0, **JOB).best
 
 
 @pytest.mark.parametrize("output", ["wait", "cost"])
-@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.parametrize("bad", ["failed", np.inf])
 def test_a_failed_run_that_is_made_again_replaces_the_whole_row(output, bad, tmp_path):
     job = JOB | QUESTIONS["limit"]
     rounds = Rounds(tmp_path / "job", WARDS, **job)
     results = run(rounds.ask())
-    spoilt = results.copy()
+    spoilt = results.astype({output: object})
     spoilt.loc[2:3, ["wait", "cost"]] = 77.0
     spoilt.loc[2:3, output] = bad
     with pytest.raises(shortlist.JobError, match=r"System 0 .* replication 2: .* Run what failed again"):

@@ -23,10 +23,27 @@ def _round_owed(
     )
 
 
+def _upload_taken(new: int, known: int, changed: int, failed: int, blank: int, owed: int) -> str:
+    others = {"known already": known, "changed": changed, "failed": failed, "left blank": blank}
+    parts = [counted(new, "new run"), *(f"{count:,} {what}" for what, count in others.items() if count)]
+    return f"{', '.join(parts)}; {f'{owed:,}' if owed else 'none'} still owed."
+
+
+def _so_far(told: int, used: int) -> str:
+    ahead = f" The answer so far uses {used:,}; the others were made ahead of need." * (used < told)
+    return f"{counted(told, 'run')} so far.{ahead} Ask for the next round."
+
+
+def _done(told: int, rounds: int, used: int) -> str:
+    unused = f" The answer uses {used:,}; the others turned out not to be needed." * (used < told)
+    return f"Done, after {counted(told, 'run')} in {counted(rounds, 'round')}.{unused}"
+
+
 TEMPLATES: Templates = {
+    "upload_taken": _upload_taken,
     "round_owed": _round_owed,
-    "round_due": lambda told: f"{counted(told, 'run')} so far. Ask for the next round.",
-    "rounds_done": lambda told, rounds: f"Done, after {counted(told, 'run')} in {counted(rounds, 'round')}.",
+    "round_due": _so_far,
+    "rounds_done": _done,
     "go_on_in_rounds": Advised(
         "Several systems are left. To narrow them to one with far fewer runs, start a job in rounds (shortlist.Rounds, "
         "or `shortlist ask`), and tell it these runs first.",

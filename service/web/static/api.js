@@ -78,11 +78,11 @@ export function say(element, problem) {
   whenItAnswers(problem, () => element.textContent === problem.message && say(element, null));
 }
 
-/** The service answers 202 while it makes the file. */
+/** The service answers 202 while it makes the file. With no `name`, the service gives it. */
 export async function download(path, name, options = {}) {
   let response;
   while ((response = await request(path, options)).status === 202) await pause(500);
-  saveAs(await response.blob(), name);
+  saveAs(await response.blob(), name ?? response.headers.get("Content-Disposition").match(/filename="(.+)"/)[1]);
 }
 
 /** Calls `step` every so often while the tab is in view, one call at a time, until `signal` aborts. */

@@ -18,7 +18,11 @@ export function fileInput(name) {
     transfer.items.add(pathless);
     input.files = transfer.files;
   });
-  return { input, file: () => held };
+  function clear() {
+    input.value = "";
+    input.dispatchEvent(new Event("change"));
+  }
+  return { input, file: () => held, clear };
 }
 
 /** A choice among a workbook's sheets, which fills in the text field `typed`. It is hidden until there are several. */

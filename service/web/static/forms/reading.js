@@ -9,9 +9,16 @@ import { sheetPicker } from "./files.js";
 import { settingsNamed, wordsFor } from "./words.js";
 
 const LISTS = ["system", "ignore"]; // chosen above the columns, since a column's name may hold a comma
-const TABLE_FIELDS = ["layout", "where", "value", "run", "level", "allow_empty"];
+const TABLE_FIELDS = ["layout", "where", "value", "run", "level", "allow_empty", "replace", "new"]; // a route has some of these
 const FILE_FIELDS = ["sheet", "header_row", "delimiter", "decimal", "encoding"];
 export const READING_OPTIONS = [...LISTS, ...TABLE_FIELDS, ...FILE_FIELDS];
+const CHOICES = {
+  "replace true": "Replace the earlier values",
+  "replace false": "Keep the earlier values",
+  "new true": "Take them as further runs",
+  "new false": "Count them once",
+  "allow_empty true": "Leave those runs out",
+};
 const ROLES = { system: "system", value: "output", run: "run", ignore: "ignore" };
 
 const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}${text.endsWith(".") ? "" : "."}`;
@@ -35,15 +42,15 @@ function firstSystems({ systems, reading }) {
 }
 
 /**
- * `others()` gives the form's other options that bear on the reading, and `onChange` hears of every change to it.
+ * `path` is the route of the preview. `others()` gives the form's other options that bear on the reading, and `onChange` hears of every change to it.
  * `check()` rejects if the file is not readable.
  */
-export function readingPanel(operation, { input: chooser, file }, others, onChange) {
+export function readingPanel(operation, path, { input: chooser, file }, others, onChange) {
   const [fields, fileFields] = [TABLE_FIELDS, FILE_FIELDS].map((names) => queryFields(operation, "", (name) => names.includes(name)));
   const [verdict, rows, systems] = [h("div.stack.tight", { role: "status", tabindex: -1 }), h("div.stack.tight"), h("div.stack.tight")];
   const startAgain = h("button.link", { type: "button", hidden: true, onclick: () => (forget(), refresh(), verdict.focus()) }, "Undo my corrections");
   const more = disclosure("More ways to correct it", fields.element, fileFields.element);
-  const input = (name) => more.querySelector(`[name=${name}]`);
+  const input = (name) => more.querySelector(`[name=${name}]`) ?? { value: "" };
   const sheets = sheetPicker(input("sheet"));
   const element = h("section.reading.stack", { "aria-label": "Preview", hidden: true }, h("div.row.apart", h("h2", "Preview"), startAgain), sheets.element, verdict, rows, systems, more);
   let [lists, latest] = [{ system: [], ignore: [] }, null];
@@ -92,14 +99,14 @@ export function readingPanel(operation, { input: chooser, file }, others, onChan
   }
 
   function candidate({ options, condition, gives }) {
-    const settings = Object.entries(options).map(([name, value]) => `${wordsFor(name)}: ${[value].flat().join(", ")}`);
+    const settings = Object.entries(options).map(([name, value]) => CHOICES[`${name} ${value}`] ?? `${wordsFor(name)}: ${[value].flat().join(", ")}`);
     const onclick = () => (apply(options), verdict.focus());
     return h("button.candidate", { type: "button", onclick }, h("strong", settings.join("; ")), h("span.hint", sentence(condition ? `if ${condition}. Gives ${gives}` : `gives ${gives}`)));
   }
 
   function show(found) {
     const { reading, problem, candidates = [] } = found;
-    fill(verdict, reading ? h("p.account", reading.statement) : h("p.notice", settingsNamed(sentence(found.sheets?.length ? "choose the sheet to read" : problem.detail))), candidates.map(candidate), warnings(found));
+    fill(verdict, reading ? h("p.account", reading.statement) : h("p.notice", settingsNamed(sentence(found.sheets?.length ? "choose the sheet to read" : problem.detail))), found.upload && h("p", h("strong", `Sending it gives ${found.upload.statement}`)), candidates.map(candidate), warnings(found));
     if (found.sheets?.length) sheets.offer(found.sheets);
     fill(rows, found.columns?.length > 0 && firstRows(found));
     fill(systems, reading && firstSystems(found));
@@ -108,7 +115,7 @@ export function readingPanel(operation, { input: chooser, file }, others, onChan
 
   async function read(chosen) {
     try {
-      return await (await upload("/v1/screen/preview", await chosen, [...query(), ...others()], "data")).json();
+      return await (await upload(path, await chosen, [...query(), ...others()], "data")).json();
     } catch (problem) {
       whenItAnswers(problem, refresh);
       return { problem: { detail: problem.message.replace(`${problem.field}: `, ""), field: problem.field } };
@@ -127,7 +134,7 @@ export function readingPanel(operation, { input: chooser, file }, others, onChan
 
   async function check() {
     if ((await (latest ?? refresh())).reading || (await refresh()).reading) return;
-    throw new Problem("settle how it is read, in the preview below", "data");
+    throw new Problem("settle how it is read, in the preview below", chooser.name);
   }
 
   chooser.addEventListener("change", () => (forget(), sheets.offer([]), refresh()));

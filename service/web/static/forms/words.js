@@ -65,6 +65,8 @@ const WORDS = {
   run: "Column of run numbers",
   level: "Level of the half widths",
   allow_empty: "Allow empty cells",
+  replace: "Replace earlier values",
+  new: "Every row is a further run",
   decimal: "Decimal mark",
   text: "Columns to keep as text",
   procedure: "Screening rule",

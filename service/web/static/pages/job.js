@@ -82,8 +82,8 @@ export async function jobPage(id, signal) {
   const [upper, lower] = [h("div.charts", survivors.element, standard.element, workers.element), h("div.charts.large", leaders.element, heat.element)];
   const [told, course] = [h("div.stack"), h("h2", { hidden: true }, "How the procedure went")];
   const [log, search] = [jobLog(path), searchChart()];
-  const round = first.status === "waiting" && roundCard(first, rights.owner);
   const compares = first.procedure === "compare"; // so it has no leader, and sets nothing aside
+  const round = spec.model.external && (await roundCard(first, rights.owner));
   let due = false;
   let drawnView = null;
 
@@ -106,7 +106,7 @@ export async function jobPage(id, signal) {
     refill(messages, [state.link, state.pause, state.problem, job.status, job.error, now?.warnings], () => notices(state));
     refill(words, [now?.best, now?.guarantee, job.status, Boolean(result), Boolean(view)], () => (story ? decision(story) : now ? (compares ? h("p.muted", "The table appears when the job ends, or when you stop it.") : answerSoFar(now, view)) : h("p.muted", spec.model.external ? "Waiting for your first runs." : "Waiting for its turn and its workers.")));
     fill(numbers, figures(job, now));
-    if (round) round.hidden = Boolean(job.finished_at);
+    if (round && job.finished_at) round.end();
     words.hidden = abandoned;
     upper.hidden = Boolean(job.finished_at || round) && !now?.replications;
     workers.element.hidden = Boolean(spec.model.external);
@@ -183,7 +183,7 @@ export async function jobPage(id, signal) {
     "div.stack",
     h("div.row.apart", h("div.stack.tight", h("div.row", h("h1", jobTitle(state.job)), status), about), buttons),
     messages,
-    round,
+    round && round.element,
     h("section.card.stack", { "aria-label": "Answer" }, words, numbers),
     files,
     search.element,

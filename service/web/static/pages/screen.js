@@ -58,7 +58,7 @@ async function build() {
   const [file, goal, output] = [fileInput("data"), goalChoice(), h("div.stack")];
   const [button, elsewhere] = [h("button.primary", "Screen"), h("p.error", { role: "alert" })];
   const crn = first.element.querySelector("[name=crn]");
-  const reading = readingPanel(operation, file, () => (crn.value ? [["crn", crn.value]] : []), outdate);
+  const reading = readingPanel(operation, "/v1/screen/preview", file, () => (crn.value ? [["crn", crn.value]] : []), outdate);
   crn.addEventListener("change", reading.refresh);
   let version = 0;
 
