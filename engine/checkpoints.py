@@ -40,6 +40,12 @@ class Checkpoints:
             raise damage
         return None
 
+    def set_aside(self, suffix: str) -> None:
+        """Keep the checkpoint under another name, for a job that cannot use it and would write over it."""
+        sound = self.previous if self._latest_is_torn or not self.latest.exists() else self.latest
+        sound.replace(self.latest.with_name(f"{self.latest.name}.{suffix}"))
+        self.clear()
+
     def clear(self) -> None:
         self.latest.unlink(missing_ok=True)
         self.previous.unlink(missing_ok=True)

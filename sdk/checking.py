@@ -13,7 +13,7 @@ from shortlist.drafting.trying import draft_or_read
 from shortlist.engine.answer import failure_error
 from shortlist.engine.claims.model_checks import spread_out, weighed
 from shortlist.engine.job.asking import asking_of
-from shortlist.engine.job.job import Job, read_spec
+from shortlist.engine.job.job import Job, read_spec, with_default_crn
 from shortlist.engine.work import keys_of
 from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.models.checks.findings import Finding
@@ -93,7 +93,8 @@ def check(model: Any, systems: Any = None, **options: Any) -> Check:
 def check_draft(drafted: Draft, seed: int | None = None) -> Check:
     spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
     job = Job(spec.model_copy(update={"seed": spec.seed or 0}), asking_of(spec).systems(drafted.table))
-    simulator = Simulator(Recipe(job.asks.simulated(), job.table, job.seed, spec.crn), drafted.model)
+    job = with_default_crn(job)
+    simulator = Simulator(Recipe(job.asks.simulated(), job.table, job.seed, job.spec.crn), drafted.model)
     try:
         return _Sample(job, simulator).examine(drafted.procedure)
     finally:

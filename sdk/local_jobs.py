@@ -20,7 +20,7 @@ from shortlist.engine import resuming, watchers
 from shortlist.engine.checkpoints import Checkpoints
 from shortlist.engine.job.changes import changed
 from shortlist.engine.job.follow_ups import FollowUp, follow_up
-from shortlist.engine.job.job import Job
+from shortlist.engine.job.job import Job, refuses_crn
 from shortlist.engine.replications import recomputation
 from shortlist.engine.replications.record import Runs, checked_indices, upgraded
 from shortlist.engine.results import ProgressJson
@@ -50,13 +50,22 @@ def run_draft(
     last = file.read() if file else None
     if last and drafted.job.get("seed") is None:
         job = job.but(seed=last.get("seed"))
-    return run_job(job, progress, clock, file, _to_go_on_from(job, last))
+    if last and "crn" not in drafted.job:
+        had = last.get("identity", {}).get("crn", False)  # the first format is from before CRN was ever a default
+        job = job.but(crn=had and job.spec.model.reproducible and not refuses_crn(job))
+    return run_job(job, progress, clock, file, _to_go_on_from(job, file, last))
 
 
-def _to_go_on_from(job: Job, stored: Mapping[str, Any] | None) -> Checkpoint | None:
-    if not stored:
+def _to_go_on_from(job: Job, file: Checkpoints | None, stored: Mapping[str, Any] | None) -> Checkpoint | None:
+    """Return what a job may use of a checkpoint. One whose procedure refuses the checkpoint's CRN starts afresh."""
+    if not (file and stored):
         return None
-    resuming.check_shared(job, last := resuming.upgraded(stored, job))
+    last = resuming.upgraded(stored, job)
+    if "identity" in last and last["identity"]["crn"] and not job.spec.crn and refuses_crn(job):
+        resuming.check_shared(job.but(crn=True), last)
+        file.set_aside("with-crn")
+        return None
+    resuming.check_shared(job, last)
     return resuming.handed_on(last)
 
 
@@ -105,7 +114,7 @@ class LocalJob:
     def __setstate__(self, state: Mapping[str, Any]) -> None:
         job, found = state.get("job") or state["plan"], state["found"]
         record = vars(found).get("record") or vars(found).get("kept")  # the older names are in older pickles
-        self.job = Job(type(job.spec).model_validate(job.spec.to_dict()), job.table)
+        self.job = Job(type(job.spec).model_validate(job.spec.to_dict() | {"crn": job.spec.crn}), job.table)
         self.found = Answer(found.result, found.systems, record and upgraded(record))
         self.clock, self.progress = state["clock"], state["progress"]
 
@@ -137,8 +146,8 @@ class LocalJob:
         budget = earlier.spec.budget.model_dump(exclude_none=True)
         job = changed(earlier, read_changes(systems, changes, budget, earlier.own_procedure))
         file = None if path is None else Checkpoints(Path(path))
-        start = _to_go_on_from(job, file.read() if file else None) or resuming.handed_on(
-            {"store": record} if record else {}
+        start = _to_go_on_from(job, file, file.read() if file else None) or resuming.handed_on(
+            {"store": record} if record and job.spec.crn == earlier.spec.crn else {}
         )
         clock = clock_in(changes) if "workers" in changes else self.clock
         return run_job(job, changes.get("progress", self.progress), clock, file, start)

@@ -11,7 +11,7 @@ from shortlist.base.errors import InputError, JobError
 from shortlist.drafting.draft import Draft, draft_search
 from shortlist.drafting.trying import draft_or_read
 from shortlist.engine.job.asking import asking_of
-from shortlist.engine.job.job import read_spec
+from shortlist.engine.job.job import Job, read_spec, with_default_crn
 from shortlist.models.interface import ModelFault, Setting
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.streams import REPLICATION_BITS, Seeds, pack
@@ -58,6 +58,7 @@ def replay_draft(
     spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
     question, place = asking_of(spec), int(index) if isinstance(index, int | np.integer) else 0
     table = question.systems_to_replay(question.systems(drafted.table), max(place, 0), design)
+    spec = with_default_crn(Job(spec, table)).spec
     if not spec.model.reproducible:
         raise InputError("model.reproducible", "is false, so a replication cannot be run again as it ran")
     if spec.seed is None:

@@ -59,6 +59,8 @@ def carry_on(
     if job.spec.model.external:
         start = Start(rounds=service.external.logbook(job_id))
         return service.submit(document, key, job_id, caller, begin=lambda _: start)
+    if job.spec.crn != before.spec.crn:  # so none of its replications is this job's
+        return service.submit(document, key, job_id, caller)
     resumes = body.keys() <= set(OF_THE_RUN) and not earlier.get("purpose")
     return service.submit(document, key, job_id, caller, begin=lambda job: _start(store, earlier, job, resumes))
 

@@ -20,7 +20,6 @@ from shortlist.models import builtin, filters
 from shortlist.models.names import match
 from shortlist.models.spec import ModelSpec
 from shortlist.models.systems import TRY_A_SEARCH, SystemTable, check_json
-from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.arrays import Ints
 
 USUAL_CONFIRMATION = 30  # replications, with a baseline
@@ -63,13 +62,9 @@ class Asking:
             raise InputError("start", "gives designs for a search to try first, and systems is not a space")
         return self.spec
 
-    def with_default_crn(self, spec: JobSpec) -> JobSpec:
-        """Turn on common random numbers, unless the job sets them or its procedure or its model rules them out."""
-        if "crn" in spec.model_fields_set:
-            return spec
-        built_in = not spec.procedure.code and spec.procedure.name in catalogue.CLASSES
-        accepted = built_in and catalogue.find(spec.procedure.name).accepts_crn
-        return spec.model_copy(update={"crn": accepted and spec.model.reproducible})
+    def may_share_numbers(self) -> bool:
+        """Tell whether the model can be trusted with common random numbers that the user has not asked for."""
+        return self.spec.model.reproducible and not self.spec.model.external
 
     def simulated(self) -> ModelSpec:
         """Return the model with the objective of one replication, which for a statistic is its first part."""

@@ -1,4 +1,7 @@
-"""The one way to change a job. The model, the seed and the random numbers stay, so its replications stay good."""
+"""The one way to change a job. The model, the seed and the random numbers stay, so its replications stay good.
+
+The exception is a change to a procedure that needs independent systems, which ends common random numbers.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ from pydantic import Field, create_model
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.digests import gaps
-from shortlist.engine.job.job import Job, prepare
+from shortlist.engine.job.job import Job, prepare, read_spec, refuses_crn
 from shortlist.engine.job.objects import split_objects
 from shortlist.engine.job.schemas import FIXED, BudgetSpec, JobSpec, SystemsSpec, WorkersSpec
 from shortlist.models.shipping.loading import WithObjects
@@ -86,6 +89,9 @@ def changed(job: Job, changes: Changes) -> Job:
         model["objective"] = settings.pop("objective")
     document = _without_nulls(document | settings) | {"procedure": procedure, "model": _without_nulls(model)}
     own = (changes.own_procedure or job.own_procedure) if "code" in procedure else None
+    if job.spec.crn and not job.spec.model.external:
+        unseen = own is None and procedure.get("code") != before.get("code") and "code" in procedure
+        document["crn"] = not (unseen or refuses_crn(Job(read_spec(document), job.table, own)))
     return prepare(document, job.table, own, job.own_model)
 
 

@@ -275,14 +275,41 @@ def prepare(
     if spec.model.external:
         _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
-    job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
-    first_race = job.asks.first_race(len(table), job.common.batch_means, job.reserved)
-    if own_procedure or spec.procedure.code is None:
+    job = with_default_crn(Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed))
+    _check_first_race(job)
+    job.asks.baseline(table)
+    return job
+
+
+def with_default_crn(job: Job) -> Job:
+    """Turn on common random numbers, unless the job sets them or its model or its procedure rules them out."""
+    procedure = job.spec.procedure
+    if "crn" in job.spec.model_fields_set:
+        return job
+    built_in = not procedure.code and procedure.name in catalogue.CLASSES
+    wanted = built_in and catalogue.find(procedure.name).wants_crn(procedure.parameters)
+    return job.but(crn=wanted and job.asks.may_share_numbers() and not refuses_crn(job))
+
+
+def refuses_crn(job: Job) -> bool:
+    """Tell whether the procedure, with these parameters and systems, has an objection that only CRN brings."""
+
+    def objection(crn: bool) -> str | None:
+        try:
+            _check_first_race(job.but(crn=crn))
+        except InputError as error:
+            return str(error)
+        return None
+
+    return (found := objection(True)) is not None and found != objection(False)
+
+
+def _check_first_race(job: Job) -> None:
+    first_race = job.asks.first_race(len(job.table), job.common.batch_means, job.reserved)
+    if job.own_procedure or job.spec.procedure.code is None:
         job.checked_problem(*job.resolve(), *first_race)
     else:
         job.problem()
-    job.asks.baseline(table)
-    return job
 
 
 def read_spec(document: object) -> JobSpec:

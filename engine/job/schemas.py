@@ -129,8 +129,9 @@ class JobSpec(Strict):
     seed: int | None = Field(None, ge=0, lt=2**63, description="Unset: drawn, and reported.")
     crn: bool = Field(
         False,
-        description="Common random numbers: replication j of every system shares one stream. A search turns it on "
-        "unless it is set.",
+        description="Common random numbers: replication j of every system shares one stream. Unset: on, where the "
+        "procedure and the model allow.",
+        json_schema_extra=lambda schema: schema.__delitem__("default"),  # `prepare` chooses
     )
     subject_to: list[Limit] = Field([], max_length=20, description="Limits on the true means of outputs.")
     baseline: StrictInt | str | dict[str, Any] | None = Field(

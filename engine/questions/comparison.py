@@ -29,7 +29,7 @@ class ComparisonQuestion(Question):
             raise InputError("subject_to", "a comparison takes no limits: its intervals show where each output lies")
         if spec.confirm:
             raise InputError("confirm", "a comparison picks no system, so its figures need no confirming")
-        return spec if spec.model.external else self.with_default_crn(spec)
+        return spec
 
     def simulated(self) -> ModelSpec:
         model = self.spec.model

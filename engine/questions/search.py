@@ -37,13 +37,17 @@ class SearchQuestion(Question):
     spends_budget = True
 
     def completed(self) -> JobSpec:
-        """Take `objectives` for a trade-off, and turn on common random numbers where the race and the model allow."""
+        """Take `objectives` for a trade-off."""
         spec, procedure = self.spec, self.spec.procedure
         if "objectives" in procedure.parameters and "name" not in procedure.model_fields_set and not procedure.code:
             procedure = procedure.model_copy(update={"name": "pareto"})
         if procedure.name == "pareto":
             spec = with_first_objective(spec.model_copy(update={"procedure": procedure}))
-        return self.with_default_crn(spec)
+        return spec
+
+    def may_share_numbers(self) -> bool:
+        """Allow them in rounds too, where the search hands out the seeds."""
+        return self.spec.model.reproducible
 
     def systems(self, table: SystemTable | None = None) -> SystemTable:
         """Return a sample of the space, which stands for it until the search has run."""

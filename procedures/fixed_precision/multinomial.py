@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,11 @@ class Multinomial(Procedure):
     Parameters = MultinomialParameters
     accepts_crn = True
     assumes_normal = False
+
+    @classmethod
+    def wants_crn(cls, given: Mapping[str, Any]) -> bool:
+        """Decline, since CRN would change the question."""
+        return False
 
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,11 @@ class Paulson(Lockstep):
     name = "paulson"
     Parameters = PaulsonParameters
     accepts_crn = True
+
+    @classmethod
+    def wants_crn(cls, given: Mapping[str, Any]) -> bool:
+        """Ask for CRN only with a known correlation. Without one it can only make the constant larger."""
+        return bool(given.get("correlation"))
 
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)

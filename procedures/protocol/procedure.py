@@ -248,6 +248,11 @@ class Procedure(Stateful):
         return problem.k * cls.first_count(params)
 
     @classmethod
+    def wants_crn(cls, given: Mapping[str, Any]) -> bool:
+        """Tell whether a job that does not set `crn` should have it, given the parameters that the job sets."""
+        return cls.accepts_crn
+
+    @classmethod
     def check(cls, params: Any, problem: Problem) -> None:
         """Raise `InputError` for a job that cannot run. Called before any simulation."""
         needed = cls.first_stage(params, problem)

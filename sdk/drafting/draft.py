@@ -52,14 +52,14 @@ class Draft:
 
 def draft(model: Any, systems: Any = None, **keywords: Any) -> Draft:
     """`keywords` are those of `select`."""
-    drafted, where = _drafted(model, {} if keywords.get("procedure") == "compare" else {"crn": False}, keywords)
+    drafted, where = _drafted(model, keywords)
     _attach_table(drafted, None if systems is None else system_forms.as_table(systems, _is_pyprs(drafted)), where)
     return drafted
 
 
 def draft_search(model: Any, space: object, start: object = None, **keywords: Any) -> Draft:
     """`keywords` are those of `search`."""
-    (drafted, where), (decisions, objects) = _drafted(model, {}, keywords), space_forms.as_space(space)
+    (drafted, where), (decisions, objects) = _drafted(model, keywords), space_forms.as_space(space)
     if callable(where):
         where = {"where_code": pack_object(space_forms.OnObjects(where, objects), "where")}
     else:
@@ -69,7 +69,7 @@ def draft_search(model: Any, space: object, start: object = None, **keywords: An
     return drafted
 
 
-def _drafted(model: Any, defaults: Mapping[str, object], keywords: Mapping[str, Any]) -> tuple[Draft, Any]:
+def _drafted(model: Any, keywords: Mapping[str, Any]) -> tuple[Draft, Any]:
     """A draft without its systems, and the `where` that goes with them."""
     given, procedure, own = sort_keywords(keywords)
     drafted = Draft({}, procedure=own)
@@ -82,7 +82,7 @@ def _drafted(model: Any, defaults: Mapping[str, object], keywords: Mapping[str, 
         )
     of_the_model = {key: given.pop(name, None) for name, key in MODEL_KEYS.items()}
     model, where = _model(model, Path.cwd()) | _given(**of_the_model), given.pop("where", None)
-    drafted.job = {"model": model} | plain(_given(**{**defaults, **job_keys(given, {})}, procedure=procedure))
+    drafted.job = {"model": model} | plain(_given(**job_keys(given, {}), procedure=procedure))
     return drafted, where
 
 

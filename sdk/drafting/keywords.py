@@ -32,7 +32,7 @@ def arguments(
     budget: int | Mapping[str, float] | None = None,
     time_limit: float | None = None,
     seed: int | None = None,
-    crn: bool = False,
+    crn: bool | None = None,
     batch_means: int | None = None,
     on_error: Literal["fail", "drop"] | None = None,
     timeout: float | None = None,

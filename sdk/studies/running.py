@@ -67,6 +67,7 @@ def study(
             dict may also set its own `label`, `budget`, `crn` and `truth`. Further keywords, such as `delta`, go to
             every procedure that takes them.
         macroreplications: Runs of each procedure. All procedures get the same seeds, so they meet the same data.
+            So an unset `crn` is on only if all of them allow it.
         true_means: One number per system, the name of a column of `systems`, or a function of a system. A built-in
             model knows its own. A procedure that compares probabilities, quantiles or chances of winning is scored
             against those if its dict gives them, in the same forms, as `truth`; otherwise its claim is not judged.
@@ -185,7 +186,7 @@ def run_study(
     """`delta` is the tolerance to fall back on when no procedure takes one."""
     if not arms:
         raise InputError("procedure", "give at least one procedure")
-    jobs = [arm.draft.checked() for arm in arms]
+    jobs = _on_the_same_numbers(arms)
     first, runs = jobs[0], settings.macroreplications
     params = [job.resolve()[1].model_dump() for job in jobs]
     deltas = [settings.tolerance, *(each.get("delta") or None for each in params), delta, 0.0]
@@ -230,6 +231,13 @@ def run_study(
         ],
     }
     return Study(data, scores)
+
+
+def _on_the_same_numbers(arms: Sequence[Arm]) -> list[Job]:
+    """Check each arm's job. Those that do not set `crn` have it only if all can, so as to meet the same data."""
+    jobs, unset = [arm.draft.checked() for arm in arms], ["crn" not in arm.draft.job for arm in arms]
+    shared = all(job.spec.crn for job, free in zip(jobs, unset, strict=True) if free)
+    return [job.but(crn=shared) if free else job for job, free in zip(jobs, unset, strict=True)]
 
 
 def _true_outputs(job: Job, given: Mapping[str, Any]) -> dict[str, Floats]:

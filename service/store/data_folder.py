@@ -184,7 +184,10 @@ class Store:
         return (rows[0][0], rows[0][1]) if rows else None
 
     def spec(self, job_id: str) -> dict[str, Any]:
-        return dict(json.loads(self.db.query("SELECT spec FROM specs WHERE job_id = ?", job_id)[0][0]))
+        """Return a job's JSON. One that has no `crn` is of a release in which that meant off."""
+        spec = dict(json.loads(self.db.query("SELECT spec FROM specs WHERE job_id = ?", job_id)[0][0]))
+        spec.setdefault("crn", False)
+        return spec
 
     def result(self, job_id: str) -> str | None:
         """As JSON text."""

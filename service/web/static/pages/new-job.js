@@ -25,13 +25,11 @@ export async function jobForm(earlierId = null) {
   const [{ models }, { procedures }, api] = await Promise.all(["/v1/models", "/v1/procedures", "/openapi.json"].map(get));
   const earlier = earlierId ? await getToSendBack(`/v1/jobs/${earlierId}/spec`) : {};
   const [{ schemas }, typed] = [api.components, placed(earlier)];
-  const systems = systemsSection(api, earlier, typed, (searching) => {
-    form.elements.crn.value = searching ? "true" : "";
-    fitTo(searching);
-  });
+  const systems = systemsSection(api, earlier, typed, (searching) => fitTo(searching));
   const model = modelSection(models, schemas, (await account()).noCode, earlier, typed, systems.setModel);
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn", "deadline", "ahead"], typed });
+  options.element.querySelector("[name=crn]").options[0].text = "yes, where possible";
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
@@ -53,7 +51,6 @@ export async function jobForm(earlierId = null) {
   );
   onSubmit(form, start, elsewhere, async ({ submitter }) => {
     const job = { ...model.read(), ...(await systems.read()), ...procedure.read(), ...options.read(), workers: workers.read() };
-    if (job.systems?.space) job.crn ??= false; // left out, a search would turn it on
     if (submitter === attempt) return forecast.run(job);
     const { id } = await post("/v1/jobs", job);
     forecast.abandon();

@@ -33,7 +33,7 @@ export async function askToExtend(result, path) {
   const file = tableUpload(api.paths["/v1/tables"].post);
   const was = spec.procedure?.code ? null : (spec.procedure?.name ?? "race");
   const ofFormula = result.statistic && !result.details.statistic; // a quantile or a ratio, which only those that take limits can race
-  const fits = (each) => (each.accepts_crn || !spec.crn) && (each.accepts_limits || !(spec.subject_to?.length || ofFormula));
+  const fits = (each) => (each.accepts_crn || !spec.crn || !spec.model.external) && (each.accepts_limits || !(spec.subject_to?.length || ofFormula));
   const usable = procedures.filter((each) => each.name === was || (fits(each) && each.name !== "pareto"));
   const [limits, objectives] = [limitsEditor(spec.subject_to), was === "pareto" && objectivesEditor(spec.procedure.objectives)];
   const name = was && !objectives && h("select", { onchange: showProcedure }, usable.map((each) => h("option", { selected: each.name === was }, each.name)));
