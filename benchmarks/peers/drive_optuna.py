@@ -1,7 +1,7 @@
 """Optuna, in the peers' environment, as a source of designs. The caller simulates them.
 
-Each line read is JSON: an object that starts a study, or the value of the last design. Each line written has the next
-design and the best so far.
+Each line read is JSON: an object that starts a study, the last design's value for each objective, or null to end. Each
+line written has the next design, or at the end the best designs.
 """
 
 import json
@@ -17,14 +17,21 @@ def suggested(trial, name, kind, values):
 
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
-SAMPLERS = {"tpe": optuna.samplers.TPESampler, "cma": optuna.samplers.CmaEsSampler}
+SAMPLERS = {
+    "tpe": optuna.samplers.TPESampler,
+    "cma": optuna.samplers.CmaEsSampler,
+    "nsga2": optuna.samplers.NSGAIISampler,
+    "nsga3": optuna.samplers.NSGAIIISampler,
+}
 job = study = trial = None
 for message in map(json.loads, sys.stdin):
+    if message is None:
+        print(json.dumps([each.params for each in study.best_trials]), flush=True)
+        continue
     if isinstance(message, dict):
-        job, best = message, None
-        study = optuna.create_study(direction=f"{job['goal']}imize", sampler=SAMPLERS[job["sampler"]](seed=job["seed"]))
+        job, directions = message, [f"{goal}imize" for goal in message["goals"]]
+        study = optuna.create_study(directions=directions, sampler=SAMPLERS[job["sampler"]](seed=job["seed"]))
     else:
         study.tell(trial, message)
-        best = study.best_params
     trial = study.ask()
-    print(json.dumps([{name: suggested(trial, name, *it) for name, it in job["space"].items()}, best]), flush=True)
+    print(json.dumps({name: suggested(trial, name, *it) for name, it in job["space"].items()}), flush=True)

@@ -24,7 +24,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 MOST_FAILED_AT_FIRST = 250  # designs, after which a model that has run on none is taken to be broken
 GROWTH, GROWTH_UNDER_LIMITS = 0.5, 0.3  # of a finalist's count in each round: few rounds, since each ends in a wait
 TIME_TO_RACE = 0.7  # of the search's values, which a race can count on when a limit on time has ended the search
-WIDE_RACE, MOST_AT_FIRST = 250, 60  # values, from which a race opens with half of them; and the most of one finalist
+WIDE_RACE, MOST_AT_FIRST = 250, 60  # values, from which a race opens with half and then doubles; the most of one finalist
 
 
 class SavedSearching(TypedDict):
@@ -162,6 +162,7 @@ class Searching(Stage):
         if not plan.limits:
             parameters["growth"] = GROWTH
             if budget >= WIDE_RACE and not plan.all_raced(most):
+                parameters["growth"] = 1.0
                 parameters["n0"] = max(min(budget // (2 * max(len(finalists), 1)), MOST_AT_FIRST), 10)
         return {
             "finalists": finalists,

@@ -34,7 +34,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
 LARGE_BUDGET = 1000  # from which rounds are large, and overlap, so that many workers stay busy
-UNDER_WAY, MOST_UNDER_WAY = 1 / 6, 320  # of the budget; and what keeps 64 workers busy though run times vary widely
+UNDER_WAY, MOST_UNDER_WAY = 1 / 4, 448  # of the budget; and what keeps 64 workers busy though run times vary widely
 OPENING = 64  # designs
 GROUP = 4  # designs that share their random numbers, where levels matter
 GROWTH = 0.1  # a round's share of what has been spent
