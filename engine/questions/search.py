@@ -104,9 +104,9 @@ class SearchQuestion(Question):
         return hashed([common, self.spec.model_dump_json(include={"systems", "start", "baseline"})])
 
     def stages(self, context: Context) -> Iterator[Stage]:
-        return of_a_search(context)
+        return of_a_search(context, self.spec.procedure)
 
-    def trail(self, context: Context) -> Trail:
+    def trail(self, context: Context) -> Trail | None:
         return trail_of(context)
 
     def inherited(self, saved: Checkpoint, job: Job) -> Checkpoint:

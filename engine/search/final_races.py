@@ -13,17 +13,19 @@ alpha, so all these claims hold together.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from shortlist.engine.job.job import Job
+from shortlist.engine.job.schemas import ProcedureSpec
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.search.searching import GROWTH, Searching
 from shortlist.engine.search.trail import Ending, Trail
 from shortlist.engine.stages.confirmation import Confirmation
+from shortlist.engine.stages.scaling import scaled
 from shortlist.engine.stages.selecting import Factory, Selecting
 from shortlist.engine.stages.stage import Context, ModelFailed, Stage
 from shortlist.models.streams import unpack
@@ -34,6 +36,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 NEIGHBOURS_SHARE = 0.2  # of alpha. Race j of neighbours takes 1 / (j (j + 1)) of that.
 FEWEST_EACH = 20  # values for each system, below which a race of neighbours is not begun
 LEAST_ALPHA = 1e-12
+PILOT_SHARE = 0.25  # of the search's values, which the pilot for a delta takes for the budget. An extension keeps them.
 
 
 class FreshRace(Selecting):
@@ -79,9 +82,17 @@ class FinalRace(FreshRace):
     So it follows their path, and loses nothing that they had shown, though its rule plans by the budget.
     """
 
-    def __init__(self, context: Context, searching: Searching, ending: Ending, systems: Ints, share: float) -> None:
+    def __init__(
+        self,
+        context: Context,
+        searching: Searching,
+        ending: Ending,
+        systems: Ints,
+        share: float,
+        pilots: Sequence[Stage],
+    ) -> None:
         job, first = context.job, searching.rule.next_replication
-        spent = searching.told // searching.batch + context.exclusions.wasted
+        spent = sum(stage.told // stage.batch for stage in (searching, *pilots)) + context.exclusions.wasted
         super().__init__(context, self._create, systems, first, spent)
         own = searching.shares.total - spent
         self.budgets, self.step = [*(each for each in ending["budgets"] if each < own), own], 0
@@ -185,18 +196,22 @@ def races_neighbours(searching: Searching) -> bool:
     return one and tolerant and plan.space.size is not None and not plan.all_raced(searching.shares.finalists)
 
 
-def of_a_search(context: Context) -> Iterator[Stage]:
-    job, exclusions = context.job, context.exclusions
-    # When a finalist fails the races start over. The search took no part in a claim, so it stands.
-    searching = next((each for each in context.stages if isinstance(each, Searching)), None) or Searching(context)
+def of_a_search(context: Context, asked: ProcedureSpec, before: Sequence[Stage] = ()) -> Iterator[Stage]:
+    """Yield a search's stages. The procedure is as it was `asked` for, and stages `before` have used some budget."""
+    exclusions, searching = context.exclusions, context.lasting
+    if not isinstance(searching, Searching):  # when a finalist fails the races start over, and the search stands
+        searching = context.lasting = Searching(context, sum(stage.told // stage.batch for stage in before))
     yield searching
     ending = searching.ending()
     if not (finalists := [index for index in sorted(ending["finalists"]) if index not in exclusions]):
         if exclusions.failures:
             raise ModelFailed(exclusions.failures[-1])
         return
+    boldest = next(index for index in ending["finalists"] if index not in exclusions)
+    typical, budget = finalists if asked.objectives else [boldest], int(PILOT_SHARE * searching.told) // searching.batch
+    pilots = yield from scaled(context, asked, ints(typical), max(budget, 1))
     onward = races_neighbours(searching)
-    race: FreshRace = FinalRace(context, searching, ending, ints(finalists), 1 - NEIGHBOURS_SHARE * onward)
+    race: FreshRace = FinalRace(context, searching, ending, ints(finalists), 1 - NEIGHBOURS_SHARE * onward, pilots)
     yield (final := race)
     if (winner := race.winner()) is None:
         return
@@ -213,14 +228,15 @@ def of_a_search(context: Context) -> Iterator[Stage]:
         if race.moved_to is None:
             break
         winner = race.moved_to
-    if job.confirmations:
+    if context.job.confirmations:
         yield Confirmation(context, final.procedure, winner, race.end)
 
 
-def trail_of(context: Context) -> Trail:
-    """Return the search's trail, with what its races have used and found."""
-    searching, *later = (stage for stage in context.stages if not stage.repeats)
-    assert isinstance(searching, Searching)
+def trail_of(context: Context) -> Trail | None:
+    """Return the search's trail, with what its races have used and found. Until it begins, that is the earlier one."""
+    if not isinstance(searching := context.lasting, Searching):
+        return cast(Trail | None, context.trail)
+    later = [stage for stage in context.stages if isinstance(stage, FreshRace | Confirmation)]
     trail, races = searching.trail_so_far(), [stage for stage in later if isinstance(stage, FreshRace) and stage.told]
     if not races or not isinstance(final := races[0], FinalRace) or (ending := trail["ending"]) is None:
         return trail

@@ -10,6 +10,8 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.job.shares import shares_in
+from shortlist.engine.stages.scaling import LEAST_ALLOWED
 from shortlist.models.expressions import Expression
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.spaces.designs import Designs
@@ -140,14 +142,14 @@ class SearchPlan:
         return values
 
     def shares(self, batch: int, reserved: int) -> Shares:
-        """Divide the budget. A value is `batch` replications, and `reserved` values are the confirmation's."""
+        """Divide the budget. A value is `batch` replications, and `reserved` values are other stages'."""
         spec, field = self.spec, "budget.replications"
         if spec.budget.replications is None:
             raise InputError(field, "a search needs a budget: the most replications, for it and its race together")
         wanted = max(
             count if type(count := spec.procedure.parameters.get(name)) is int else 0 for name in ("top", "stop_at")
         )
-        least_to_race = max(FEWEST_TO_RACE, 20 * wanted)
+        least_to_race = max(FEWEST_TO_RACE, 20 * wanted) + LEAST_ALLOWED * bool(shares_in(spec.procedure))
         least_to_search = max(FEWEST_TO_SEARCH, 2 * len(self.space.free)) + len(spec.start)
         if (total := spec.budget.replications // batch - reserved) < least_to_search + least_to_race:
             parts = [batch * each for each in (least_to_search, least_to_race, reserved)]

@@ -31,7 +31,7 @@ class SearchStanding(Standing):
 
     def __init__(self, context: Context) -> None:
         self.context, job, k = context, context.job, len(context.job.table)
-        self.searching = next(stage for stage in context.stages if isinstance(stage, Searching))
+        self.searching = context.lasting if isinstance(context.lasting, Searching) else Searching(context)
         races = [stage for stage in context.stages if isinstance(stage, FreshRace) and stage.told]
         self.final = races[0] if races else None
         self.onward = [race for race in races if isinstance(race, NeighboursRace)]

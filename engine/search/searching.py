@@ -24,7 +24,10 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 MOST_FAILED_AT_FIRST = 250  # designs, after which a model that has run on none is taken to be broken
 GROWTH, GROWTH_UNDER_LIMITS = 0.5, 0.3  # of a finalist's count in each round: few rounds, since each ends in a wait
 TIME_TO_RACE = 0.7  # of the search's values, which a race can count on when a limit on time has ended the search
-WIDE_RACE, MOST_AT_FIRST = 250, 60  # values, from which a race opens with half and then doubles; the most of one finalist
+WIDE_RACE, MOST_AT_FIRST = (
+    250,
+    60,
+)  # values from which a race opens with half, then doubles; the most of one finalist
 
 
 class SavedSearching(TypedDict):
@@ -43,12 +46,13 @@ class Searching(Stage):
     name = "search"
     takes_failures = True
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, before: int = 0) -> None:
+        """The stages `before` it have used so many values of the budget."""
         super().__init__(context)
         job = context.job
         assert isinstance(job.table, Designs)
         self.table, plan = job.table, SearchPlan(job.spec, run_code=True)
-        self.plan, self.space, self.shares = plan, plan.space, plan.shares(self.batch, job.reserved)
+        self.plan, self.space, self.shares = plan, plan.space, plan.shares(self.batch, job.reserved + before)
         self.trail: Trail = taken_over(context.trail, job, self.table, plan, self.shares)
         self.rounds = [Request(system, first, count) for system, first, count in self.trail["rounds"]]
         self.begun = 0  # of the rounds, those that have been asked for

@@ -27,17 +27,19 @@ MOST_SYSTEMS = 500  # of a larger field, a sample
 FIRST_LOOK, SECOND_LOOK, CONTENDERS = 2, 6, 4  # values of every system, then more of the few that look best
 FEWEST, MOST = 10, 320  # values of the one that gives the size
 PRECISION, NEAR_ZERO = 0.1, 0.4  # the standard error, as a share of the size, that is enough; and that is refused
-BUDGET_SHARE = 0.2
+BUDGET_SHARE, LEAST_ALLOWED = 0.2, 3 * FEWEST
 
 
-def scaled(context: Context, asked: ProcedureSpec, systems: Ints | None = None) -> Generator[Stage, None, list[Stage]]:
+def scaled(
+    context: Context, asked: ProcedureSpec, systems: Ints | None = None, budget: int | None = None
+) -> Generator[Stage, None, list[Stage]]:
     """Yield a pilot among `systems`, if the procedure that was `asked` for has shares, and then put in the amounts.
 
-    Returns the stages that it yielded.
+    It takes a share of a `budget` of values, which is by default the job's. Returns the stages that it yielded.
     """
     if not (shares := shares_in(asked)):
         return []
-    yield (pilot := Scaling(context, shares, systems))
+    yield (pilot := Scaling(context, shares, systems, budget))
     if amounts := pilot.amounts:
         context.job = context.job.but(procedure=with_amounts(asked, amounts))
     return [pilot]
@@ -46,14 +48,14 @@ def scaled(context: Context, asked: ProcedureSpec, systems: Ints | None = None) 
 class Scaling(Stage):
     name = "pilot"
 
-    def __init__(self, context: Context, shares: list[Share], systems: Ints | None) -> None:
+    def __init__(self, context: Context, shares: list[Share], systems: Ints | None, budget: int | None = None) -> None:
         super().__init__(context)
         job, self.shares = context.job, shares
         among = context.exclusions.remaining() if systems is None else systems
         among = np.arange(len(job.table)) if among is None else among
         self.has_baseline = job.baseline is not None and job.baseline not in context.exclusions
-        budget = (job.spec.budget.replications or 1 << 62) // self.batch
-        self.allowed = max(int(BUDGET_SHARE * budget), 3 * FEWEST)  # values
+        budget = budget or (job.spec.budget.replications or 1 << 62) // self.batch
+        self.allowed = max(int(BUDGET_SHARE * budget), LEAST_ALLOWED)  # values
         most = min(MOST_SYSTEMS, self.allowed // (3 * FIRST_LOOK))
         if len(among) > most:
             among = np.sort(np.random.default_rng(job.seed).choice(among, most, replace=False))

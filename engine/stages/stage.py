@@ -28,7 +28,8 @@ class ModelFailed(Exception):
 class Context:
     """What the stages of a job share. `stages` are those that have begun, or are next, in order.
 
-    `trail` is what the question left with the replications of an earlier run.
+    `trail` is what the question left with the replications of an earlier run. `lasting` is a stage that took no part
+    in any claim, and so stands when the others start over.
     """
 
     job: Job
@@ -37,6 +38,7 @@ class Context:
     exclusions: Exclusions
     stages: list[Stage] = field(default_factory=list)
     trail: Any = None
+    lasting: Stage | None = None
 
 
 class SavedStage(TypedDict):
