@@ -34,7 +34,7 @@ _CONTAINERS = (MutableMapping, MutableSequence, MutableSet, threading.local)  # 
 _MISSING = object()
 
 
-class Place(NamedTuple):
+class KeptValue(NamedTuple):
     """`read` gives a shallow copy of what it holds, which `write` puts back."""
 
     name: str
@@ -62,7 +62,7 @@ class State:
     """`roots` are objects by name. With `code`, functions and classes are followed too, and generators are noted."""
 
     def __init__(self, roots: dict[str, object], *, code: bool = True) -> None:
-        self.places: list[Place] = []
+        self.places: list[KeptValue] = []
         self.operations: set[str] = set()  # the names and instructions in the user's code
         self.items, self._code, self._code_bytes = 0, code, 0
         self._seen: dict[object, object] = {}
@@ -80,7 +80,7 @@ class State:
         """About how long `changed` takes."""
         return self.items * ITEM_SECONDS
 
-    def changed(self) -> list[Place]:
+    def changed(self) -> list[KeptValue]:
         return [place for place in self.places if place.has_changed()]
 
     def restore(self) -> None:
@@ -98,7 +98,7 @@ class State:
             self._put([(place, held) for place, held in present if place.name not in but])
 
     @staticmethod
-    def _put(contents: list[tuple[Place, Any]]) -> None:
+    def _put(contents: list[tuple[KeptValue, Any]]) -> None:
         for place, held in contents:
             with suppress(Exception):
                 place.write(held)
@@ -106,7 +106,7 @@ class State:
     def _add(self, name: str, read: Callable[[], Any], write: Callable[[Any], object], items: int = 0) -> bool:
         if fits := self.items + items <= MOST_ITEMS:
             self.items += items + PLACE_ITEMS
-            self.places.append(Place(name, read, write, read()))
+            self.places.append(KeptValue(name, read, write, read()))
         return fits
 
     def _follow(self, name: str, values: Collection[object]) -> None:
@@ -168,7 +168,7 @@ class State:
             self._function(value)
         elif hasattr(type(value), "cache_clear") and hasattr(value, "__wrapped__"):  # what it holds is unseen: empty it
             size = lambda: value.cache_info().currsize  # noqa: E731
-            self.places.append(Place(f"the cache of {name}", size, lambda held: held or value.cache_clear(), 0))
+            self.places.append(KeptValue(f"the cache of {name}", size, lambda held: held or value.cache_clear(), 0))
             self._waiting.append((name, value.__wrapped__))
         elif isinstance(value, type | ModuleType) and _is_own(value) and not isinstance(value, enum.EnumType):
             for key in [
@@ -191,7 +191,7 @@ class State:
             read, write = lambda: _Bits(bits.state), lambda held: setattr(bits, "state", held.state)
         if all(value is not each for each in global_generators().values()):
             self.items += 10 * PLACE_ITEMS
-            self.places.append(Place(name, read, write, read(), value))
+            self.places.append(KeptValue(name, read, write, read(), value))
 
     def _function(self, function: FunctionType) -> None:
         code, space = function.__code__, function.__globals__

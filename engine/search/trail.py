@@ -8,7 +8,7 @@ stays with its design whatever the rule or the CPU has become.
 |---|---|
 | The same terms | Repeats the trail, and goes on where that ends |
 | Enough more budget for a race as good as the last | Searches on from every earlier replication, the races' too |
-| Less than that, or a better design still unproved | Keeps the finalists, and their race goes on |
+| Less than that, or about what would prove a better design | Keeps the finalists, and their race goes on |
 | Another space, objective or limit, and enough more budget | Searches on from the replications of designs that it has |
 | The same, without that budget | Starts afresh. It is refused if that would lose a space's runs or mix up a file's. |
 """
@@ -119,7 +119,8 @@ def taken_over(earlier: Trail | None, job: Job, table: Designs, plan: SearchPlan
     if fits and ending is None and not raced:
         return kept | {"reserve": fresh["reserve"]}
     least, most = (min(each, int(RACE_OF_THE_REST * rest)) for each in shares.races)
-    enough = int(BETTER_RACE * (raced + earlier["wanted"]) if earlier["wanted"] else min(raced, shares.races[1]))
+    may_settle = 0 < earlier["wanted"] <= BETTER_RACE * rest
+    enough = int(BETTER_RACE * (raced + earlier["wanted"]) if may_settle else min(raced, shares.races[1]))
     if most >= max(enough if steered else WEAKER_RACE * shares.races[1], shares.fewest[1]):
         reserve, guide = [min(max(least, enough), most), most], earlier["guide"] if steered else None
         return kept | {"rounds": every, "guide": guide, "reserve": reserve, "ending": None}

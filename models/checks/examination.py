@@ -21,7 +21,7 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.checks.findings import Finding
 from shortlist.models.checks.generators import Source, Wrapper, in_common, twister_source
 from shortlist.models.interface import Outcome
-from shortlist.models.snapshot import Place, State
+from shortlist.models.snapshot import KeptValue, State
 from shortlist.models.streams import Floats, pack, unpack
 
 MOST_STREAMS = 12
@@ -70,7 +70,7 @@ def unrepeatable(model: Adapter, differs: Any, outputs: tuple[str, ...]) -> list
     return [Finding(kind, output=name) for name, differ in zip(outputs, differs[1:], strict=True) if differ]
 
 
-def names_of(places: list[Place]) -> str:
+def names_of(places: list[KeptValue]) -> str:
     names = list(dict.fromkeys(name for place in places for name in place.changes()))
     return ", ".join(names[:4]) + ", ..." * (len(names) > 4)
 

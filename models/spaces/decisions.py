@@ -104,7 +104,7 @@ class Decision:
         raise NotImplementedError
 
 
-class Listed(Decision):
+class ListedDecision(Decision):
     size: int
 
     def __init__(self, values: Sequence[object], field: str) -> None:

@@ -16,7 +16,7 @@ from shortlist.base.errors import InputError, unknown
 from shortlist.models.expressions import Expression
 from shortlist.models.names import match
 from shortlist.models.spaces.conditions import Condition
-from shortlist.models.spaces.decisions import Decision, Listed, Ranged, RangeSpec, is_number
+from shortlist.models.spaces.decisions import Decision, ListedDecision, Ranged, RangeSpec, is_number
 from shortlist.models.spaces.equalities import Equalities
 from shortlist.models.streams import Floats
 from shortlist.models.systems import MAX_COLUMNS, SystemTable, column, is_json
@@ -40,7 +40,9 @@ class Space:
         if len(decisions) > MAX_COLUMNS:
             raise InputError(FIELD, f"{len(decisions):,} decisions is over the limit of {MOST_DECISIONS}")
         self.decisions: dict[str, Decision] = {
-            name: self.ranged(it, f"{FIELD}.{name}") if isinstance(it, RangeSpec) else Listed(it, f"{FIELD}.{name}")
+            name: self.ranged(it, f"{FIELD}.{name}")
+            if isinstance(it, RangeSpec)
+            else ListedDecision(it, f"{FIELD}.{name}")
             for name, it in decisions.items()
         }
         self.free = {name: decision for name, decision in self.decisions.items() if decision.size != 1}

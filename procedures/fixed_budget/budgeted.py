@@ -17,7 +17,7 @@ from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
 from shortlist.procedures.protocol.opening import Opening
 from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.statistics.arrays import Ints
-from shortlist.procedures.statistics.posterior import Margins
+from shortlist.procedures.statistics.posterior import PosteriorMargins
 
 StopDelta = Annotated[
     float | None,
@@ -57,12 +57,12 @@ class FixedBudget(Opening):
         """The systems that would be returned now."""
         return np.array([self.selection()])
 
-    def margins(self) -> Margins | None:
+    def margins(self) -> PosteriorMargins | None:
         """None until every system has a variance to go by."""
         n, variance = self.moments.n, self.moments.safe_variance()
         if n.min() < 2 or not (variance / n > 0).all() or not np.isfinite(variance).all():
             return None
-        return Margins.of(n, self.moments.mean, variance, self.chosen(), self.problem.crn)
+        return PosteriorMargins.of(n, self.moments.mean, variance, self.chosen(), self.problem.crn)
 
     def guarantee(self) -> Guarantee:
         if not self._delta:

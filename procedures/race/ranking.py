@@ -21,7 +21,7 @@ from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.guarantees import Guarantee, Kind, goal_of, no_claim, promised
 from shortlist.procedures.protocol.procedure import Problem, Report, Unconfirmed
 from shortlist.procedures.race import ladder
-from shortlist.procedures.race.rounds import Rounds
+from shortlist.procedures.race.rounds import RaceInRounds
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
 SAFEST, BOLDEST = 8, 16  # the systems that a plan of proofs considers: furthest within the limits, and best-looking
@@ -35,7 +35,7 @@ class Lead(NamedTuple):
     tolerance: float = math.inf
 
 
-class Ranking(Rounds):
+class Ranking(RaceInRounds):
     """A form writes `review` and `lead`."""
 
     def __init__(self, params: Any, problem: Problem) -> None:

@@ -33,7 +33,7 @@ NEAREST_MISSES = 3
 LAST_ROUND = 0.6  # of what is left of a budget, from which a round takes it all
 
 
-class Rounds(AnyRace):
+class RaceInRounds(AnyRace):
     """A subclass sets `objectives` and the error probabilities of one bound, and writes `review` and `guarantee`.
 
     An optimistic bound is on the side where a system looks good, and can rule it out. A pessimistic one can pass it.

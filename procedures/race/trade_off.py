@@ -21,14 +21,14 @@ from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.pair_tests import BET_SHARE, PairTests, Terms
 from shortlist.procedures.race.pairing import Pairing
-from shortlist.procedures.race.rounds import SHORTEST_RUN, Rounds
+from shortlist.procedures.race.rounds import SHORTEST_RUN, RaceInRounds
 from shortlist.procedures.statistics import dominance
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 LIMITS_SHARE = 0.3  # of alpha
 
 
-class TradeOff(Rounds):
+class TradeOff(RaceInRounds):
     """A form writes `review`."""
 
     name = "pareto"

@@ -14,7 +14,7 @@ import numpy as np
 
 from shortlist.procedures.search import finalists
 from shortlist.procedures.search.domain import allowed, distinct, keys
-from shortlist.procedures.search.finalists import Finalists
+from shortlist.procedures.search.finalists import FinalistPoints
 from shortlist.procedures.search.guide import (
     EFFORT,
     FIRST_EFFORT,
@@ -43,7 +43,7 @@ LATELY, LEAP = 5, 2.0  # fits; and usual steps in some decision
 RECENT = 64  # designs that are candidates for the race as they stand
 # The ladder of finalists under limits, boldest first. A rung is within each limit by so many standard errors of the
 # whole race, and by so many standard deviations of the fit besides.
-RUNGS = ((3.2, 0.0), (4.6, 0.5), (6.5, 1.0), (9.5, 1.5))
+RUNGS = ((3.2, 0.3), (4.6, 1.0), (6.5, 1.8), (9.5, 2.8))
 SAFEST = (15.0, 2.0)  # chosen by the wide process, in case the near one is wrong throughout
 
 
@@ -74,19 +74,19 @@ class Climb(Guide):
     def _thompson(self, fitted: Fitted, candidates: Floats, count: int) -> Floats:
         return candidates[best_in_turn(fitted.merit(self._bold_draws(fitted, candidates, count)))]
 
-    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> Finalists:
+    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> FinalistPoints:
         """Take the incumbent or the ladder, then other hills, and then whatever adds most to the expected best."""
         (wide, near), ran = self._fit(data), data.points[~np.isnan(data.values[:, 0])]
         leader = data.points[self.leaders[-1]]
         nearby = self._usable(np.vstack([self.incumbent, leader, self._near_candidates(), ran[-RECENT:]]))
         elsewhere = self._usable(np.vstack([self._wide_candidates(wide), ran[:RECENT], nearby[:RECENT]]))
         ladder = self._ladder(wide, near, nearby, elsewhere, budget) if self.problem.limits else nearby[:0]
-        nearby = self._usable(np.vstack([nearby[:2], ladder[:-1], nearby[2:]]))
+        nearby = self._usable(np.vstack([nearby[:2], ladder[: len(RUNGS)], nearby[2:]]))
         close, rivals = finalists.close(near, nearby, most, self.rng), finalists.rivals(wide, elsewhere, most, self.rng)
         tried = nearby[1 : 2 if len(near.lost) else 1]  # where others have failed, one that is known to run
         if len(near.lost) and not self.problem.limits:
             tried = np.vstack([tried, *(self._climb(near, nearby, prudence) for prudence in (3.0, 1.5))])
-        first = ladder if self.problem.limits else close[:1]
+        first = _thinned(self._usable(ladder), most) if self.problem.limits else close[:1]
         ordered = [first, self._deposed(data), tried, rivals[:1], close[:2], rivals[1:], close[2:]]
         if len(chosen := self._usable(np.vstack(ordered))[:most]) < 2:  # a race needs a rival, however poor
             chosen = np.vstack([chosen, ran[np.argsort(-wide.merit(wide.means(ran)), kind="stable")]])
@@ -101,7 +101,9 @@ class Climb(Guide):
             deeper = fitted.deeper(self._needed(errors, budget) - self._aims)
             points = points[np.argsort(-deeper.merit(deeper.means(points)), kind="stable")]
             rungs.append(self._climb(deeper, points, PRUDENCE, doubts, steps=fitted is near))
-        return np.array(rungs)
+        # If the near fit is too hopeful, all its rungs fail together. One halfway to the safest then saves half.
+        halfway = np.where(self._domain.choices > 0, rungs[-1], (rungs[-2] + rungs[-1]) / 2)
+        return np.vstack([rungs[:-1], self._usable(allowed(self._domain, halfway[None], self.rng)), rungs[-1]])
 
     def _deposed(self, data: Means) -> Floats:
         """Return the most central of the latest leaders, if the incumbent has leapt from it. One fit can be wrong."""
@@ -193,6 +195,11 @@ class Climb(Guide):
         seen = moves.T @ moves / len(moves) + PATH_WEIGHT * np.outer(self.path, self.path)
         seen = 0.97 * seen + np.diag(0.03 * seen.diagonal() + 1e-10)
         self.covariance = 0.3 * self.covariance + 0.7 * seen
+
+
+def _thinned(ladder: Floats, most: int) -> Floats:
+    """Keep up to `most` rungs, evenly spaced. The safest stays, and the boldest goes first."""
+    return ladder if len(ladder) <= most else ladder[np.linspace(1, len(ladder) - 1, most).round().astype(int)]
 
 
 def nearest(data: Means, centres: Floats, choices: Ints, lengths: Floats) -> Ints:

@@ -19,7 +19,7 @@ APART = 0.1  # of some decision's range, from which a design is on another hill
 MOST_DOUBT = 3.0  # a finalist's standard deviation over the incumbent's
 
 
-class Finalists(NamedTuple):
+class FinalistPoints(NamedTuple):
     """The `points` to race. Under limits, `room` has an estimate of how far within each limit each design is, and
     `worth` the number of the design's own values that would tell as much.
     """

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from shortlist.procedures.measures.mean import PASSES_AT
 from shortlist.procedures.search.domain import allowed, distinct, keys
-from shortlist.procedures.search.finalists import Finalists
+from shortlist.procedures.search.finalists import FinalistPoints
 from shortlist.procedures.search.guide import (
     EFFORT,
     FIRST_EFFORT,
@@ -40,7 +40,7 @@ LEAST_GAIN = 2e-4  # of the hypervolume, for which one more finalist is raced
 EACH_TO_PROVE = 1.3 * PASSES_AT  # values that a finalist has under limits
 
 
-class Front(Guide):
+class FrontGuide(Guide):
     def __init__(self, problem: SearchProblem) -> None:
         super().__init__(problem)
         self.front: Floats = np.zeros((0, len(problem.domain.cell)))
@@ -66,7 +66,7 @@ class Front(Guide):
         directions = self._directions(draws.shape[2])
         return candidates[best_in_turn(self._reach(fitted, draws, directions[:, None, :]))]
 
-    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> Finalists:
+    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> FinalistPoints:
         fitted = self._fit(data)
         seen = self._evolve(fitted, LAST_GENERATIONS, 3 * DIRECTIONS)
         candidates, objectives = self._usable(np.vstack([seen, data.points[-MOST_WIDE:]])), len(self.corner)
@@ -78,7 +78,7 @@ class Front(Guide):
         if len(taken) == 1:  # so that the race has something to show it against
             taken += [place for place in np.argsort(-reach.mean(axis=1))[:2].tolist() if place != taken[0]][:1]
         chosen = np.vstack([candidates[taken], included])
-        return Finalists(chosen[distinct(chosen)])
+        return FinalistPoints(chosen[distinct(chosen)])
 
     def _fit(self, data: Means) -> Fitted:
         """Fit each output over the whole space, and start the front from the best designs that were tried."""

@@ -14,7 +14,7 @@ import numpy as np
 from shortlist.procedures.measures.mean import PASSES_AT
 from shortlist.procedures.protocol.state import Stateful
 from shortlist.procedures.search.domain import Domain, allowed, steps, usable
-from shortlist.procedures.search.finalists import Finalists
+from shortlist.procedures.search.finalists import FinalistPoints
 from shortlist.procedures.search.landscape import Fitted, fit
 from shortlist.procedures.search.scales import Bent, learned_bends
 from shortlist.procedures.search.scores import Target
@@ -81,7 +81,7 @@ class Guide(Stateful):
         points = self._proposed(self._prepared(data), count)
         return self._domain.outward(self.rng.permutation(points))
 
-    def finalists(self, data: Means, most: int, budget: int, included: Floats) -> Finalists:
+    def finalists(self, data: Means, most: int, budget: int, included: Floats) -> FinalistPoints:
         """Fit all the scores, and choose up to `most` designs for a race of `budget` values, beside the `included`."""
         data = self._prepared(data)
         found = self._chosen(data, most, budget, self._domain.inward(included))
@@ -90,7 +90,7 @@ class Guide(Stateful):
     def _proposed(self, data: Means, count: int) -> Floats:
         raise NotImplementedError
 
-    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> Finalists:
+    def _chosen(self, data: Means, most: int, budget: int, included: Floats) -> FinalistPoints:
         raise NotImplementedError
 
     def _move(self, moved: Callable[[Floats], Floats]) -> None:
@@ -188,17 +188,17 @@ class Guide(Stateful):
         errors[len(fitted.objectives) :] *= LIMIT_BOLDNESS
         return means[:, :, None] + errors
 
-    def _with_room(self, points: Floats, *fits: Fitted) -> Finalists:
+    def _with_room(self, points: Floats, *fits: Fitted) -> FinalistPoints:
         """Give finalists the estimates of their room within the limits, each from the fit that knows it best."""
         if not self.problem.limits:
-            return Finalists(points)
+            return FinalistPoints(points)
         rows = slice(len(self.problem.objectives), len(self.problem.targets))
         draws = [each.draws(points, 64, self.rng) for each in fits]
         means, doubts = np.array([it[0][rows] for it in draws]), np.array([it[1][rows].std(axis=2) for it in draws])
         room, doubt = np.take_along_axis(means, doubts.argmin(axis=0)[None], axis=0)[0].T, doubts.min(axis=0).T
         # It was chosen for looking good, and a fit is surer than it should be.
         worth = np.minimum((self.spreads / np.maximum(2 * doubt, 1e-100)) ** 2, PASSES_AT)
-        return Finalists(points, room + self._aims - doubt / 2, worth)
+        return FinalistPoints(points, room + self._aims - doubt / 2, worth)
 
 
 def best_in_turn(merit: Floats) -> list[int]:

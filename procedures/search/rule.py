@@ -1,7 +1,7 @@
 """The search: a state machine that proposes designs in rounds, and is told their outputs.
 
 It opens with designs that cover the space. From then on a guide fits the scores so far and proposes each round: `Climb`
-for one objective, and `Front` for a trade-off. This file keeps the books and sets the pace.
+for one objective, and `FrontGuide` for a trade-off. This file keeps the books and sets the pace.
 
 All designs of a round run the same replication numbers, which no other round uses. Under limits only a few designs
 share each, since a limit is about an output's level, and shared noise hides that. Rounds grow with what has been
@@ -25,15 +25,15 @@ from threadpoolctl import ThreadpoolController
 from shortlist.procedures.protocol.state import Stateful
 from shortlist.procedures.search.climb import Climb
 from shortlist.procedures.search.domain import spread, usable
-from shortlist.procedures.search.finalists import Finalists
-from shortlist.procedures.search.front import Front
+from shortlist.procedures.search.finalists import FinalistPoints
+from shortlist.procedures.search.front import FrontGuide
 from shortlist.procedures.search.guide import FEWEST_TO_FIT, Guide, SearchProblem
 from shortlist.procedures.search.scores import FEWEST_FOR_SPREAD, Scorer
 from shortlist.procedures.search.surrogate import Means
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask, ints
 
 SMALL_ROUND, LARGE_ROUND = 16, 64  # the fewest replications in a round
-LARGE_BUDGET = 1000  # from which rounds are large, and overlap, so that many workers stay busy
+LARGE_BUDGET = 1000  # from which rounds are large and overlap, to keep many workers busy; half more under limits
 UNDER_WAY, MOST_UNDER_WAY = 1 / 4, 448  # of the budget; and what keeps 64 workers busy though run times vary widely
 OPENING = 64  # designs
 GROUP = 4  # designs that share their random numbers, where levels matter
@@ -65,7 +65,7 @@ class Search(Stateful):
     def __init__(self, problem: SearchProblem) -> None:
         self.problem = problem
         d, targets = len(problem.domain.cell), problem.targets
-        self.guide: Guide = (Front if len(problem.objectives) > 1 else Climb)(problem)
+        self.guide: Guide = (FrontGuide if len(problem.objectives) > 1 else Climb)(problem)
         self.scorer = Scorer(targets, d)
         self.spent = self.told = self.next_replication = 0
         self.pending = 0  # rounds asked for and not yet told
@@ -90,7 +90,7 @@ class Search(Stateful):
 
     @property
     def _large(self) -> bool:
-        return self.problem.budget - self.problem.reserve[1] >= LARGE_BUDGET
+        return self.problem.budget - self.problem.reserve[1] >= LARGE_BUDGET * (1 + bool(self.problem.limits) / 2)
 
     @property
     def _size(self) -> int:
@@ -153,11 +153,11 @@ class Search(Stateful):
             self.values = np.concatenate([self.values, self.scorer.scores(self.points[rows], self.count[rows], runs)])
         self.told, self.pending = self.told + len(runs), self.pending - 1
 
-    def finalists(self, most: int, budget: int, included: Floats) -> Finalists:
+    def finalists(self, most: int, budget: int, included: Floats) -> FinalistPoints:
         """Choose up to `most` designs for a race of `budget` values, and add those that must be `included`."""
         data = self._data
         if len(ran := usable(data.points, data.failed)) < 2:
-            return Finalists(usable(np.vstack([ran, included]), data.failed))
+            return FinalistPoints(usable(np.vstack([ran, included]), data.failed))
         with one_thread():
             return self.guide.finalists(data, most, budget, included)
 

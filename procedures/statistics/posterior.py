@@ -32,7 +32,7 @@ def divide(mean: Floats, error: Floats, chosen: Ints) -> float:
     return float(mean[low] + (mean[high] - mean[low]) * error[low] / (error[low] + error[high]))
 
 
-class Margins(NamedTuple):
+class PosteriorMargins(NamedTuple):
     """`share` is the part of a tolerance that each margin may use. `associated` allows the product bound."""
 
     lead: Floats
@@ -42,7 +42,7 @@ class Margins(NamedTuple):
     associated: bool
 
     @classmethod
-    def of(cls, n: Ints, mean: Floats, variance: Floats, chosen: Ints, crn: bool = False) -> Margins:
+    def of(cls, n: Ints, mean: Floats, variance: Floats, chosen: Ints, crn: bool = False) -> PosteriorMargins:
         """One chosen system is set against each other. Of several, each system is set against a dividing point.
 
         Under CRN the correlations are unknown, so the worst is assumed.

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class Origin(Protocol):
+class JobBehind(Protocol):
     """The job behind a result, here or on a service."""
 
     def run_table(self, systems: Any) -> RunTable: ...
@@ -43,7 +43,7 @@ class Origin(Protocol):
 
     def followed_up(self, asked: Mapping[str, Any]) -> Any: ...
 
-    def for_pickle(self) -> Origin | None: ...
+    def for_pickle(self) -> JobBehind | None: ...
 
 
 class _Key(Generic[T]):
@@ -91,7 +91,7 @@ class ResultData:
     reading = _Key[Record]()
     more_replications = _Key[list[int]]()
 
-    _origin: Origin | None = None
+    _origin: JobBehind | None = None
     model_source: str | None = None  # of a model that was given as a function, for the report
 
     def __init__(
@@ -100,7 +100,7 @@ class ResultData:
         fetch: Callable[[], tuple[SystemTable, Arrays]],
         job: dict[str, Any] | None = None,
         history: list[ProgressJson] | None = None,
-        origin: Origin | None = None,
+        origin: JobBehind | None = None,
     ) -> None:
         self._data, self._fetch, self._origin = data, fetch, origin
         self.job, self.history = job, history or []
@@ -145,7 +145,7 @@ class ResultData:
         """
         return Record(self._detail[1])
 
-    def _job_behind(self) -> Origin:
+    def _job_behind(self) -> JobBehind:
         if self._origin is None:
             raise InputError("", "this result has no job at hand: it came from a service and through a pickle")
         return self._origin

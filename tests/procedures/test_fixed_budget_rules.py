@@ -11,7 +11,7 @@ from support.tabulated import feed, make, normal_table, run
 import shortlist
 from shortlist.procedures import catalogue
 from shortlist.procedures.statistics.allocation import glynn_juneja
-from shortlist.procedures.statistics.posterior import Margins, log_loss
+from shortlist.procedures.statistics.posterior import PosteriorMargins, log_loss
 
 STEPWISE = ["cei", "gcei", "kg", "ucb"]
 BUDGETED = [*STEPWISE, "equal", "ocba", "fbkt"]
@@ -233,7 +233,7 @@ def test_the_posterior_figures_bound_those_of_posterior_draws(top):
     rng = np.random.default_rng(10)
     n, mean, variance = np.array([30, 80, 25, 60, 40]), np.array([1.0, 0.8, 0.5, 0.1, -0.2]), np.array([1, 2, 1, 3, 1])
     draws = mean + np.sqrt(variance / n) * rng.standard_t(n - 1, (100_000, 5))
-    margins = Margins.of(n, mean, variance, np.arange(top))
+    margins = PosteriorMargins.of(n, mean, variance, np.arange(top))
     for delta in (0, 0.3):
         share = (draws[:, :top].min(axis=1) + delta >= draws[:, top:].max(axis=1)).mean()
         assert share * (0.9 if top == 1 else 0.5) < margins.probability(delta) < share

@@ -20,7 +20,7 @@ from shortlist.drafting.draft import draft_search
 from shortlist.engine.replications import store
 from shortlist.engine.run import in_process
 from shortlist.engine.search.searching import Searching
-from shortlist.procedures.search.finalists import Finalists
+from shortlist.procedures.search.finalists import FinalistPoints
 from shortlist.procedures.search.rule import Search
 
 SPACE = {"n": range(2, 30), "share": (0.0, 0.6), "rule": ["fifo", "shortest"]}
@@ -175,7 +175,7 @@ def finalists_at_the_origin(monkeypatch):
     """In place of the search, so that the races can be run many times."""
     monkeypatch.setattr(Searching, "ask", lambda self: None)
     origin = {"a": 0, "b": 0}
-    monkeypatch.setattr(Search, "finalists", lambda self, *_: Finalists(self.problem.domain.points([origin])))
+    monkeypatch.setattr(Search, "finalists", lambda self, *_: FinalistPoints(self.problem.domain.points([origin])))
 
 
 def test_the_winner_moves_until_no_step_gains_more_than_delta(finalists_at_the_origin):
