@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy.optimize import minimize
 
 from shortlist.models.builtin import flowline
 
@@ -20,7 +21,7 @@ class Problem:
     simulate: Callable
     truth: Callable
     best: float
-    delta: float
+    delta: float | None
     where: str | None = None
 
     def gap(self, design):
@@ -51,6 +52,11 @@ def bend(design):
     """Rosenbrock's curved valley."""
     x = vector(design, 3)
     return float((20 * (x[1:] - x[:-1] ** 2) ** 2 + (1 - x[:-1]) ** 2).sum())
+
+
+def hidden_bend(design):
+    """A narrow valley along a parabola, in two of twelve decisions."""
+    return 60 * (design["x9"] + 1 - 0.8 * design["x4"] ** 2) ** 2 + (design["x4"] + 1.3) ** 2
 
 
 def cliff(design):
@@ -179,24 +185,49 @@ PROBLEMS = {
     "skewed": _problem(_SUPPLY, "min", repairs, _lognormal, _best_repairs(), 1.0),
     "wide": _problem(_axes(15, range(31)), "min", wide, _normal(1, 3), 0.0, 1.0),
     "two hills": _problem(_axes(3, (0.0, 1.0)), "max", two_hills, _normal(1), 10.0, 0.3),
+    "hidden bend": _problem(_axes(12, (-2.0, 2.0)), "min", hidden_bend, _normal(0.3), 0.0, 0.1),
+}
+
+MEAN_DEMANDS, TASK_PRICES = np.linspace(5, 40, 15), np.linspace(0.5, 2, 14)
+
+
+def shelves(design, rng):
+    """Fifteen stocks against exponential demand, where a shortage costs five times what a leftover does."""
+    left = vector(design, 15) - rng.exponential(MEAN_DEMANDS)
+    return float(np.maximum(left, -5 * left).sum())
+
+
+def true_shelves(design):
+    stock = vector(design, 15)
+    return float((stock - MEAN_DEMANDS + 6 * MEAN_DEMANDS * np.exp(-stock / MEAN_DEMANDS)).sum())
+
+
+def tasks(design, rng):
+    """Seven pairs of tasks, one pair after another. A task with a longer mean time is cheaper, and noisier."""
+    times = vector(design, 14)
+    return float(rng.exponential(times).reshape(7, 2).max(axis=1).sum() + (TASK_PRICES / times).sum())
+
+
+def _true_tasks(times):
+    a, b = times.reshape(7, 2).T
+    return float((a + b - a * b / (a + b)).sum() + (TASK_PRICES / times).sum())
+
+
+_LEAST_SHELVES, _LEAST_TASKS = MEAN_DEMANDS.sum() * math.log(6), minimize(_true_tasks, np.ones(14)).fun
+SMOOTH = {
+    "15 stocks": Problem(_axes(15, (0.0, 500.0)), "min", shelves, true_shelves, _LEAST_SHELVES, None),
+    "14 tasks": Problem(
+        _axes(14, (0.1, 20.0)), "min", tasks, lambda it: _true_tasks(vector(it, 14)), _LEAST_TASKS, None
+    ),
 }
 
 
-# The cheapest staffing of six stations in series whose mean stay is at most LONGEST_STAY. One design in 960 meets
-# that, and the cheapest that meets it with the margin costs CHEAPEST_ROOMY.
+# Six stations in series, with the wage and the load of each.
 WAGES = np.array([3.0, 5.0, 2.0, 7.0, 4.0, 3.0])
 LOADS = np.array([7.2, 5.5, 8.1, 4.4, 6.3, 7.7])
-STAFFING = _axes(6, range(1, 13))
-LONGEST_STAY, STAY_MARGIN, CHEAPEST_ROOMY = 9.0, 0.25, 226.0
 
 
 def true_stay(staff):
     """Of each row of `staff`. An overloaded station's queue grows until the day ends."""
     spare = staff - LOADS
     return (1 + np.where(spare > 0.2, 2 / np.maximum(spare, 0.2) ** 1.2, 13.8 + 15 * (0.2 - spare))).sum(axis=-1)
-
-
-def staffing(design, rng):
-    staff = vector(design, 6)
-    shared, own = rng.lognormal(-0.005, 0.1), unshared(design, rng).lognormal(-0.005, 0.1)
-    return {"cost": float(WAGES @ staff), "stay": float(6 + (true_stay(staff) - 6) * (2 * shared * own - 1))}
