@@ -18,7 +18,7 @@ from shortlist.engine.results import Confirmed, number
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.protocol.guarantees import Basis
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
+from shortlist.procedures.protocol.observed import DOWN, UP, OutputRecord, Tails
 from shortlist.procedures.protocol.statistic import Statistic
 from shortlist.procedures.statistics import intervals
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -178,6 +178,6 @@ class Fresh:
             return tails, 0.0, (math.inf, -math.inf)
         values, counts = column[good], np.unique(self.earlier.systems[good], return_counts=True)[1]
         request = Request(np.arange(len(counts)), 0 * counts, counts)
-        Observed(Moments(len(counts)), Skew.unwatched(), tails).add(request, values)
+        OutputRecord(Moments(len(counts)), Skew.unwatched(), tails).add(request, values)
         span = (np.maximum.reduceat(values, request.starts) - np.minimum.reduceat(values, request.starts)).max()
         return tails, float(span), (float(values.min()), float(values.max()))

@@ -7,7 +7,7 @@ import numpy as np
 from shortlist.base.errors import JobError
 from shortlist.procedures.measures.measure import Columns, Measure
 from shortlist.procedures.protocol import diagnostics
-from shortlist.procedures.protocol.observed import Observed
+from shortlist.procedures.protocol.observed import OutputRecord
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.statistics import jumps
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -22,7 +22,7 @@ OTHERS_WORTH = 0.1  # what another system's value tells of this one's skew, besi
 class NearlyNormal(Measure):
     """An estimate with a t bound, widened for the skew and the jumps that `output` shows, or for its known bounds."""
 
-    def __init__(self, formula: str, sign: float, output: Observed) -> None:
+    def __init__(self, formula: str, sign: float, output: OutputRecord) -> None:
         super().__init__(formula, sign)
         self.output = output
         self.skewness: Floats = np.zeros(len(output.moments.n))  # of each system's own values
@@ -85,7 +85,7 @@ class Mean(NearlyNormal):
     """`bounds` are those that the user gave, in their direction. A `shared` output is filled and saved by its owner."""
 
     def __init__(
-        self, formula: str, sign: float, output: Observed, bounds: list[float] | None = None, shared: bool = False
+        self, formula: str, sign: float, output: OutputRecord, bounds: list[float] | None = None, shared: bool = False
     ) -> None:
         super().__init__(formula, sign, output)
         self._bounds, self._shared = bounds, shared

@@ -13,7 +13,7 @@ from shortlist.procedures.measures.mean import NOISELESS_AT_IF_SAME, NearlyNorma
 from shortlist.procedures.measures.measure import Columns
 from shortlist.procedures.protocol.kept import Kept, by_count
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import Observed, Tails
+from shortlist.procedures.protocol.observed import OutputRecord, Tails
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.statistic import Statistic
 from shortlist.procedures.statistics import intervals, jumps, tbound
@@ -23,7 +23,7 @@ from shortlist.procedures.statistics.constancy import without_rounding
 
 class Ratio(NearlyNormal):
     def __init__(self, formula: str, sign: float, statistic: Statistic, k: int, crn: bool) -> None:
-        super().__init__(formula, sign, Observed(Moments(k), Skew(crn), Tails()))
+        super().__init__(formula, sign, OutputRecord(Moments(k), Skew(crn), Tails()))
         self._parts = statistic.parts
         self.above, self.below = Kept(k), Kept(k)
         self.error: Floats = np.full(k, np.inf)  # the denominator's standard error, as a share of its mean

@@ -8,7 +8,7 @@ import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, on_basis
-from shortlist.procedures.protocol.observed import Observed
+from shortlist.procedures.protocol.observed import OutputRecord
 
 HARMLESS_SKEW = 0.7  # a mean of m values has 1/sqrt(m) of their skewness
 JUMPS_EXPECTED = 3  # in a sample, which then shows none with a chance of 5%
@@ -18,14 +18,14 @@ def never_varied() -> tuple[Guarantee, list[str]]:
     return no_claim(Message("nothing_varied")), [Message("never_varied")]
 
 
-def not_normal(output: Observed) -> bool:
+def not_normal(output: OutputRecord) -> bool:
     """Whether an output that is taken for normal plainly is not."""
     constant = ((output.moments.n > 1) & (output.moments.m2 == 0)).any()
     return output.bounds is None and bool(constant or output.skew.clear or output.tails.seen)
 
 
 def review(
-    guarantee: Guarantee, output: Observed, guarded: bool, sign: float, batch_means: int
+    guarantee: Guarantee, output: OutputRecord, guarded: bool, sign: float, batch_means: int
 ) -> tuple[Guarantee, list[str]]:
     """For a claim that assumes normal output. A `guarded` procedure allows for skew and jumps itself."""
     warnings = of_constants(output, batch_means)
@@ -44,7 +44,7 @@ def review(
     return guarantee, warnings
 
 
-def _may_have_missed_jumps(output: Observed) -> bool:
+def _may_have_missed_jumps(output: OutputRecord) -> bool:
     """Tell whether the jumps that were seen are so rare that some system's sample could well have shown none.
 
     Jumps of size J with a chance p add about p J^2 to a variance, so the mean variance bounds p from above.
@@ -54,11 +54,11 @@ def _may_have_missed_jumps(output: Observed) -> bool:
     return bool(chance * n[n > 1].min() < JUMPS_EXPECTED)
 
 
-def rare_jumps(output: Observed) -> str:
+def rare_jumps(output: OutputRecord) -> str:
     return Message("rare_jumps", size=np.abs(output.tails.size).max())
 
 
-def of_constants(output: Observed, batch_means: int) -> list[str]:
+def of_constants(output: OutputRecord, batch_means: int) -> list[str]:
     if not (constant := int(np.count_nonzero((output.moments.n > 1) & (output.moments.m2 == 0)))):
         return []
     return [Message("some_never_varied", count=constant, batch_means=10 * batch_means)]

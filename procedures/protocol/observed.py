@@ -41,7 +41,7 @@ class Tails(Stateful):
         return jumps.reach(jumps.Jumps(self.size, self.calm), np.sqrt(variance), direction)
 
 
-class Observed(Stateful):
+class OutputRecord(Stateful):
     """`bounds` is the range that no value leaves, if one is known. Then nothing is assumed of the distribution."""
 
     def __init__(self, moments: Moments, skew: Skew, tails: Tails, bounds: list[float] | None = None) -> None:

@@ -25,7 +25,7 @@ from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim, on_basis
 from shortlist.procedures.protocol.limits import Limit, Range
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
+from shortlist.procedures.protocol.observed import DOWN, UP, OutputRecord, Tails
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.state import Stateful
 from shortlist.procedures.protocol.statistic import Statistic
@@ -361,8 +361,8 @@ class Procedure(Stateful):
         return (1 << 62) if self.problem.budget is None else max(self.problem.budget - self.spent, 0)
 
     @property
-    def observed_output(self) -> Observed:
-        return Observed(self.moments, self.skew, self.output_tails, self.value_range)
+    def observed_output(self) -> OutputRecord:
+        return OutputRecord(self.moments, self.skew, self.output_tails, self.value_range)
 
     @property
     def statistic(self) -> Statistic | None:

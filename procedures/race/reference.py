@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import Observed, Tails
+from shortlist.procedures.protocol.observed import OutputRecord, Tails
 from shortlist.procedures.protocol.procedure import RHO_GAPS, Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.separate import SeparateRace, Tuning
@@ -54,9 +54,9 @@ class PairedRace(SeparateRace):
         return self.differences
 
     @property
-    def scored(self) -> Observed:
+    def scored(self) -> OutputRecord:
         span = self.value_range and self.value_range[1] - self.value_range[0]
-        return Observed(self.differences, self.score_skew, self.difference_tails, [-span, span] if span else None)
+        return OutputRecord(self.differences, self.score_skew, self.difference_tails, [-span, span] if span else None)
 
     def ask(self) -> Request | None:
         if self.reference >= 0:
@@ -82,7 +82,7 @@ class PairedRace(SeparateRace):
             self.differences.size = max(self.differences.size, float(np.abs(values[: request.count[0]]).max()))
         numbers = request.first.repeat(request.count) + request.steps()
         differences = values - self.reference_values[numbers - self.start]
-        Observed(self.differences, Skew.unwatched(), self.difference_tails).add(request, differences)
+        OutputRecord(self.differences, Skew.unwatched(), self.difference_tails).add(request, differences)
         if self.output_tails.seen:  # a jump that has struck both systems so far may yet strike one, either way
             size, calm = self.output_tails.size, self.output_tails.calm
             self.difference_tails.note(jumps.Jumps(np.append(size, -size), np.append(calm, calm)))

@@ -21,7 +21,7 @@ from shortlist.procedures.measures.ratio import Ratio
 from shortlist.procedures.protocol import diagnostics
 from shortlist.procedures.protocol.guarantees import Guarantee, on_basis, provided
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import DOWN, UP, Observed, Tails
+from shortlist.procedures.protocol.observed import DOWN, UP, OutputRecord, Tails
 from shortlist.procedures.protocol.procedure import MOST_KEPT, RHO_SELECTED, Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.state import OutdatedState
@@ -68,7 +68,7 @@ class RaceInRounds(AnyRace):
         if formula == OBJECTIVE:
             return Mean(formula, sign, self.observed_output, shared=True)
         bounds = [0.0, 1.0] if formula in problem.conditions else bounds
-        return Mean(formula, sign, Observed(Moments(k), Skew(problem.crn), Tails()), bounds)
+        return Mean(formula, sign, OutputRecord(Moments(k), Skew(problem.crn), Tails()), bounds)
 
     @property
     def measures(self) -> list[Measure]:

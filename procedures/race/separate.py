@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import DOWN, UP, Observed
+from shortlist.procedures.protocol.observed import DOWN, UP, OutputRecord
 from shortlist.procedures.protocol.procedure import RHO_GAPS, GapBounds, Problem, Report, lanes_for, least_turn
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.parameters import AnyRace
@@ -68,8 +68,8 @@ class SeparateRace(AnyRace):
         return self.moments
 
     @property
-    def scored(self) -> Observed:
-        return Observed(self.scores, self.score_skew, self.output_tails, self.value_range)
+    def scored(self) -> OutputRecord:
+        return OutputRecord(self.scores, self.score_skew, self.output_tails, self.value_range)
 
     def ask(self) -> Request | None:
         if self.finished:

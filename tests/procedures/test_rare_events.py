@@ -11,7 +11,7 @@ from support.plain import holds_its_level
 import shortlist
 from shortlist.procedures import Request
 from shortlist.procedures.protocol.moments import Moments, Skew
-from shortlist.procedures.protocol.observed import Observed, Tails
+from shortlist.procedures.protocol.observed import OutputRecord, Tails
 from shortlist.procedures.statistics import bounded, jumps
 
 HERE = {"workers": 0, "progress": False}
@@ -37,7 +37,7 @@ def test_a_lone_value_far_from_the_others_is_a_jump_and_normal_samples_show_none
 
 @pytest.mark.parametrize(("others", "far", "seen"), [(0, 9, True), (10**7, 9, False), (10**7, 20, True)])
 def test_the_far_tail_of_millions_of_values_is_no_jump(others, far, seen):
-    output = Observed(Moments(2), Skew(), Tails())
+    output = OutputRecord(Moments(2), Skew(), Tails())
     output.moments.n[1], output.moments.m2[1] = others, others
     values = np.append(np.random.default_rng(0).normal(size=999), far)
     output.add(Request(np.array([0]), np.array([0]), np.array([1000])), values)
