@@ -29,6 +29,7 @@ from shortlist.engine.run import Run, in_process
 from shortlist.engine.stages.opening import CHANGED
 from shortlist.engine.standing import Answer
 from shortlist.engine.workers.virtual import VirtualClock
+from shortlist.models.shipping.loading import WithObjects
 from shortlist.results.progress import Progress, on_interrupt, showing
 from shortlist.results.result import Result
 from shortlist.tables.run_table import RunTable
@@ -85,6 +86,9 @@ def run_job(
     origin = LocalJob(job, found, clock, progress if isinstance(progress, bool) else None)
     result = Result(found.result, lambda: (job.table, found.systems), job.spec.to_dict(), history, origin)
     result.model_source = source
+    if (best := found.result["best"]) and isinstance(job.own_model, WithObjects) and (objects := job.own_model.columns):
+        columns = job.table.with_columns(objects).columns([best["index"]])
+        result.best_objects = {name: columns[name][0] for name in best["system"] if name in objects}
     return result
 
 

@@ -48,6 +48,10 @@ def fingerprint_of(spec: ModelSpec, own_model: object = None) -> Fingerprint:
         for name, value in own_model.params.items():
             walk.add(name, value)
         for name, column in own_model.columns.items():
+            if isinstance(column, dict):  # a search's choices, by their labels
+                for text, choice in column.items():
+                    walk.add(f"the choice {text} of {name}", choice)
+                continue
             first = {id(cell): (index, cell) for index, cell in reversed(list(enumerate(column)))}  # type: ignore[arg-type, var-annotated]
             for index, cell in sorted(first.values(), key=lambda each: each[0]):
                 walk.add(f"the {name} of system {index}", cell)

@@ -15,6 +15,7 @@ from shortlist.reports.words.labels import shortened
 
 LABEL_CHARACTERS = 28
 LETTER = np.array([0.0125, 0.055])  # the room that one letter of a point's label takes, as shares of the axes
+DOT = np.array([0.009, 0.016])  # the radius of a point, likewise
 BOX_HEIGHT, MEAN_OFFSET = 0.4, 0.36  # in rows
 
 
@@ -70,22 +71,29 @@ def trade_off(axes: Axes, found: Scatter) -> None:
     axes.set(title="Trade-off", xlabel=short(found["axes"][0], 60), ylabel=short(found["axes"][1], 44))
     axes.margins(0.08)
     axes.grid()
-    _name_points(axes, [point for point in found["points"] if point["brief"]])
+    _name_points(axes, found["points"])
     legend(axes, {"survivor": MAIN, "set aside": FADED})
     footnote(axes, found["note"])
 
 
 def _name_points(axes: Axes, points: list[Point]) -> None:
-    """As many as can be named without one name covering another."""
-    limits = np.array([axes.get_xlim(), axes.get_ylim()])
-    taken: list[tuple[Any, Any]] = []
-    for point, name in zip(points, _names(points), strict=True):
-        corner = (np.array([point["x"], point["y"]]) - limits[:, 0]) / np.ptp(limits, axis=1)
+    """Name as many points as can be without covering a point or another name, each at the first corner that is free."""
+    limits, named = np.array([axes.get_xlim(), axes.get_ylim()]), [point for point in points if point["brief"]]
+
+    def place(point: Point) -> Any:
+        return (np.array([point["x"], point["y"]]) - limits[:, 0]) / np.ptp(limits, axis=1)
+
+    taken = np.array([[place(point) - DOT, place(point) + DOT] for point in points])
+    for point, name in zip(named, _names(named), strict=True):
         size = LETTER * [max(map(len, name.split("\n"))) + 1, name.count("\n") + 1]
-        leftward = corner[0] + size[0] > 1
-        corner[0] -= size[0] * leftward
-        if not any(((corner < end) & (start < corner + size)).all() for start, end in taken):
-            taken.append((corner, corner + size))
-            offset, side = ((-3, 4), "right") if leftward else ((3, 4), "left")
-            at = (point["x"], point["y"])
-            axes.annotate(name, at, offset, textcoords="offset points", ha=side, fontsize=7, color=LEADER)
+        for side in np.array([(1, 1), (-1, -1), (1, -1), (-1, 1)]):
+            near = place(point) + 1.01 * side * DOT * [1, 0.3]
+            start, end = box = np.sort([near, near + side * size], axis=0)
+            if start.min() >= 0 and end.max() <= 1 and not ((start < taken[:, 1]) & (taken[:, 0] < end)).all(1).any():
+                taken = np.concatenate([taken, [box]])
+                align: dict[str, Any] = {
+                    "ha": "left" if side[0] > 0 else "right",
+                    "va": "bottom" if side[1] > 0 else "top",
+                }
+                axes.text(near[0], near[1], name, transform=axes.transAxes, fontsize=7, color=LEADER, **align)
+                break

@@ -1,7 +1,7 @@
 """Which decisions matter: how far an output moves over each decision's values, with the other decisions held level.
 
 The sample means are fitted by least squares as a sum of one effect for each decision. On a full grid that gives the
-plain average at each value. Unlike that average, it stays fair when the systems are uneven, as a search's are.
+plain average at each value. Unlike that average, it stays fair when the systems are uneven, as after a filter.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import fdtrc
 
 from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -21,6 +22,14 @@ from shortlist.reports.words.labels import comparable
 GROUPS = (12, 6, 3, 2)  # a number's values fall into the most groups that the systems can tell apart
 MOST_NAMED_VALUES, MOST_TERMS, MOST_SYSTEMS, MOST_ROWS = 30, 300, 5000, 12
 POOR_FIT = 0.6  # the share of the variation below which one effect for each decision is a rough summary
+CLEAR_AT, LESSER = 0.01, 1 / 3  # a p-value that shows an effect; the share of the largest below which one is needed
+
+
+class Effect(NamedTuple):
+    """The fitted mean `at` each group of a decision, and the `p_value` of their being equal."""
+
+    at: Floats
+    p_value: float
 
 
 class Levels(NamedTuple):
@@ -61,8 +70,8 @@ def _levels(values: NDArray[Any], most: int) -> Levels | None:
     return Levels(np.arange(most).repeat(list(map(len, runs)))[group], labels)
 
 
-def _fit(levels: Mapping[str, Levels], means: Floats) -> tuple[dict[str, Floats], float] | None:
-    """The fitted mean at each group of each decision, and the share of the variation that the fit explains."""
+def _fit(levels: Mapping[str, Levels], means: Floats) -> tuple[dict[str, Effect], float] | None:
+    """Fit each decision's effect, and give the share of the variation that they explain."""
     sizes = [len(each.labels) - 1 for each in levels.values()]
     if sum(sizes) > min(MOST_TERMS, len(means) - 2):
         return None
@@ -71,22 +80,30 @@ def _fit(levels: Mapping[str, Levels], means: Floats) -> tuple[dict[str, Floats]
     terms, _, rank, _ = np.linalg.lstsq(design.T @ design, design.T @ centred, rcond=1e-9)
     if rank < sum(sizes):  # some decisions move together, so nothing says which of them has the effect
         return None
-    fitted = {}
-    for (name, each), own in zip(levels.items(), np.split(terms, np.cumsum(sizes)[:-1]), strict=True):
-        effect = np.append(0.0, own)
-        fitted[name] = means.mean() + effect - effect[each.group].mean()
-    return fitted, 1 - float(np.var(centred - design @ terms) / np.var(centred))
+    fitted, inverse, free = {}, np.linalg.inv(design.T @ design), len(means) - 1 - sum(sizes)
+    left = max(float(np.sum((centred - design @ terms) ** 2)), 1e-20 * float(centred @ centred), 1e-300)
+    for (name, each), own in zip(levels.items(), np.split(np.arange(len(terms)), np.cumsum(sizes)[:-1]), strict=True):
+        effect, explained = np.append(0.0, terms[own]), terms[own] @ np.linalg.solve(inverse[own][:, own], terms[own])
+        # A sum of effects can leave the range of the means, and so come to a wait below 0.
+        at = np.clip(means.mean() + effect - effect[each.group].mean(), means.min(), means.max())
+        fitted[name] = Effect(at, float(fdtrc(len(own), free, explained / len(own) / (left / free))))
+    return fitted, 1 - left / max(float(centred @ centred), 1e-300)
 
 
 def _strip(
-    levels: Mapping[str, Levels], fitted: Mapping[str, Floats], share: float, output: str, marked: bool, count: int
+    levels: Mapping[str, Levels], fitted: Mapping[str, Effect], share: float, output: str, marked: bool, count: int
 ) -> Strip:
     """If `marked`, the first system is the chosen one."""
     rows: list[Row] = []
-    for name in sorted(fitted, key=lambda name: -np.ptp(fitted[name]))[:MOST_ROWS]:
-        at, (group, labels) = fitted[name], levels[name]
+    largest = max(np.ptp(each.at) for each in fitted.values())
+    for name in sorted(fitted, key=lambda name: -np.ptp(fitted[name].at))[:MOST_ROWS]:
+        (at, p_value), (group, labels) = fitted[name], levels[name]
         dot = float(at[group[0]]) if marked else None
-        ends = f"{labels[at.argmin()]} → {labels[at.argmax()]}" if np.ptp(at) > 1e-9 * np.abs(at).max() else "no effect"
+        ends = f"{labels[at.argmin()]} → {labels[at.argmax()]}"
+        if np.ptp(at) <= 1e-9 * np.abs(at).max():
+            ends = "no effect"
+        elif p_value > CLEAR_AT and np.ptp(at) < LESSER * largest:
+            ends = "no clear effect"
         low, high = float(at.min()), float(at.max())
         rows.append({"label": name, "kind": "main", "text": ends, "mean": dot, "low": low, "high": high})
     note = [

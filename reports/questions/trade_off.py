@@ -79,21 +79,21 @@ class Front(Field):
         """Draw the systems by their first two objectives."""
         objectives, survivor = self.objectives, self.systems["survivor"]
         x, y = (self.output(each["output"])[0] for each in objectives[:2])
-        drawn = np.isfinite(x) & np.isfinite(y)
+        drawn = np.isfinite(x) & np.isfinite(y) & self.raced
         kept = first_by(-x, drawn & survivor, MOST_POINTS).tolist()
         rest = np.flatnonzero(drawn & ~survivor)
         shown = kept + rest[:: max(-(-len(rest) // MOST_POINTS), 1)].tolist()
         if not shown:
             return None
         baseline = [i for i in [self.baseline] if i is not None and drawn[i]]
-        shown = list(dict.fromkeys([*baseline, *shown]))
+        shown = list(dict.fromkeys([*baseline, *kept[:1], *kept[-1:], *shown]))  # in the order in which they are named
         brief, key = brief_labels(self.table, shown if len(shown) <= MOST_LABELLED else [*baseline, *kept])
         brief |= {i: f"{brief[i]} (baseline)" for i in baseline}
         names, notes = labels(self.table, shown), ["Each point is a system's sample means.", *filter(None, [key])]
         if len(objectives) > 2:
             notes.append(f"These are the first two of {len(objectives)} objectives.")
         if len(shown) < drawn.sum():
-            notes.append(f"{len(shown):,} of {drawn.sum():,} systems are drawn.")
+            notes.append(f"{len(shown):,} of {drawn.sum():,} {self.noun} are drawn.")
         return {
             "axes": [f"{each['output']} ({extreme(each['goal'])} is best)" for each in objectives[:2]],
             "points": [

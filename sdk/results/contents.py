@@ -93,6 +93,7 @@ class ResultData:
 
     _origin: JobBehind | None = None
     model_source: str | None = None  # of a model that was given as a function, for the report
+    best_objects: Mapping[str, object] | None = None  # the user's own, for which the JSON of `best` has labels
 
     def __init__(
         self,
@@ -108,7 +109,10 @@ class ResultData:
     def _value(self, name: str) -> object:
         if name.startswith("_") or name not in self._data:
             raise AttributeError(f"a result has no {name!r}")
-        return record(self._data.get(name))
+        found = record(self._data.get(name))
+        if name == "best" and self.best_objects:
+            found["system"].update(self.best_objects)
+        return found
 
     if not TYPE_CHECKING:  # for the keys of a newer service, while a type checker still catches a misspelt name
         __getattr__ = _value

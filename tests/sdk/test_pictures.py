@@ -50,3 +50,11 @@ def test_a_decision_that_is_no_plain_number_is_taken_as_text():
     table = SystemTable({"size": [10**400, 2, None], "on": [True, False], "at": [[1], [2]]}, grid=True)
     found = spans(decision_effects(table, table.columns()["on"] * 2.0, "cost"))
     assert found == {"on": (2, "False → True"), "size": (0, "no effect"), "at": (0, "no effect")}
+
+
+def test_noise_gives_an_idle_decision_no_best_value_and_no_effect_leaves_the_range_of_the_means():
+    columns, noise = GRID.columns(), np.random.default_rng(1).normal(size=len(GRID))
+    assert spans(decision_effects(GRID, additive(GRID) + noise, "cost"))["idle"][1] == "no clear effect"
+    waits = 100.0 * (columns["staff"] == 1) * (columns["rule"] == "fifo")
+    waits[(columns["staff"] == 4) & (columns["rule"] == "spt")] = np.nan
+    assert min(row["low"] for row in decision_effects(GRID, waits, "wait")["rows"]) == 0

@@ -82,11 +82,11 @@ def test_each_stage_has_replication_numbers_of_its_own(found):
     assert shortlist.replay(stay, SPACE, **again, seed=1) == row.value
 
 
-def test_the_report_shows_the_progress_and_which_decisions_matter(found, tmp_path):
+def test_the_report_shows_the_progress_and_guesses_no_effects_from_single_runs(found, tmp_path):
     found.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     drawn = b"".join(map(base64.b64decode, re.findall(r'base64,([^"]+)"', page))).decode()
-    assert "Progress of the search" in drawn and "What moves" in drawn and '"space"' in html.unescape(page)
+    assert "Progress of the search" in drawn and "What moves" not in drawn and '"space"' in html.unescape(page)
     assert pickle.loads(pickle.dumps(found)).to_pandas().equals(found.to_pandas())
 
 
@@ -142,7 +142,24 @@ def test_choices_may_be_objects_and_where_a_function():
 
     space = {"rule": list(Rule), "x": shortlist.Real(1, 100, log=True)}
     result = search(model, space, where=lambda design: design["rule"].value == 3 or design["x"] > 2, budget=150)
-    assert result.best["system"]["rule"] == "SHORTEST" and result.best["system"]["x"] < 2.5
+    assert result.best["system"]["rule"] is Rule.SHORTEST and result.best["system"]["x"] < 2.5
+    assert result.to_dict()["best"]["system"]["rule"] == "SHORTEST"
+    assert result.extend(budget=170, baseline=result.best["system"]).best["system"]["rule"] is Rule.SHORTEST
+
+
+def test_an_edited_choice_is_another_model(tmp_path):
+    def rules(far):
+        def rare(x):
+            return x + 50 * (x > far)
+
+        return {"rule": [rare, np.negative], "x": (0.0, 1.0)}
+
+    def model(rule, x, rng):
+        return rule(x) + rng.normal()
+
+    search(model, rules(5), budget=100, checkpoint=tmp_path / "job")
+    with pytest.raises(shortlist.InputError, match="edit in `far`"):
+        search(model, rules(0.999), budget=200, checkpoint=tmp_path / "job")
 
 
 def test_it_says_when_the_winner_is_on_an_edge():

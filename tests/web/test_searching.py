@@ -16,7 +16,7 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
     page.get_by_label("Your own code").check()
     page.get_by_label("Lower is better").check()
     not_for_a_search = [
-        page.get_by_text(words) for words in ("Budget (optional)", "A trade-off", "Try it and forecast")
+        page.get_by_text(words) for words in ("Budget (optional)", "A region worth a look", "Try it and forecast")
     ]
     assert all(each.is_visible() for each in not_for_a_search)
     page.get_by_label("Ranges to search").check()
@@ -44,7 +44,7 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
     expect(page.get_by_role("button", name="Sensitivity")).to_be_visible()
 
     press(page, "Extend")
-    page.locator('dialog [name="budget.replications"]').fill("300")
+    page.locator('dialog [name="budget.replications"]').fill("400")
     press(page, "Start the new job")
     expect(page.get_by_text("continues")).to_be_visible()
     assert finished(page, service).search["replications"] > result.search["replications"]
@@ -57,3 +57,37 @@ def test_ranges_are_searched_and_can_be_changed_and_run_again(visitor, page, ser
         "0..1.0",
         "fifo, lifo",
     ]
+
+
+SHOP = """
+def simulate(share, waste, rng):
+    return {"cost": share + waste + rng.normal(0, 0.02), "wait": (1 - share) ** 2 + waste + rng.normal(0, 0.02)}
+"""
+
+
+@pytest.mark.slow
+def test_ranges_are_searched_for_a_trade_off_whose_names_cover_no_point(page, service):
+    page.goto("/#/new")
+    page.get_by_label("Your own code").check()
+    page.get_by_label("Ranges to search").check()
+    enter(page, {"Parameter": "share", "Values": "0..1.0"})
+    press(page, "Add a parameter")
+    enter(page, {"Parameter": "waste", "Values": "0..1.0", "Python source": SHOP})
+    page.get_by_label("A trade-off").check()
+    for j, output in enumerate(["cost", "wait"]):
+        page.get_by_label("Output or formula").nth(j).fill(output)
+    page.locator('[name="budget.replications"]').fill("600")
+    press(page, "Start the job")
+
+    result = finished(page, service)
+    assert (result.guarantee["kind"], result.guarantee["scope"]) == ("pareto", "finalists")
+    chart = page.get_by_role("img", name=f"Trade-off. {result.survivor_count} survivors")
+    expect(chart.locator("circle")).to_have_count(len(result.search["finalists"]))
+    points = [each.bounding_box() for each in chart.locator("circle").all()]
+    names = [each.bounding_box() for each in chart.locator("text", has_text="share=").all()]
+    assert names and not any(
+        0 < point["x"] + point["width"] / 2 - name["x"] < name["width"]
+        and 0 < point["y"] + point["height"] / 2 - name["y"] < name["height"]
+        for point in points
+        for name in names
+    )

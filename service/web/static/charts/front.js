@@ -8,9 +8,9 @@ import { extent, linear } from "./scales.js";
 const [LETTER, LINE, LONGEST] = [6, 13, 60];
 const NEAR = 0.08; // the share of the plot within which the pointer finds a point
 
-/** As many names as fit without one covering another or a survivor. */
+/** As many names as fit without one covering another or a point. */
 function names(points, X, Y, box) {
-  const taken = points.filter((point) => point.brief).map(({ x, y }) => [X(x) - 3, Y(y) - 3, X(x) + 3, Y(y) + 3]);
+  const taken = points.map(({ x, y }) => [X(x) - 4, Y(y) - 4, X(x) + 4, Y(y) + 4]);
   const free = ([left, top, right, bottom]) =>
     left >= box.left && right <= box.left + box.width && !taken.some((other) => left < other[2] && other[0] < right && top < other[3] && other[1] < bottom);
   return points.filter((point) => point.brief).map(({ brief: label, x, y }) => {

@@ -8,10 +8,10 @@ import { choices, disclosure, field, schemaFields } from "./fields.js";
 import { limitsEditor, objectivesEditor } from "./lists.js";
 import { settingsNamed } from "./words.js";
 
-// `required` must be filled in; `fixed` is sent unasked, and null leaves a parameter out.
+// `required` must be filled in; `fixed` is sent unasked, and null leaves a parameter out. `listed` is not for a search.
 const ONE = { top: null, stop_at: null };
 const NEEDS = {
-  compare: { words: ["A comparison", "Every output of a few scenarios, and how each differs from today's."], procedure: "compare" },
+  compare: { words: ["A comparison", "Every output of a few scenarios, and how each differs from today's."], procedure: "compare", listed: true },
   best: { words: ["The best", "One system, within a tolerance that you name."], required: ["delta"], fixed: ONE },
   limited: { words: ["The best that meets limits", "Such as the cheapest staffing whose mean wait is at most 12."], fixed: { stop_at: null }, limited: true },
   budget: { words: ["The best within a budget", "One system, and how near the best the data show it to be."], fixed: { ...ONE, delta: null }, budgeted: true },
@@ -19,8 +19,8 @@ const NEEDS = {
   few: { words: ["A few that hold a good one", "Stop early, with one of the survivors near the best."], required: ["stop_at", "delta"], fixed: { top: null } },
   exact: { words: ["The very best", "However small its lead. A tie ends only by the budget."], fixed: { ...ONE, delta: 0 }, budgeted: true },
   front: { words: ["A trade-off", "The systems worth choosing among, when objectives conflict."], procedure: "pareto" },
-  list: { words: ["A short list", "Drop the clearly worse and keep the rest. Made for very many systems."], procedure: "bipass", budgeted: true },
-  shape: { words: ["A region worth a look", "Simulate a few, and rule out others by a known slope or shape."], procedure: "plausible" },
+  list: { words: ["A short list", "Drop the clearly worse and keep the rest. Made for very many systems."], procedure: "bipass", budgeted: true, listed: true },
+  shape: { words: ["A region worth a look", "Simulate a few, and rule out others by a known slope or shape."], procedure: "plausible", listed: true },
 };
 export const PROMINENT = ["delta", "precision", "outputs", "alpha", "top", "lipschitz", "shape", "simulated", "n"];
 const OWN = "your own";
@@ -51,12 +51,11 @@ export function procedureSection(procedures, schemas, earlier, typed, onChange) 
 
   const chosen = () => procedures.find((each) => each.name === name.value) ?? own;
 
-  /** A search needs a budget, and cannot make a trade-off. */
+  /** A search needs a budget. */
   function setSearching(now) {
     searching = now;
     budgetTitle.textContent = searching || NEEDS[need.value()]?.budgeted || chosen().family === "fixed budget" ? "Budget" : "Budget (optional)";
-    const front = need.inputs.find((input) => input.value === "front");
-    front.parentElement.hidden = searching && !front.checked;
+    for (const input of need.inputs) input.parentElement.hidden = searching && Boolean(NEEDS[input.value].listed) && !input.checked;
   }
 
   function meet(key) {
