@@ -154,6 +154,17 @@ class Course(TypedDict):
     means: list[float | None]
 
 
+class UnconfirmedJson(TypedDict):
+    """A system that looks within the limits, and is not shown to be. It would `gain` so much on the selection, if there
+    is one, and about `more_replications` would settle it.
+    """
+
+    index: int
+    system: dict[str, object]
+    gain: float | None
+    more_replications: int
+
+
 class NeighboursJson(TypedDict):
     """None of these `systems` gains more than `delta` on the selection."""
 
@@ -167,7 +178,7 @@ class SearchJson(TypedDict):
     stage: str
     tried: int
     replications: int
-    course: Course
+    course: Course | None  # None for a trade-off, which has no leader
     finalists: list[int]
     moves: int
     neighbours: NeighboursJson | None
@@ -256,6 +267,7 @@ class ResultJson(TypedDict):
     runs_kept: NotRequired[bool]
     survivor_names: NotRequired[list[str]]
     nearest_misses: NotRequired[list[SystemRow]]
+    unconfirmed: NotRequired[UnconfirmedJson]
     outputs: NotRequired[dict[str, list[float | None]]]
     limits: NotRequired[list[dict[str, Any]]]
     excluded: NotRequired[list[Excluded]]

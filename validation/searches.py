@@ -1,4 +1,4 @@
-"""The three claims of a search: about its finalists, about the winner's neighbours, and of the winner's mean.
+"""The claims of a search: about its finalists, about the winner's neighbours, and of the winner's mean or a curve's.
 
 The landscape is rough: a design's mean is a broad slope plus one of a few levels just over delta apart, which no fit
 can foresee. So finalists and neighbours often differ by just more than the claims allow, and the search's own values
@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
-from scipy.stats import binom
+from scipy.stats import binom, t
 
 import shortlist
 from shortlist.procedures.statistics.arrays import Floats
@@ -47,6 +47,37 @@ def rough(systems: dict[str, Any], rng: Any, sd: float, skew: bool = False) -> d
     return {"gain": true_gain(x, y) + sd * noise, "load": true_load(x, y) + 0.3 * w}
 
 
+def true_curve(x: Any, y: Any) -> Floats:
+    """Give two objectives that conflict along y, each with rough levels of its own."""
+    return np.array([true_gain(x, y) + 8 * y / SIDE, _LOADS[x, y] - 8 * y / SIDE])
+
+
+@shortlist.vectorized
+def conflicting(systems: dict[str, Any], rng: Any) -> dict[str, Floats]:
+    own, means = rng.independent(), true_curve(systems["x"], systems["y"])
+    return {
+        name: it + 0.6 * rng.standard_normal() + 0.8 * own.standard_normal()
+        for name, it in zip("ab", means, strict=True)
+    }
+
+
+def judged_curve(result: shortlist.Result) -> dict[str, bool]:
+    """Tell whether the survivors cover the finalists and none is beaten, and whether one's interval holds."""
+    if result.guarantee["kind"] != "pareto":
+        return {}
+    found, deltas = result.to_pandas(), list(result.guarantee["promise"]["figures"]["deltas"].values())
+    raced, kept = found.loc[result.search["finalists"]], found.loc[result.survivors]
+    leads = true_curve(raced.x.values, raced.y.values).T - true_curve(kept.x.values, kept.y.values).T[:, None]
+    # The survivor that the search proposed last is the one that its own values flatter most.
+    last = kept.index.max()
+    mean, error = (result.systems[key][last] for key in ("output:a", "std_error:a"))
+    miss = abs(mean - true_curve(found.x[last], found.y[last])[0])
+    return {
+        "finalists": (leads <= deltas).all(axis=2).any(axis=0).all() and not (leads > deltas).all(axis=2).any(),
+        "estimate": miss <= t.ppf((1 + LEVEL) / 2, found.n[last] - 1) * error,
+    }
+
+
 def judged(result: shortlist.Result) -> dict[str, bool]:
     """Whether each claim that the result makes is true."""
     if result.best is None or result.guarantee["kind"] == "none":
@@ -71,10 +102,12 @@ def judged(result: shortlist.Result) -> dict[str, bool]:
 class SearchCell(Cell):
     def result(self, run: int) -> shortlist.Result:
         space, job = dict.fromkeys("xy", range(SIDE)), {"goal": "max", "objective": "gain", "delta": DELTA} | self.job
-        return shortlist.search(rough, space, **job, seed=self.seed + run, workers=0, progress=False)
+        model, job = (conflicting, self.job) if "objectives" in self.job else (rough, job)
+        return shortlist.search(model, space, **job, seed=self.seed + run, workers=0, progress=False)
 
     def measure(self, workers: int = 0) -> dict[str, Any]:
-        runs = [judged(self.result(run)) for run in range(self.runs)]
+        judge = judged_curve if "objectives" in self.job else judged
+        runs = [judge(self.result(run)) for run in range(self.runs)]
         return {name: [sum(bool(run.get(name)) for run in runs), sum(name in run for run in runs)] for name in CLAIMS}
 
     def fingerprint(self) -> str:
@@ -101,6 +134,11 @@ def search_claims(runs: int) -> list[Claim]:
         "independent, skewed": {"model_params": {"sd": 0.4, "skew": True}, "crn": False},
         "under a limit": {"model_params": {"sd": 0.6}, "subject_to": limit},
         "cut short": {"model_params": {"sd": 3.0}, "budget": 200},
+        "a trade-off": {
+            "procedure": "pareto",
+            "objectives": [{"output": it, "goal": "max"} for it in "ab"],
+            "budget": 500,
+        },
     }
     claims: list[Claim] = []
     for column, job in settings.items():

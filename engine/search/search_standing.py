@@ -152,13 +152,14 @@ class SearchStanding(Standing):
         context, guide, space = self.context, self.searching.rule.guide, self.searching.space
         spent, sign = [at * self.searching.batch for at in guide.led_at], self.searching.plan.objectives[0].sign
         means = np.where((guide.course[1:] >= 0).all(axis=0), sign * guide.course[0], np.nan)
-        winner = self.winner() if len(self.searching.plan.objectives) == 1 else None  # a curve's ends are at the edges
+        curve = len(self.searching.plan.objectives) > 1
+        winner = None if curve else self.winner()  # a curve's ends are at the edges
         neighbours = None if self.void else self.neighbours()
         return {
             "stage": next(each.name for each in reversed(context.stages) if not each.repeats),
             "tried": len(context.job.table),
             "replications": self.searching.told,
-            "course": {"replications": spent, "means": list(map(number, means))},
+            "course": None if curve else {"replications": spent, "means": list(map(number, means))},
             "finalists": self.finalists(),
             "moves": len(self.moves),
             "neighbours": neighbours[0] if neighbours else None,

@@ -70,9 +70,8 @@ class Picture:
             return "nothing was simulated"
         if name in OF_THE_ANSWER and not self.answer.get(name):
             return OF_THE_ANSWER[name]
-        if name == "search" and not any(
-            mean is not None for mean in (self.search["course"]["means"] if self.search else ())
-        ):
+        course = self.search and self.search["course"]
+        if name == "search" and not any(mean is not None for mean in (course["means"] if course else ())):
             return "no search has followed a leading design"
         if name in ("survivors", "standard") and self.search:
             return "a search is drawn by the view 'search'"
@@ -180,7 +179,7 @@ def standard(axes: Axes, picture: Picture) -> None:
 
 
 def search(axes: Axes, picture: Picture) -> None:
-    assert picture.search
+    assert picture.search and picture.search["course"]
     course = picture.search["course"]
     axes.plot(course["replications"], np.array(course["means"], dtype=float), "o-", ms=3, color=LEADER)
     axes.set(title="Progress of the search", xlabel="Replications", xlim=(0, None))

@@ -54,3 +54,8 @@ class FrontOfFinalists(Finalists, Front):
 
 class TradeOffSearchTelling(SearchTelling, TradeOffTelling):
     field_type = FrontOfFinalists
+
+    @property
+    def has_an_end(self) -> bool:
+        """Tell whether a tolerance was asked for. Without one, the job only set out to spend its budget."""
+        return any(each.get("delta") for each in self.objectives)

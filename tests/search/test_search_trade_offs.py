@@ -29,6 +29,7 @@ def test_the_survivors_are_spread_along_the_front_and_carry_the_claim(curve):
     found = curve.to_pandas().loc[curve.survivors].sort_values("x")
     assert (abs(found.y - 0.3) < 0.15).all() and np.diff([0, *found.x, 1]).max() < 0.25 and len(found) >= 7
     assert (curve.guarantee["kind"], curve.guarantee["scope"]) == ("pareto", "finalists") and not curve.warnings
+    assert curve.search["course"] is None
     raced = curve.runs().query("stage == 'procedure'").groupby("index").service.mean()
     assert (
         curve.systems["output:service"][found.index].tolist() == pytest.approx(raced[found.index].tolist())

@@ -86,8 +86,8 @@ export function searchChart() {
   const { element, update } = chart("Progress of the search");
   element.hidden = true;
   function show(search) {
-    element.hidden = !search;
-    if (!search) return;
+    element.hidden = !search?.course;
+    if (element.hidden) return;
     const { replications, means } = search.course;
     const points = replications.map((at, j) => [at, means[j]]).filter(([, mean]) => mean !== null);
     if (!points.length) return update(means.length ? "No design has looked within the limits so far." : "Trying designs from all over the space.");
