@@ -18,11 +18,13 @@ from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.results import Excluded, StoppedBy, Timing, number
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.standing import Answer, Standing
+from shortlist.engine.uncertain.stage import add_uncertainty
 from shortlist.engine.work import objective_of, request_of
 from shortlist.models.expressions import Expression
 from shortlist.models.interface import Failure
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import describe
+from shortlist.models.uncertain.worlds import AS_GIVEN, world_of
 from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -44,6 +46,7 @@ def standing(engine: Engine, last: bool = False) -> Standing:
     report.guarantee = context.exclusions.qualified(guarantee, now.table)
     if (model := context.job.spec.model).external or not model.reproducible:
         runs = context.store.runs() if (last or engine.finished) and context.store.complete else None
+        runs = runs and runs.at(world_of(runs.numbers) == AS_GIVEN)
         report = run_checks.assuming_independence(report, runs, now.table, model.reproducible)
         if facts.retries:
             report = replace(report, guarantee=provided(report.guarantee, Message("failures_are_by_chance")))
@@ -92,7 +95,10 @@ def used_by(engine: Engine) -> UsedBy:
 
 def inherited_and_used(engine: Engine) -> int:
     inherited = engine.store.inherited
-    return sum(spans.count_among(inherited) for spans in used(engine).values()) if len(inherited) else 0
+    if not len(inherited):
+        return 0
+    aside = (stage.used_aside() for stage in engine.context.stages)
+    return sum(spans.count_among(inherited) for spans in (*used(engine).values(), *aside))
 
 
 def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int) -> Answer:
@@ -117,6 +123,8 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
     if job.spec.subject_to:
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     engine.question.complete(answer, now, context)
+    if engine.question.tries_worlds:
+        add_uncertainty(answer, now, context)
     for stage in context.stages:
         stage.add_to(result)
     result["notes"] += run_checks.measured_failures(now, context)

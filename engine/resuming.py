@@ -24,6 +24,7 @@ FORMAT = 3  # which differs from 2 only in a search's stages, and its question b
 MUST_MATCH = {
     "model": "it has another model",
     "seed": "it has another seed",
+    "uncertain": "it has other uncertain inputs",
     "crn": "it has another setting of crn",
     "systems": "its systems are not the first of these, in the same order",
 }
@@ -120,7 +121,7 @@ def check_shared(job: Job, saved: Checkpoint) -> None:
     for name, difference in MUST_MATCH.items():
         if name == "systems" and job.table.grows and saved["store"].get("designs"):
             continue  # it has its designs, and the search judges whether it can go on from them
-        if ours[name] != theirs[name] and not (name == "model" and _only_source_differs(job, saved["store"])):
+        if ours.get(name) != theirs.get(name) and not (name == "model" and _only_source_differs(job, saved["store"])):
             raise InputError("checkpoint", f"it was saved by another job: {difference}. Name another file")
 
 

@@ -80,6 +80,10 @@ class Standing:
         """Return each system's replications, as far as the claim rests on them."""
         return self.moments.n * self.params.batch_means
 
+    def contenders(self) -> Ints:
+        """Return the places of the systems that the claim is about."""
+        return np.arange(len(self.moments.n))
+
     def _state_condition(self) -> None:
         """Add to the claim the rare events that it cannot have seen."""
         report, n = self.report, self.claimed_counts()

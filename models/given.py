@@ -20,8 +20,8 @@ FREE_SECONDS, SHARE = 5e-6, 0.02  # later, a comparison that is not free takes a
 class Given:
     """`edited` are the names of the params and columns to copy. `missed` is one that earlier batches may have seen."""
 
-    def __init__(self, params: Mapping[str, object], table: SystemTable) -> None:
-        columns = {name: values for name, values in table.data.items() if values.dtype == object}
+    def __init__(self, params: Mapping[str, object], table: SystemTable | None) -> None:
+        columns = {name: it for name, it in table.data.items() if it.dtype == object} if table else {}
         states = {name: State({name: value}, code=False) for name, value in {**params, **columns}.items()}
         self._states = {name: state for name, state in states.items() if state.places}
         self._seconds = sum(state.seconds for state in self._states.values())
@@ -45,6 +45,12 @@ class Given:
         self.edited.update(names)
         self._compared, self._skipped = perf_counter(), False
         return bool(names)
+
+    def of_others(self, params: Mapping[str, object]) -> Given:
+        """Watch some new params alone, and go on copying whatever has been found to be edited."""
+        found = Given({name: value for name, value in params.items() if name not in self.edited}, None)
+        found.edited.update(self.edited)
+        return found
 
     def copied(self, values: Mapping[str, object]) -> dict[str, object]:
         return {name: deepcopy(value) if name in self.edited else value for name, value in values.items()}

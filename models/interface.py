@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 from shortlist.models.checks.findings import Finding
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
 from shortlist.models.systems import SystemTable
+from shortlist.models.uncertain.worlds import Worlds
 
 _OUR_CODE = str(Path(__file__).parent)
 
@@ -113,6 +114,7 @@ class Setting:
     watched: tuple[str, ...] = ()
     concurrency: int = 1
     retries: int = 0
+    worlds: Worlds | None = None  # of the job's uncertain inputs
 
 
 class Model:
@@ -129,6 +131,9 @@ class Model:
     def check(self, systems: Sequence[int] | None = None) -> list[Finding]:
         """Called after each batch. With `systems` it makes the job's opening check, on those."""
         return []
+
+    def with_params(self, params: Mapping[str, object]) -> Model | None:
+        """Return an unchecked copy with other values of some params, or None if that takes loading the model again."""
 
     def forget(self) -> None:
         """Called when a system's index has come to stand for another design."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shortlist.checking import check
     from shortlist.client.asynchronous import AsyncClient
     from shortlist.client.blocking import Client
+    from shortlist.drafting.uncertain_forms import Observed
     from shortlist.engine.workers.virtual import VirtualClock
     from shortlist.estimating import estimate
     from shortlist.models.adapters.vector import vectorized
@@ -33,6 +34,7 @@ old_pickles.add_stand_ins("study_result")  # the first name in an old pickle of 
 _HOMES = {
     "AsyncClient": "client",
     "Client": "client",
+    "Observed": "drafting.uncertain_forms",
     "Real": "models.spaces.decisions",
     "Result": "results",
     "Rounds": "rounds",
@@ -56,6 +58,7 @@ __all__ = [
     "Client",
     "InputError",
     "JobError",
+    "Observed",
     "Real",
     "Result",
     "Rounds",

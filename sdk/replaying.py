@@ -68,7 +68,8 @@ def replay_draft(
             raise InputError(field, f"must be a whole number from 0 to {end - 1:,} (got {number!r:.60})")
     found = {"index": int(index), "system": table.row(index), "replication": int(replication), "seed": spec.seed}
     timeout, objective = spec.model.timeout if timed else None, question.simulated().objective
-    model = load_model(spec.model, Setting(table, Seeds(spec.seed, spec.crn), timeout, objective, True), drafted.model)
+    setting = Setting(table, Seeds(spec.seed, spec.crn), timeout, objective, True, worlds=Job(spec, table).worlds)
+    model = load_model(spec.model, setting, drafted.model)
     try:
         outcome = model.run(np.array([pack(int(index), int(replication))]), halt=True)
     except ModelFault as fault:

@@ -28,6 +28,8 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
         subject_to: Limits on outputs, such as [{"output": "mean_wait", "at_most": 12, "margin": 1}].
         baseline, confirm: Today's design (its parameters, name or index), and the fresh replications of it and of the
             selection that give an unbiased estimate of the gain.
+        uncertain: Inputs that are known only roughly, by the model's names for them: each an `Observed`, a SciPy
+            distribution or a range (low, high). The result's `uncertainty` then says how far the answer may be off.
         where: Keep only the systems that meet a condition, such as "s < S".
         budget, time_limit: The most replications, and the most seconds.
         seed: Drawn and reported if missing. The same job and seed give the same answer on any number of workers.

@@ -121,7 +121,7 @@ class _Costing:
     def planned(self, job: Job, counts: Floats) -> _Work:
         """Make a range of the counts that a rule has planned. They rest on variances and means from a first stage."""
         total, least = float(counts.sum()), self.procedure.first_stage(self.procedure.params, job.problem())
-        low, high = (self.m * max(total * factor, least) for factor in (1 / PLAN_NOISE, PLAN_NOISE))
+        low, high = _with_worlds(job, *(self.m * max(total * each, least) for each in (1 / PLAN_NOISE, PLAN_NOISE)))
         return _Work((low, high), min(high, job.spec.budget.replications or high), PLANNED_ROUNDS, 0.0)
 
     def of(self, job: Job, count: int) -> Cost:
@@ -193,11 +193,17 @@ class _Costing:
                 counted.append(rounds.up_to(end.value.sum()))
             work, values = work + procedure.told / VALUES_A_STEP, values + procedure.told
         least = min(procedure.first_stage(procedure.params, procedure.problem) * field.weights[0], *costs)
-        low, high = (self.m * (end + job.reserved) for end in range_of(costs, least))
+        low, high = _with_worlds(job, *(self.m * (end + job.to_confirm) for end in range_of(costs, least)))
         own_seconds = (time.thread_time() - start) / values / self.m
         return _Work(
             (low, high), min(high, job.spec.budget.replications or high), float(np.median(counted)), own_seconds
         )
+
+
+def _with_worlds(job: Job, low: float, high: float) -> Range:
+    """Add what uncertain inputs take to a range of replications."""
+    fewest, most = job.allowance.usual if job.spec.uncertain else (0, 0)
+    return low + fewest, high + most
 
 
 def _round_delta(field: ImaginedField) -> float:

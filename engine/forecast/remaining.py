@@ -133,11 +133,15 @@ class Forecaster:
         """Whatever the budget. The upper end is infinite while nothing is known."""
         engine, later = self.engine, self.engine.stage.leaves
         totals = [total - engine.received for _, total in self.totals if total >= engine.received]
+        job = engine.context.job
+        if (own := engine.stage.left()) is not None:
+            return max(own[0] - engine.received + engine.told, 0), own[1] - engine.received + engine.told
+        fewest, most = job.allowance.usual if job.spec.uncertain else (0, 0)
         if isinstance(engine.stage, Confirmation):
-            return engine.open, engine.open
+            return engine.open + fewest, engine.open + most
         if totals:
             low, high = range_of(totals, engine.open)
-            return low + later, high + later
+            return low + min(later, job.to_confirm * engine.stage.batch + fewest), high + later
         return engine.open, engine.open + engine.received + later if self.totals else math.inf  # it outran them all
 
     def now(self, wall_s: float, cpu_s: float, spare: int) -> Cost | None:

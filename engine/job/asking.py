@@ -26,6 +26,7 @@ USUAL_CONFIRMATION = 30  # replications, with a baseline
 IN_THE_TAIL = 10  # of them, beyond a quantile
 CONFIRMING_SHARE, MOST_KEPT_BACK = 0.05, 1000  # of a budget, for each of the two; and replications
 MOST_CHOICES = 6  # other values of one decision that a sensitivity tries
+FEWEST_RIVALS = 3  # systems that run in every world of uncertain inputs
 MANY_SYSTEMS = 40  # from which a budget that is too small is pointed to a search
 
 
@@ -131,6 +132,10 @@ class Asking:
         tail = min((min(share, 1 - share) for share in shares if isinstance(share, float) and 0 < share < 1), default=1)
         share = min(int(CONFIRMING_SHARE * (spec.budget.replications or 0)), MOST_KEPT_BACK)
         return min(max(USUAL_CONFIRMATION, share, round(IN_THE_TAIL / tail)), 10**6)
+
+    def in_worlds(self, k: int) -> tuple[int, int]:
+        """Count the systems that may be tried in the worlds of uncertain inputs, and those that must be."""
+        return k, min(k, FEWEST_RIVALS)
 
     def first_race(self, k: int, batch: int, reserved: int) -> tuple[Ints | None, int]:
         """Return the systems that the procedure is checked on (None for all k), and the values spent before it."""

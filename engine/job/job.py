@@ -6,13 +6,14 @@ import ast
 import secrets
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.asking import Asking, asking_of, hashed
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.job.shares import with_amounts
+from shortlist.engine.job.uncertain import Allowance, check_uncertain
 from shortlist.engine.results import Arrays
 from shortlist.engine.workers.simulator import Recipe
 from shortlist.models import builtin
@@ -22,6 +23,7 @@ from shortlist.models.edits.fingerprint import Fingerprint, fingerprint_of
 from shortlist.models.expressions import Expression, check_length
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.systems import SystemTable
+from shortlist.models.uncertain.worlds import Worlds
 from shortlist.models.watched import is_condition, known_values
 from shortlist.procedures import Parameters, Problem, Procedure, catalogue
 from shortlist.procedures.protocol.procedure import Hints
@@ -41,6 +43,7 @@ class Identity(TypedDict):
     seed: int
     crn: bool
     systems: str
+    uncertain: NotRequired[str]
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,19 @@ class Job:
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.asks.simulated(), self.table, self.seed, self.spec.crn, tuple(self.spec.watched))
+        return Recipe(
+            self.asks.simulated(), self.table, self.seed, self.spec.crn, tuple(self.spec.watched), self.worlds
+        )
+
+    @cached_property
+    def worlds(self) -> Worlds:
+        """The uncertain inputs. It is false if there are none."""
+        return Worlds(self.spec.uncertain, self.seed)
+
+    @property
+    def allowance(self) -> Allowance:
+        """What may be spent on trying the answer in their worlds."""
+        return Allowance(*self.asks.in_worlds(len(self.table)), self.common.alpha)
 
     @cached_property
     def baseline(self) -> int | None:
@@ -131,7 +146,13 @@ class Job:
 
     @property
     def reserved(self) -> int:
-        """The values of the budget that the procedure must leave for the confirmation."""
+        """The values of the budget that the procedure must leave for the confirmation and the worlds."""
+        in_worlds = self.allowance.reserved(self.spec.budget.replications) if self.spec.uncertain else 0
+        return self.to_confirm - (-in_worlds // self.common.batch_means)
+
+    @property
+    def to_confirm(self) -> int:
+        """The values that the confirmation takes at least."""
         return self.confirmations * (1 if self.spec.baseline is None else 2)
 
     def resolve(self) -> tuple[type[Procedure], Parameters]:
@@ -186,7 +207,9 @@ class Job:
                 raise
             message = error.message
             if reserved := self.reserved * params.batch_means:
-                message += f", and confirm takes {reserved:,} more"
+                message += (
+                    f", and {'uncertain inputs take' if self.spec.uncertain else 'confirm takes'} {reserved:,} more"
+                )
             message += self.asks.budget_advice(len(self.table), spent * params.batch_means)
             raise InputError(error.field, message) from None
         return problem
@@ -204,7 +227,10 @@ class Job:
     def identity(self, k: int) -> Identity:
         model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
         systems = self.asks.systems_digest(self.table, k)
-        return {"k": k, "model": hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
+        found: Identity = {"k": k, "model": hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
+        if self.spec.uncertain:
+            found["uncertain"] = hashed(self.spec.model_dump(mode="json", include={"uncertain"}))
+        return found
 
     @cached_property
     def question(self) -> str:
@@ -212,7 +238,7 @@ class Job:
         spec = self.spec.model_dump(
             mode="json",
             exclude_defaults=True,
-            include={"model", "procedure", "goal", "seed", "crn", "subject_to"},
+            include={"model", "procedure", "goal", "seed", "crn", "uncertain", "subject_to"},
             exclude={"model": LOOSE, "procedure": {"code": LOOSE}},
         )
         return self.asks.digest(spec, self.table)
@@ -271,11 +297,16 @@ def prepare(
     if spec.model.source is not None:
         _check_syntax(spec.model.source)
     if spec.model.command is not None:
-        check_placeholders(spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params])
+        check_placeholders(
+            spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params, *spec.uncertain]
+        )
     if spec.model.external:
         _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
-    job = with_default_crn(Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed))
+    job = Job(spec, table, own_procedure, own_model).but(goal=goal, seed=seed)
+    if spec.uncertain:
+        check_uncertain(spec, table, job.allowance, job.worlds)
+    job = with_default_crn(job)
     _check_first_race(job)
     job.asks.baseline(table)
     return job

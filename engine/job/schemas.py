@@ -19,11 +19,16 @@ from pydantic import (
 from shortlist.models.expressions import statistic_of
 from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
+from shortlist.models.uncertain.specs import InputSpec
 from shortlist.procedures.protocol.limits import Limit
 from shortlist.procedures.protocol.statistic import Statistic
 
 MAX_WORKERS = 100_000
-FIXED = ("seed", "crn")  # settings on which every replication depends, so that an extension cannot change them
+FIXED = (
+    "uncertain",
+    "seed",
+    "crn",
+)  # settings on which every replication depends, so that an extension cannot change them
 OF_THE_RUN = ("budget", "workers", "deadline", "ahead", "label", "same_model")  # which leave the question as it is
 
 
@@ -145,6 +150,12 @@ class JobSpec(Strict):
         description="Fresh replications of the selection and of the baseline, for unbiased estimates. They count "
         "against the budget. Unset: none; with a baseline, 30 or as many more as show the gain; for a search, 4% of "
         "the budget, from 10 to 100.",
+    )
+    uncertain: dict[str, InputSpec] = Field(
+        {},
+        max_length=20,
+        description="Inputs that are known only roughly, by the names under which the model takes them. The answer is "
+        "then tried on other values that they could have.",
     )
     workers: WorkersSpec = WorkersSpec()
     deadline: float | None = Field(

@@ -14,6 +14,8 @@ from shortlist.engine.results import ComparisonRow, number
 from shortlist.engine.stages.selecting import Selecting, selection_in
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
+from shortlist.engine.uncertain.differences import DifferencesInquiry
+from shortlist.engine.uncertain.evidence import Inquiry
 from shortlist.models.adapters.outputs import every_output
 from shortlist.models.spec import ModelSpec
 from shortlist.procedures.comparison.compare import Compare
@@ -42,6 +44,9 @@ class ComparisonQuestion(Question):
     def confirmations(self) -> int:
         return 0
 
+    def in_worlds(self, k: int) -> tuple[int, int]:
+        return k, k
+
     def budget_advice(self, k: int, spent: int) -> str:
         return ""
 
@@ -51,6 +56,16 @@ class ComparisonQuestion(Question):
     def standing(self, context: Context) -> Standing:
         stage = selection_in(context)
         return Standing.of(stage.procedure, context.job.table, stage.systems, stage.outputs)
+
+    def inquiry(self, context: Context) -> Inquiry | None:
+        job, now = context.job, self.standing(context)
+        assert isinstance(now.procedure, Compare)
+        systems, baseline = now.index(now.contenders()).tolist(), job.baseline
+        if not now.procedure.columns:
+            return None
+        return DifferencesInquiry(
+            systems, baseline if baseline in systems else None, now.procedure.outputs, job.common.alpha
+        )
 
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
         add_comparison(answer, now, any_time=answer.result["stopped_by"] == "user")

@@ -5,12 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any, cast
 
+import numpy as np
+
 from shortlist.engine.job.asking import Asking
 from shortlist.engine.job.job import Job
 from shortlist.engine.resuming import Checkpoint
 from shortlist.engine.stages.closing import Closing, is_due
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
+from shortlist.engine.uncertain.choice import ChoiceInquiry
+from shortlist.engine.uncertain.evidence import Inquiry
+from shortlist.engine.uncertain.stage import InManyWorlds
 
 
 class Question(Asking):
@@ -43,9 +48,27 @@ class Question(Asking):
         """Return what `shortlist replay` needs, beside an index, to run one of the job's systems again."""
         return ""
 
+    @property
+    def tries_worlds(self) -> bool:
+        """Whether the answer is to be tried in the worlds of uncertain inputs."""
+        return bool(self.spec.uncertain)
+
+    def inquiry(self, context: Context) -> Inquiry | None:
+        """Say what is asked of those worlds, once the question's stages have ended. None if it has no answer to try."""
+        job, now = context.job, self.standing(context)
+        if now.report.best is None:
+            return None
+        n, places = now.moments.n, now.contenders()
+        ranked = places[np.lexsort((-np.where(n > 0, now.moments.mean, -np.inf)[places], -n[places]))]
+        baseline = None if job.baseline in context.exclusions else job.baseline
+        rivals = [index for index in now.index(ranked).tolist() if index not in context.exclusions]
+        return ChoiceInquiry(job, int(now.index(now.report.best)), baseline, rivals)
+
     def all_stages(self, context: Context) -> Iterator[Stage]:
-        """Yield the question's stages, and then the closing check of a model that can be repeated."""
+        """Yield the question's stages, any worlds, and then the closing check of a model that can be repeated."""
         yield from self.stages(context)
+        if self.tries_worlds and (inquiry := self.inquiry(context)):
+            yield InManyWorlds(context, inquiry)
         if is_due(self.spec.model):
             yield Closing(context)
 

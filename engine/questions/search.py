@@ -30,6 +30,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Ints
 
 SENSITIVITY_STEP = 0.1  # of a decision's range
+MOST_IN_WORLDS = 12  # finalists, with the baseline and the neighbours that won
 MOST_DESIGNS = 100_000  # more than any search tries
 
 
@@ -90,6 +91,9 @@ class SearchQuestion(Question):
             return super().confirmations()
         return min(max((self.spec.budget.replications or 0) // 25, 10), 100)
 
+    def in_worlds(self, k: int) -> tuple[int, int]:
+        return super().in_worlds(MOST_IN_WORLDS)
+
     def first_race(self, k: int, batch: int, reserved: int) -> tuple[Ints | None, int]:
         shares = SearchPlan(self.spec).shares(batch, reserved)
         return np.arange(shares.finalists + (self.spec.baseline is not None)) % k, shares.total - shares.races[1]
@@ -128,7 +132,7 @@ class SearchQuestion(Question):
 
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
         assert isinstance(now, SearchStanding)
-        if context.job.reserved:
+        if context.job.confirmations:
             add_confirmation(answer, now, context)
         answer.systems["finalist"] = np.isin(np.arange(len(now.table)), now.finalists())
         now.add_notes(answer)

@@ -33,7 +33,7 @@ class SelectionQuestion(Question):
 
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
         answer.result["warnings"] += self.other_ranking(answer, now, context)
-        if context.job.reserved:
+        if context.job.confirmations:
             add_confirmation(answer, now, context)
         now.add_notes(answer)
 
@@ -67,6 +67,8 @@ def add_confirmation(answer: Answer, now: Standing, context: Context) -> None:
 
 class Errand(SelectionQuestion):
     """One procedure in place of the job's own question: for an estimate, or to simulate replications again."""
+
+    tries_worlds = False
 
     def __init__(self, spec: JobSpec, create: Factory, scales: bool = False) -> None:
         """With `scales`, a delta that is a share is first turned into an amount."""

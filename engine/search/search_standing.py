@@ -96,6 +96,9 @@ class SearchStanding(Standing):
     def claimed_counts(self) -> Ints:
         return super().claimed_counts() * np.isin(np.arange(len(self.table)), self.finalists())
 
+    def contenders(self) -> Ints:
+        return ints(self.finalists())
+
     def add_to_progress(self, progress: ProgressJson) -> None:
         progress["search"] = self.as_json()
 

@@ -107,6 +107,14 @@ class Stage:
         """The replications that it has been told."""
         return NO_SPANS
 
+    def used_aside(self) -> Spans:
+        """Those of other inputs than the job's own, which count but are no part of its table of runs."""
+        return NO_SPANS
+
+    def left(self) -> tuple[int, int] | None:
+        """The fewest and the most replications that it has yet to be told, if it knows without rehearsing."""
+        return None
+
     @property
     def finished(self) -> bool:
         """Once it has ended, whether that was of its own accord and not for want of budget."""

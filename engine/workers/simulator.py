@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from shortlist.models.spaces.space import Design
 from shortlist.models.spec import ModelSpec
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
 from shortlist.models.systems import SystemTable
+from shortlist.models.uncertain.worlds import Worlds
 from shortlist.models.watched import Watched
 
 
@@ -30,6 +31,7 @@ class Recipe:
     seed: int
     crn: bool
     watched: tuple[str, ...] = ()
+    worlds: Worlds | None = None
 
 
 class Columns(NamedTuple):
@@ -96,6 +98,7 @@ class Simulator:
         setting = Setting(
             self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective, watched=recipe.watched
         )
+        setting = replace(setting, worlds=recipe.worlds)
         try:
             self.model = given if isinstance(given, Model) else load_model(spec, setting, given)
         except ShortlistError:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -58,6 +59,16 @@ class Adapter(Model):
 
     def _run(self, keys: Ints, halt: bool, streams: Ints) -> Outcome:
         raise NotImplementedError
+
+    def with_params(self, params: Mapping[str, object]) -> Model | None:
+        if not params.keys() <= self.params.keys():
+            return None
+        twin = copy.copy(self)
+        twin.params, twin.given = {**self.params, **params}, self.given.of_others(params)
+        twin.function = self.bind(twin.params)
+        if twin.given.edited:
+            twin._copy_what_is_edited()
+        return twin
 
     def _copy_what_is_edited(self) -> None:
         if not self.given.edited.isdisjoint(self.params):

@@ -38,7 +38,7 @@ class Program:
     """Starts the command for each replication, and takes the last line that it prints or the file that it writes."""
 
     def __init__(self, spec: ModelSpec, setting: Setting) -> None:
-        self.command, self.params, self.setting = spec.command or [], spec.params, setting
+        self.command, self.setting = spec.command or [], setting
         self.cwd = spec.cwd if spec.cwd and os.path.isdir(spec.cwd) else None
         self.env = {"PYTHONHASHSEED": "0", **os.environ, **spec.env}
         self.spec = spec
@@ -49,8 +49,8 @@ class Program:
                 raise InputError("model.files", f"there is no {name!r} in {self.cwd or os.getcwd()} on this worker")
         self.guard = Guard()
 
-    def __call__(self, system: dict[str, object], seed: int, replication: int) -> Any:
-        return self._run({"system": self.params | system, "seed": seed, "replication": replication})
+    def __call__(self, params: Mapping[str, object], system: dict[str, object], seed: int, replication: int) -> Any:
+        return self._run({"system": {**params, **system}, "seed": seed, "replication": replication})
 
     def _start(self, arguments: list[str], variables: dict[str, str], folder: str | None, **pipes: Any) -> Process:
         env = self.env | variables

@@ -36,6 +36,19 @@ def objects_by_label(table: SystemTable, columns: Mapping[str, Any]) -> dict[str
     return found
 
 
+def joined(parts: Sequence[tuple[Ints, Outcome]], size: int) -> Outcome:
+    """Join the outcomes of the parts of a batch, each given with its places."""
+    widest = max((outcome for _, outcome in parts), key=lambda each: each.values.shape[1:])
+    values = np.full((size, *widest.values.shape[1:]), np.nan)
+    for places, outcome in parts:
+        if outcome.values.shape[1:] == values.shape[1:]:  # else none of its replications has succeeded yet
+            values[places] = outcome.values
+    failures = [each for _, outcome in parts for each in outcome.failures]
+    warnings = [each for _, outcome in parts for each in outcome.warnings]
+    retries = sum(outcome.retries for _, outcome in parts)
+    return replace(widest, values=values, failures=failures, warnings=warnings, retries=retries)
+
+
 class Varied(Model):
     """The columns called `names` are given to the model as its params are, and are no part of a system."""
 
@@ -59,15 +72,7 @@ class Varied(Model):
 
     def run(self, keys: Ints, *, halt: bool) -> Outcome:
         parts = [(places, model.run(keys[places], halt=False)) for model, places in self._parts(unpack(keys)[0])]
-        widest = max((outcome for _, outcome in parts), key=lambda each: each.values.shape[1:])
-        values = np.full((len(keys), *widest.values.shape[1:]), np.nan)
-        for places, outcome in parts:
-            if outcome.values.shape[1:] == values.shape[1:]:  # else none of its replications has succeeded yet
-                values[places] = outcome.values
-        failures = [each for _, outcome in parts for each in outcome.failures]
-        warnings = [each for _, outcome in parts for each in outcome.warnings]
-        retries = sum(outcome.retries for _, outcome in parts)
-        return replace(widest, values=values, failures=failures, warnings=warnings, retries=retries)
+        return joined(parts, len(keys))
 
     def check(self, systems: Sequence[int] | None = None) -> list[Finding]:
         if systems is None:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext, suppress
 
 import numpy as np
@@ -134,6 +134,9 @@ class Checked(Model):
             self.cause = self._examination([0]).cause(first)
             return [self.cause]
         return unrepeatable(self.model, differs, self.outputs[: len(differs) - 1])
+
+    def with_params(self, params: Mapping[str, object]) -> Model | None:
+        return self.model.with_params(params)
 
     def forget(self) -> None:
         self.kept, self.latest = [], []

@@ -15,6 +15,7 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.adapters.event_loop import Loop, is_async
 from shortlist.models.adapters.function import FunctionModel
 from shortlist.models.adapters.global_random import GlobalRandom
+from shortlist.models.adapters.in_worlds import InWorlds
 from shortlist.models.adapters.varied import Varied, objects_by_label
 from shortlist.models.adapters.vector import VectorModel
 from shortlist.models.checks.watch import Checked
@@ -59,6 +60,13 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
             return load_model(one, setting, given)
 
         return Varied(load, spec.varied, setting)
+    if setting.worlds:
+
+        def load_with(inputs: Mapping[str, Any]) -> Model:
+            one = spec.model_copy(update={"params": {**spec.params, **inputs}})
+            return load_model(one, replace(setting, worlds=None), given)
+
+        return InWorlds(load_with, setting.worlds)
     if spec.name is not None:
         known = builtin.create(spec.name, spec.params)
         known.warm_up()
@@ -95,9 +103,15 @@ def _program(spec: ModelSpec, setting: Setting, held: ExitStack) -> Adapter:
 
     program = (LinesProgram if spec.mode == "lines" else Program)(spec, setting)
     held.callback(program.close)
-    model = FunctionModel(lambda _: program, {}, setting)
+    model = FunctionModel(lambda each: partial(program, _as_json(each)), spec.params, setting)
     model.is_program = model.keeps_time = True
     return model
+
+
+def _as_json(params: Mapping[str, Any]) -> dict[str, Any]:
+    """Give a program observations as lists, and a table of them as lists by column."""
+    tables = {name: each.to_dict("list") for name, each in params.items() if hasattr(each, "to_dict")}
+    return {name: each.tolist() if hasattr(each, "tolist") else each for name, each in params.items()} | tables
 
 
 def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> tuple[Adapter, object]:

@@ -15,6 +15,7 @@ from shortlist.base.inputs import validate
 from shortlist.drafting import space_forms, system_forms
 from shortlist.drafting.job_files import read_document
 from shortlist.drafting.keywords import MODEL_KEYS, OF_THE_CALL, sort_keywords
+from shortlist.drafting.uncertain_forms import as_inputs
 from shortlist.engine.job.job import Job, prepare
 from shortlist.engine.job.objects import label, packed, split_objects
 from shortlist.engine.job.schemas import SystemsSpec
@@ -93,6 +94,8 @@ def job_keys(given: Mapping[str, Any], budget: Mapping[str, Any]) -> dict[str, A
         job["baseline"] = label(dict(job["baseline"].items()))
     if job.get("start") is not None:
         job["start"] = space_forms.as_designs(job["start"])
+    if job.get("uncertain") is not None:
+        job["uncertain"] = as_inputs(job["uncertain"], Path.cwd())
     if isinstance(job.get("workers"), VirtualClock):
         job["workers"] = 0
     if job.keys() & {"budget", "time_limit"}:
@@ -112,6 +115,8 @@ def read_job(path: Path, document: dict[str, Any] | None = None) -> Draft:
         job["model"] = _model(job["model"], folder)
     if isinstance(job.get("procedure"), dict) and isinstance(job["procedure"].get("code"), dict):
         job["procedure"]["code"] = named_code.carry(job["procedure"]["code"], folder, "procedure.code")
+    if "uncertain" in job:
+        job["uncertain"] = as_inputs(job["uncertain"], folder)
     systems = job.get("systems")
     systems = {"file": systems} if isinstance(systems, str) else {"rows": systems} if type(systems) is list else systems
     if isinstance(systems, dict) and "file" in systems:

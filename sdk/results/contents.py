@@ -22,6 +22,7 @@ from shortlist.engine.results import (
     SystemRow,
     Timing,
 )
+from shortlist.engine.uncertain.figures import UncertaintyJson
 from shortlist.models.systems import SystemTable
 from shortlist.procedures.protocol.guarantees import GuaranteeJson
 from shortlist.results.records import Record, record
@@ -88,6 +89,7 @@ class ResultData:
     confirmation = _Key[ConfirmationJson | None]()
     search = _Key[SearchJson]()
     comparison = _Key[list[ComparisonRow]]()
+    uncertainty = _Key[UncertaintyJson | None]()
     reading = _Key[Record]()
     more_replications = _Key[list[int]]()
 

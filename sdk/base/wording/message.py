@@ -17,10 +17,21 @@ from shortlist.base.wording import (
     round_reports,
     searches,
     table_warnings,
+    uncertain_inputs,
 )
 from shortlist.base.wording.phrases import SCREEN, Advised, Template, Templates
 
-SUBJECTS = (claims, comparisons, model_faults, result_notes, result_warnings, table_warnings, searches, round_reports)
+SUBJECTS = (
+    uncertain_inputs,
+    claims,
+    comparisons,
+    model_faults,
+    result_notes,
+    result_warnings,
+    table_warnings,
+    searches,
+    round_reports,
+)
 OWN_WORDS = "other"  # the code of plain text: a user's own, or that of a result stored before there were codes
 TEMPLATES: Templates = {OWN_WORDS: "{text}"} | {code: it for each in SUBJECTS for code, it in each.TEMPLATES.items()}
 STANDING = {code for each in SUBJECTS for code in getattr(each, "STANDING", ())}  # notes that wait among the details
