@@ -87,7 +87,8 @@ def used(engine: Engine) -> dict[str, Spans]:
 def used_by(engine: Engine) -> UsedBy:
     """List the replications that each stage used, as a record stores them."""
     stages = [each for each in engine.context.stages if not each.repeats]
-    if len(stages) == 1 and isinstance(only := stages[0], Selecting) and only.told and not only.skips:
+    plain = len(stages) == 1 and not engine.context.job.table.future_count  # whose `n` is of systems, and not of rows
+    if plain and isinstance(only := stages[0], Selecting) and only.told and not only.skips:
         return {only.name: None}
     found: UsedBy = {name: list(spans) for name, spans in used(engine).items()}
     return found | {Selecting.name: None} if engine.store.skips_unknown else found
@@ -159,14 +160,16 @@ def _excluded(job: Job, failure: Failure) -> Excluded:
 
 
 def failure_error(job: Job, failure: Failure) -> JobError:
-    details = _excluded(job, failure)
-    replay = f"shortlist replay JOB --system {failure.system} --replication {failure.replication} --seed {job.seed}"
+    job = job.in_rows()
+    details, which = _excluded(job, failure), job.table.identify(failure.system)
+    replay = f"shortlist replay JOB --system {' --future '.join(map(str, which.values()))}"
+    replay += f" --replication {failure.replication} --seed {job.seed}"
     replay += question_of(job).replay_flags(details["system"])
     model = job.spec.model
     if failure.replication and failure.traceback and not (model.retries or model.name):
         replay += "\nIf the fault passes by itself, as a busy server's does, set retries."
     return JobError(
-        f"System {failure.system} ({describe(details['system'])}), replication {failure.replication}: "
-        f"the model {failure.reason}\nTo run it again alone: {replay}",
-        {**details, "seed": job.seed, "traceback": failure.traceback},
+        f"System {job.table.number_of(failure.system)} ({describe(details['system'])}), replication "
+        f"{failure.replication}: the model {failure.reason}\nTo run it again alone: {replay}",
+        {**details, **which, "seed": job.seed, "traceback": failure.traceback},
     )

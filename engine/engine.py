@@ -53,7 +53,7 @@ class Engine:
         try:
             self._begin(saved)
         except OutdatedState:  # so the present rule starts afresh, on the stored replications
-            context.exclusions = Exclusions(context.exclusions.k)
+            context.exclusions = Exclusions(context.exclusions.k, width=context.exclusions.width)
             self._begin()
         self._advance()
 
@@ -200,7 +200,7 @@ class Engine:
             return False
         for system in np.unique(np.concatenate([unpack(each.keys[each.failed])[0] for each in self.slots])).tolist():
             exclusions.add(self.failures[system], *self._seen_of(system))
-        if len(exclusions.failures) == exclusions.k:
+        if len(exclusions.failures) * exclusions.width == exclusions.k:
             raise ModelFailed(exclusions.failures[0])
         exclusions.start_over()
         self.facts.aim_again()

@@ -38,6 +38,7 @@ class SystemRow(TypedDict):
 
 class Excluded(TypedDict):
     index: int
+    future: NotRequired[int]
     system: Parameters
     replication: int
     reason: str
@@ -74,6 +75,34 @@ class ConfirmationJson(Confirmed):
     n: int
     level: float
     outputs: NotRequired[dict[str, Confirmed]]
+    futures: NotRequired[list[dict[str, Any]]]  # the same keys for each future, of which the rest are the average
+
+
+class FutureRow(TypedDict):
+    """One system in one future, which is its place in `details.futures`. `mean` may be a quantile or a ratio.
+
+    `shortfall` estimates how far it is behind that future's own best. `meets_limits` is null until that is settled.
+    """
+
+    index: int
+    future: int
+    n: int
+    mean: float | None
+    low: float | None
+    high: float | None
+    shortfall: float | None
+    meets_limits: NotRequired[bool | None]
+    outputs: NotRequired[dict[str, float | None]]
+
+
+class FutureBest(TypedDict):
+    """The system that is within `delta` of the best in one future. It is null if none has met the limits there."""
+
+    future: int
+    index: int | None
+    system: Parameters | None
+    mean: float | None
+    delta: float | None
 
 
 class ComparisonRow(TypedDict):
@@ -84,6 +113,7 @@ class ComparisonRow(TypedDict):
     """
 
     index: int
+    future: NotRequired[int]
     output: str
     n: int
     mean: float | None
@@ -274,6 +304,8 @@ class ResultJson(TypedDict):
     confirmation: NotRequired[ConfirmationJson | None]
     search: NotRequired[SearchJson]
     comparison: NotRequired[list[ComparisonRow]]
+    futures: NotRequired[list[FutureRow]]
+    best_by_future: NotRequired[list[FutureBest]]
     estimate: NotRequired[EstimateJson]
     reading: NotRequired[Mapping[str, Any]]
     more_replications: NotRequired[list[int]]

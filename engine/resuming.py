@@ -26,6 +26,7 @@ MUST_MATCH = {
     "seed": "it has another seed",
     "uncertain": "it has other uncertain inputs",
     "crn": "it has another setting of crn",
+    "futures": "it has other futures",
     "systems": "its systems are not the first of these, in the same order",
 }
 

@@ -51,6 +51,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     """Build a job's engine on a checkpoint, which must be `resuming.fitted` to the job."""
     record, state, order = saved.get("store"), saved.get("state"), saved.get("recompute")
     designs = order.get("designs") if order else record.get("designs") if record else None
+    job = job.in_rows()
     job = replace(job, table=job.table.restored(designs, state.get("k") if state else None if order else 0))
     question, most = question_of(job), None if keep else 0.0
     if order:
@@ -61,7 +62,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
     if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
-    context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"]))
+    context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"], job.table.rows_each))
     context.trail = record and record.get("trail")
     fingerprint = job.fingerprint() if keep else None
     opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"].get("witnesses"))

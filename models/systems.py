@@ -49,6 +49,8 @@ class SystemTable:
 
     grows = False
     """Whether systems are added as the job runs. Such a table overrides the methods under "Growth"."""
+    future_count = 0
+    """Above 0, the rows are each system in each of so many futures, as in `futures.CrossedTable`."""
 
     def __init__(
         self, columns: Mapping[str, Any], *, grid: bool = False, absent: Mapping[str, Any] | None = None
@@ -126,6 +128,29 @@ class SystemTable:
     def row(self, index: int) -> dict[str, Any]:
         return self.rows([index])[0]
 
+    @property
+    def rows_each(self) -> int:
+        """The rows that one system has."""
+        return self.future_count or 1
+
+    @property
+    def system_count(self) -> int:
+        return self.k // self.rows_each
+
+    def identify(self, rows: Any) -> dict[str, Any]:
+        """Return the `index` of each row's system, as users know it, and its `future` if there are futures."""
+        return identified(rows, self.future_count)
+
+    def rows_of(self, systems: Any) -> Any:
+        """Return the rows of these systems, in order. None stands for all."""
+        if systems is None:
+            return None
+        return (np.asarray(systems, dtype=np.int64)[:, None] * self.rows_each + np.arange(self.rows_each)).ravel()
+
+    def number_of(self, row: int) -> str:
+        """Give a row's number for a sentence: "3", or "3 in future 1"."""
+        return " in future ".join(map(str, self.identify(row).values()))
+
     def save(self) -> dict[str, Any]:
         """Arrays plus JSON. A column of objects is one JSON text."""
         data = [json.dumps(values.tolist()) if values.dtype == object else values for values in self.data.values()]
@@ -177,6 +202,11 @@ class SystemTable:
         for name, gaps in self.absent.items():
             digest.update(name.encode() + gaps.tobytes())
         return digest.hexdigest()
+
+
+def identified(rows: Any, futures: int) -> dict[str, Any]:
+    """Split the numbers of rows into those of their systems and, with any `futures`, of those."""
+    return {"index": rows // futures, "future": rows % futures} if futures else {"index": rows}
 
 
 def describe(system: Mapping[str, Any]) -> str:

@@ -27,7 +27,7 @@ from shortlist.reports.words.markup import render
 
 USUAL_ROWS, MOST_ROWS = 10, 200  # the table of leading systems grows to hold the survivors
 SECTIONS = {
-    "answer": ("region", "differences", "gain", "limits", "trade_off"),
+    "answer": ("futures", "region", "differences", "gain", "limits", "trade_off"),
     "decisions": ("decisions",),
     "spread": ("spread",),
     "engine": ("search", "leaders", "heat_map", "survivors", "standard", "replications", "workers"),

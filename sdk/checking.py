@@ -93,7 +93,7 @@ def check(model: Any, systems: Any = None, **options: Any) -> Check:
 def check_draft(drafted: Draft, seed: int | None = None) -> Check:
     spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
     job = Job(spec.model_copy(update={"seed": spec.seed or 0}), asking_of(spec).systems(drafted.table))
-    job = with_default_crn(job)
+    job = with_default_crn(job).in_rows()
     simulator = Simulator(
         Recipe(job.asks.simulated(), job.table, job.seed, job.spec.crn, worlds=job.worlds), drafted.model
     )

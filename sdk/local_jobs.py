@@ -131,8 +131,8 @@ class LocalJob:
         return job
 
     def run_table(self, systems: Any) -> RunTable:
-        found, table = self.found, self.job.table
-        wanted = checked_indices(systems, len(table), "systems")
+        found, table = self.found, self.job.in_rows().table
+        wanted = table.rows_of(checked_indices(systems, table.system_count, "systems"))
         if (runs := Runs.used(found.record, found.systems["n"])) is None:
             order = recomputation.order(self._runnable(), found.record, found.result, found.systems, wanted)
             with showing(self.progress, int(order["n"].sum())) as show:

@@ -23,6 +23,7 @@ def replay(
     *,
     system: int,
     replication: int = 0,
+    future: int | None = None,
     seed: int | None = None,
     design: Mapping[str, object] | None = None,
     **options: Any,
@@ -33,6 +34,7 @@ def replay(
         model, systems, **options: What `select` or `search` was given, or a job file's path alone.
         system: The system's index.
         replication: Its number, from 0.
+        future: In a job with futures, the number of the one to run it in, from 0.
         seed: The job's seed.
         design: For a search, the decisions of the system that had that index.
 
@@ -48,12 +50,18 @@ def replay(
     """
     searches = design is not None and systems is not None
     drafted = draft_search(model, systems, **options) if searches else draft_or_read(model, systems, options)
-    found = replay_draft(drafted, system, replication, seed, design=design)
+    found = replay_draft(drafted, system, replication, seed, design=design, future=future)
     return found.get("outputs") or found["value"]
 
 
 def replay_draft(
-    drafted: Draft, index: int, replication: int, seed: int | None, timed: bool = True, design: Any = None
+    drafted: Draft,
+    index: int,
+    replication: int,
+    seed: int | None,
+    timed: bool = True,
+    design: Any = None,
+    future: int | None = None,
 ) -> dict[str, Any]:
     spec = read_spec(drafted.job if seed is None else drafted.job | {"seed": seed})
     question, place = asking_of(spec), int(index) if isinstance(index, int | np.integer) else 0
@@ -63,15 +71,21 @@ def replay_draft(
         raise InputError("model.reproducible", "is false, so a replication cannot be run again as it ran")
     if spec.seed is None:
         raise InputError("seed", "is required: the job's result or its error has it")
-    for field, number, end in (("system", index, len(table)), ("replication", replication, 1 << REPLICATION_BITS)):
+    table = question.rows(table)
+    if (future is None) == bool(table.future_count):
+        raise InputError("future", "is needed, since the job has futures" if future is None else "the job has none")
+    numbers = [("system", index, table.system_count), ("future", future or 0, table.rows_each)]
+    for field, number, end in (*numbers, ("replication", replication, 1 << REPLICATION_BITS)):
         if not (isinstance(number, int | np.integer) and 0 <= number < end):
             raise InputError(field, f"must be a whole number from 0 to {end - 1:,} (got {number!r:.60})")
-    found = {"index": int(index), "system": table.row(index), "replication": int(replication), "seed": spec.seed}
-    timeout, objective = spec.model.timeout if timed else None, question.simulated().objective
+    row = int(index * table.rows_each + (future or 0))
+    found = {**table.identify(row), "system": table.row(row), "replication": int(replication), "seed": spec.seed}
+    simulated = question.simulated()
+    timeout, objective = spec.model.timeout if timed else None, simulated.objective
     setting = Setting(table, Seeds(spec.seed, spec.crn), timeout, objective, True, worlds=Job(spec, table).worlds)
-    model = load_model(spec.model, setting, drafted.model)
+    model = load_model(simulated, setting, drafted.model)
     try:
-        outcome = model.run(np.array([pack(int(index), int(replication))]), halt=True)
+        outcome = model.run(np.array([pack(row, int(replication))]), halt=True)
     except ModelFault as fault:
         raise JobError(f"The model {fault}", found) from fault
     finally:

@@ -231,10 +231,10 @@ class Rounds:
         book = self._current()
         found = book.playback.answer()
         job, found.systems = book.job.as_run(found.systems)
-        table = job.table
+        table, rows = job.table, job.in_rows().table
         history = [book.playback.progress()]
         return Result(
-            found.result, lambda: (table, found.systems), book.job.spec.to_dict(), history, ToldRuns(table, found)
+            found.result, lambda: (table, found.systems), book.job.spec.to_dict(), history, ToldRuns(rows, found)
         )
 
     def __repr__(self) -> str:
@@ -251,7 +251,8 @@ class ToldRuns:
     def run_table(self, systems: Any) -> RunTable:
         if (runs := Runs.used(self.found.record, self.found.systems["n"])) is None:
             raise InputError("", "the job has too many replications to list")
-        return runs.of_systems(checked_indices(systems, len(self.table), "systems")).with_table(self.table)
+        wanted = checked_indices(systems, self.table.system_count, "systems")
+        return runs.of_systems(self.table.rows_of(wanted)).with_table(self.table)
 
     def extended_result(self, systems: Any, changes: object) -> Result:
         raise InputError("", "a job in rounds is extended by calling Rounds on its file with the new arguments")

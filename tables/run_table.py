@@ -12,7 +12,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.models.streams import Floats, Ints, unpack
-from shortlist.models.systems import SystemTable
+from shortlist.models.systems import SystemTable, identified
 from shortlist.tables import export
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ class RunTable:
     outputs: tuple[str, ...]
     stages: Any = None
     objective: str | None = None
+    futures: int = 0  # if there are any, the table has a row for each system in each
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -46,26 +47,29 @@ class RunTable:
         if self.stages is not None:
             names, places = np.unique(self.stages, return_inverse=True)
             saved["stages"] = [names.tolist(), places.astype(np.uint8)]
-        return saved | {"objective": self.objective}
+        return saved | {"objective": self.objective, "futures": self.futures}
 
     @classmethod
     def load(cls, state: Mapping[str, Any]) -> RunTable:
         stages = np.array(state["stages"][0], dtype=object)[state["stages"][1]] if "stages" in state else None
         table, outputs = SystemTable.load(state["table"]), tuple(state["outputs"])
-        return cls(table, state["keys"], state["values"], outputs, stages, state.get("objective"))
+        return cls(
+            table, state["keys"], state["values"], outputs, stages, state.get("objective"), state.get("futures", 0)
+        )
 
     def columns(self, rows: slice = slice(None)) -> dict[str, Any]:
         """A parameter or an output named like another column becomes `system.NAME` or `output.NAME`."""
         (index, replication), values = unpack(self.keys[rows]), self.values[rows]
         stages = {} if self.stages is None else {"stage": self.stages[rows]}
-        own = (*OWN_COLUMNS, *stages)
+        which = identified(index, self.futures)
+        own = (*OWN_COLUMNS, *which, *stages)
         named = enumerate([None if self.objective == "value" else self.objective, *self.outputs])
         outputs = {f"output.{name}" if name in own else name: values[:, j] for j, name in named if name is not None}
         parameters = {
             f"system.{name}" if name in own or name in outputs else name: cells
             for name, cells in self.table.columns(index).items()
         }
-        return {"index": index, **parameters, "replication": replication, "value": values[:, 0], **outputs, **stages}
+        return {**which, **parameters, "replication": replication, "value": values[:, 0], **outputs, **stages}
 
     def to_pandas(self) -> pd.DataFrame:
         import pandas as pd

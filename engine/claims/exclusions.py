@@ -28,8 +28,9 @@ class SavedExclusions(TypedDict):
 class Exclusions:
     """Starting over reuses values, so the job has spent on each system the most that any one start asked of it."""
 
-    def __init__(self, k: int, saved: SavedExclusions | None = None) -> None:
-        self.k = k
+    def __init__(self, k: int, saved: SavedExclusions | None = None, width: int = 1) -> None:
+        """With futures, k counts rows. A system has `width` of them, and a failure in any excludes them all."""
+        self.k, self.width = k, width
         self.failures = [Failure(*failure) for failure in saved["excluded"]] if saved else []
         self.hopes = (saved and saved["hopes"]) or {}  # by system: the best that its mean could plausibly be
         self.earlier = saved["earlier"] if saved else None  # values asked of each system before this start
@@ -47,16 +48,20 @@ class Exclusions:
         self.k = k
 
     def __contains__(self, system: int | None) -> bool:
-        return any(each.system == system for each in self.failures)
+        return system is not None and any(each.system // self.width == system // self.width for each in self.failures)
+
+    @property
+    def _rows(self) -> list[int]:
+        return [each.system // self.width * self.width + f for each in self.failures for f in range(self.width)]
 
     def remaining(self) -> Ints | None:
         """The other systems, or None for all."""
-        return np.setdiff1d(np.arange(self.k), [each.system for each in self.failures]) if self.failures else None
+        return np.setdiff1d(np.arange(self.k), self._rows) if self.failures else None
 
     @property
     def wasted(self) -> int:
         """The values that went to the excluded."""
-        return 0 if self.earlier is None else int(self.earlier[[each.system for each in self.failures]].sum())
+        return 0 if self.earlier is None else int(self.earlier[self._rows].sum())
 
     def admit(self, request: Request, systems: Ints | None, budget: int) -> bool:
         """Count a request, unless it would take the values of all starts together past what is left of the budget."""
@@ -69,13 +74,15 @@ class Exclusions:
 
     def add(self, failure: Failure, sample: tuple[int, float, float], untold: Floats) -> None:
         """`sample` is the count, mean and squared deviations of the system's values, and `untold` are more of them."""
+        if self.width > 1 and failure.system in self:
+            return
         self.failures.append(failure)
         n, mean, m2 = sample
         for value in untold.tolist():
             n, step = n + 1, value - mean
             mean, m2 = mean + step / n, m2 + step * step * (n - 1) / n
         if n:
-            error = math.sqrt(m2 / n / (n - 1)) if n > 3 else math.inf
+            error = math.sqrt(m2 / n / (n - 1)) if n > 3 and self.width == 1 else math.inf
             self.hopes[str(failure.system)] = mean + CLEARLY_BEHIND * error
 
     def start_over(self) -> None:

@@ -89,7 +89,7 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
         "first_stage": engine.told,
         "seconds_per_replication": dispatcher.steady_cost,
         "workers": workers,
-        "k": len(job.table),
+        "k": job.table.system_count,
         "seed": job.seed,
         "outputs": [*filter(None, [columns.objective]), *columns.others] if columns else [],
         "warnings": list(map(str, warnings)),

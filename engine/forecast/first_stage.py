@@ -28,7 +28,7 @@ class FirstStage(Procedure):
     def __init__(self, params: Parameters, problem: Problem, count: int, indices: Ints) -> None:
         super().__init__(params, problem)
         draws = np.random.default_rng(problem.seed).random(indices[-1] + 1)[indices]  # so that a drop changes little
-        self.sample: Ints = np.sort(draws.argsort()[:MOST_SYSTEMS])
+        self.sample: Ints = np.sort(draws.argsort()[: None if problem.futures else MOST_SYSTEMS])
         self._target = np.zeros(problem.k, dtype=np.int64)
         self._target[self.sample] = count
         self.values: Floats = np.zeros((1 + len(problem.watched), len(self.sample), count))  # the objective's first

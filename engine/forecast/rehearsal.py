@@ -104,7 +104,7 @@ class ImaginedField:
 def _sample(procedure: Procedure, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Survivors first. The others only fill the field, so that the procedure treats it as a large one."""
     k = procedure.problem.k
-    if k <= MOST_SYSTEMS:
+    if k <= MOST_SYSTEMS or procedure.problem.futures:
         return np.arange(k), np.ones(k)
     alive = np.flatnonzero(procedure.alive)
     sure = alive[np.argpartition(-procedure.moments.mean[alive], min(SURE_PLACES, len(alive)) - 1)[:SURE_PLACES]]

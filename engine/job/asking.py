@@ -33,7 +33,14 @@ MANY_SYSTEMS = 40  # from which a budget that is too small is pointed to a searc
 def asking_of(spec: JobSpec) -> Asking:
     """Return the question that a job asks. This is the only place that tells them apart, and it loads no other."""
     procedure = None if spec.procedure.code else spec.procedure.name
-    if spec.systems is not None and spec.systems.space is not None:
+    searches = spec.systems is not None and spec.systems.space is not None
+    if spec.futures is None and spec.across is not None:
+        raise InputError("across", 'says how to choose among futures, and there are none: add futures={"demand": ...}')
+    if spec.futures is not None and searches:
+        module, name = "futures_search", "FuturesSearchQuestion"
+    elif spec.futures is not None:
+        module, name = "futures", "FuturesComparisonQuestion" if procedure == "compare" else "FuturesQuestion"
+    elif searches:
         module, name = "search", "SearchQuestion"
     elif procedure == "pareto":
         module, name = "trade_off", "TradeOffQuestion"
@@ -93,6 +100,14 @@ class Asking:
         if model is not None and not own:
             model.check(table)
         return table
+
+    def rows(self, table: SystemTable) -> SystemTable:
+        """Return the table whose rows are simulated. It has the systems themselves, unless there are futures."""
+        return table
+
+    def futures_digest(self) -> str | None:
+        """Digest the futures' parameters, which another job must share to use this one's replications."""
+        return None
 
     def systems_to_replay(self, table: SystemTable, index: int, design: Mapping[str, object] | None) -> SystemTable:
         """Return a table that has, at `index`, the system that the job simulated there."""

@@ -92,7 +92,10 @@ def changed(job: Job, changes: Changes) -> Job:
     if job.spec.crn and not job.spec.model.external:
         unseen = own is None and procedure.get("code") != before.get("code") and "code" in procedure
         document["crn"] = not (unseen or refuses_crn(Job(read_spec(document), job.table, own)))
-    return prepare(document, job.table, own, job.own_model)
+    found = prepare(document, job.table, own, job.own_model)
+    if found.asks.futures_digest() != job.asks.futures_digest():
+        raise InputError("futures", "only their names and weights can change in an extension: start a new job")
+    return found
 
 
 def with_systems(job: Job, added: SystemTable) -> Job:

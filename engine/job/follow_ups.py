@@ -21,7 +21,7 @@ from shortlist.models.spec import Strict
 from shortlist.models.systems import SystemTable, check_json
 
 MOST_CHANGES = 200
-CARRIED = ("model", "uncertain", "workers", "ahead")  # settings of the earlier job that are as right for the new one
+CARRIED = ("model", "futures", "uncertain", "workers", "ahead")  # settings that are as right for the new job
 BUDGET_TIMES, LEAST_BUDGET = 2, 200  # of a job that had one: times that, and at least so much for each system
 
 

@@ -21,6 +21,7 @@ from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.adapters.placeholders import check_placeholders
 from shortlist.models.edits.fingerprint import Fingerprint, fingerprint_of
 from shortlist.models.expressions import Expression, check_length
+from shortlist.models.futures import CrossedTable
 from shortlist.models.shipping.unpacking import load_object
 from shortlist.models.systems import SystemTable
 from shortlist.models.uncertain.worlds import Worlds
@@ -44,6 +45,7 @@ class Identity(TypedDict):
     crn: bool
     systems: str
     uncertain: NotRequired[str]
+    futures: NotRequired[str]
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class Job:
     def but(self, **settings: object) -> Job:
         """Return a copy with some settings replaced, unchecked."""
         return replace(self, spec=self.spec.model_copy(update=settings))
+
+    def in_rows(self) -> Job:
+        """Return the job as the engine runs it, whose table has a row for each system in each future."""
+        return self if (rows := self.asks.rows(self.table)) is self.table else replace(self, table=rows)
 
     def as_run(self, systems: Arrays) -> tuple[Job, Arrays]:
         """Split an answer's arrays into this job with the table that they are over, and the arrays alone.
@@ -121,7 +127,12 @@ class Job:
     @property
     def recipe(self) -> Recipe:
         return Recipe(
-            self.asks.simulated(), self.table, self.seed, self.spec.crn, tuple(self.spec.watched), self.worlds
+            self.asks.simulated(),
+            self.asks.rows(self.table),
+            self.seed,
+            self.spec.crn,
+            tuple(self.spec.watched),
+            self.worlds,
         )
 
     @cached_property
@@ -153,7 +164,7 @@ class Job:
     @property
     def to_confirm(self) -> int:
         """The values that the confirmation takes at least."""
-        return self.confirmations * (1 if self.spec.baseline is None else 2)
+        return self.confirmations * (1 if self.spec.baseline is None else 2) * self.asks.rows(self.table).rows_each
 
     def resolve(self) -> tuple[type[Procedure], Parameters]:
         """The procedure's class and parameters. This runs the user's code if the procedure is their own."""
@@ -187,6 +198,8 @@ class Job:
             statistics=spec.statistics,
             baseline=self._place_of_baseline(systems),
             hints=Hints() if self.table.grows else None,
+            futures=self.table.futures.weights if isinstance(self.table, CrossedTable) else (),
+            across=spec.across or "regret",
         )
 
     def _place_of_baseline(self, systems: Ints | None) -> int | None:
@@ -230,7 +243,7 @@ class Job:
         found: Identity = {"k": k, "model": hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
         if self.spec.uncertain:
             found["uncertain"] = hashed(self.spec.model_dump(mode="json", include={"uncertain"}))
-        return found
+        return found | {"futures": futures} if (futures := self.asks.futures_digest()) else found
 
     @cached_property
     def question(self) -> str:
@@ -238,7 +251,7 @@ class Job:
         spec = self.spec.model_dump(
             mode="json",
             exclude_defaults=True,
-            include={"model", "procedure", "goal", "seed", "crn", "uncertain", "subject_to"},
+            include={"model", "procedure", "goal", "seed", "crn", "uncertain", "subject_to", "futures", "across"},
             exclude={"model": LOOSE, "procedure": {"code": LOOSE}},
         )
         return self.asks.digest(spec, self.table)
@@ -286,20 +299,18 @@ def prepare(
     for formula, field in (spec.watched | {spec.model.objective or "": "model.objective"}).items():
         check_length(formula, field)
     table, goal = asking_of(spec).systems(table), spec.goal
-    has_goal = asking_of(spec).has_goal
+    has_goal, parameters = asking_of(spec).has_goal, asking_of(spec).rows(table).parameters
     if goal is None and has_goal and spec.model.name is not None:
         goal = builtin.create(spec.model.name, spec.model.params).goal
     if spec.model.name is not None:  # its one output is known before the job
         for formula, field in spec.watched.items():
-            Expression(formula, [UNNAMED, *table.parameters], field, "output")
+            Expression(formula, [UNNAMED, *parameters], field, "output")
     if goal is None and has_goal:
         raise InputError("goal", "say whether the output should be made small ('min') or large ('max')")
     if spec.model.source is not None:
         _check_syntax(spec.model.source)
     if spec.model.command is not None:
-        check_placeholders(
-            spec.model.command, spec.model.mode, [*table.parameters, *spec.model.params, *spec.uncertain]
-        )
+        check_placeholders(spec.model.command, spec.model.mode, [*parameters, *spec.model.params, *spec.uncertain])
     if spec.model.external:
         _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
@@ -336,6 +347,7 @@ def refuses_crn(job: Job) -> bool:
 
 
 def _check_first_race(job: Job) -> None:
+    job = job.in_rows()
     first_race = job.asks.first_race(len(job.table), job.common.batch_means, job.reserved)
     if job.own_procedure or job.spec.procedure.code is None:
         job.checked_problem(*job.resolve(), *first_race)

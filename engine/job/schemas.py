@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from shortlist.models.expressions import statistic_of
+from shortlist.models.futures import FuturesSpec
 from shortlist.models.spaces.decisions import RangeSpec
 from shortlist.models.spec import CodeSpec, Goal, ModelSpec, Strict
 from shortlist.models.uncertain.specs import InputSpec
@@ -141,6 +142,14 @@ class JobSpec(Strict):
     subject_to: list[Limit] = Field([], max_length=20, description="Limits on the true means of outputs.")
     baseline: StrictInt | str | dict[str, Any] | None = Field(
         None, description="Today's design, to compare the selection with: its parameters, its name or its index."
+    )
+    futures: FuturesSpec | None = Field(
+        None, description="Values of the model's parameters that you cannot choose. Every system is run in each."
+    )
+    across: Literal["regret", "worst", "mean"] | None = Field(
+        None,
+        description="How to choose among futures: by the least shortfall from each one's own best, by the worst "
+        "future, or by the average. Unset: regret.",
     )
     start: list[dict[str, JsonValue]] = Field([], max_length=1000, description="For a search: designs to try first.")
     confirm: int | None = Field(

@@ -39,6 +39,10 @@ def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, 
     """
     if not job.spec.model.reproducible:
         raise InputError("model.reproducible", "is false, so replications that were not kept cannot be simulated again")
+    if job.spec.futures:
+        raise InputError(
+            "futures", "this job's replications were too many to keep; `replay` runs any one of them again"
+        )
     n = systems["n"] if wanted is None else systems["n"] * np.isin(np.arange(len(systems["n"])), wanted)
     spans = used_spans(record["used"] if record else {"procedure": None}, n)
     used: UsedBy = {

@@ -149,10 +149,10 @@ class Runs:
 
     def with_table(self, table: SystemTable) -> RunTable:
         """Make the table for users. Where there is no objective, the first output stands in."""
-        if self.has_objective:
-            return RunTable(table, self.keys, self.values, self.columns.others, self.stages, self.columns.objective)
-        first, *others = self.columns.others
-        return RunTable(table, self.keys, self.values[:, 1:], tuple(others), self.stages, first)
+        names, futures = (self.columns.objective, *self.columns.others), table.future_count
+        table, values = table.snapshot() if futures else table, self.values[:, 0 if self.has_objective else 1 :]
+        first, *others = names if self.has_objective else names[1:]
+        return RunTable(table, self.keys, values, tuple(map(str, others)), self.stages, first, futures)
 
     def of_systems(self, indices: Ints | None) -> Runs:
         return self if indices is None else self.at(np.isin(self.systems, indices))

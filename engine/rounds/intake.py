@@ -101,7 +101,7 @@ class Intake:
         row = "" if self.rows.rows is None else f"row {self.rows.rows[place]}: "
         run = f"replication {number:,}" if self.numbers is not None else f"run {self.labels[place]:.15g}"
         run = run if self.numbers is not None or self.own else "a run"
-        return f"{row}{run} of system {system:,} ({describe(self.table.row(system)):.80})"
+        return f"{row}{run} of system {self.table.number_of(system)} ({describe(self.table.row(system)):.80})"
 
     def _one_row_each(self, keys: Ints, places: Ints) -> Ints:
         """Choose a row for each key, in order of the keys: one with a value if there is any. Others must agree."""
@@ -270,8 +270,8 @@ def failure_of(table: SystemTable, key: int, reason: str, more: int) -> tuple[st
     """Make the message and the details of the error for a run that gave no value."""
     (index, replication), others = unpack(key), f", and so did {more:,} more" * (more > 0)
     return (
-        f"System {index} ({describe(table.row(index)):.200}), replication {replication}: the simulator {reason}"
-        f"{others}. The other rows were taken. Run what failed again, or set on_error to 'drop' to exclude a system "
-        "that fails.",
-        {"index": index, "system": table.row(index), "replication": replication, "reason": reason},
+        f"System {table.number_of(index)} ({describe(table.row(index)):.200}), replication {replication}: the "
+        f"simulator {reason}{others}. The other rows were taken. Run what failed again, or set on_error to 'drop' to "
+        "exclude a system that fails.",
+        {**table.identify(index), "system": table.row(index), "replication": replication, "reason": reason},
     )

@@ -128,7 +128,7 @@ class Logbook:
         if done:
             statement = Message("rounds_done", told=told, rounds=self.number, used=self.playback.engine.told)
         if len(owed):
-            systems = len(np.unique(unpack(owed)[0]))
+            systems = len(np.unique(unpack(owed)[0] // self.playback.table.rows_each))
             statement = Message(
                 "round_owed",
                 number=self.number,
@@ -151,6 +151,8 @@ class Logbook:
         """Put another question to the same runs. Raises `InputError` if they are not the new job's."""
         k, searches = len(self.job.table), job.table.grows and self.job.table.grows
         theirs: Mapping[str, object] = self.job.identity(k)
+        if job.asks.futures_digest() != self.job.asks.futures_digest():
+            raise InputError("", "its runs are those of a job with other futures. Name another file to start afresh")
         for name, value in job.identity(k).items():
             if (value != theirs[name] and not (searches and name == "systems")) or (
                 len(job.table) < k and not searches

@@ -15,7 +15,7 @@ from pydantic import Field
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.wording import Message
 from shortlist.engine.job.job import Job
-from shortlist.engine.rounds.to_run import OWN_COLUMNS, column_of
+from shortlist.engine.rounds.to_run import column_of, own_columns
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.expressions import Expression
 from shortlist.models.names import fold, match, names_status
@@ -112,7 +112,7 @@ def _needed(job: Job, known: Sequence[str], table: SystemTable) -> list[str]:
 
 def _naming(sheet: Sheet, table: SystemTable) -> dict[str, str]:
     """The sheet's columns that say which system a row is of, by parameter; "" is the index."""
-    found = {name: match(column_of(name), sheet.columns) for name in table.parameters} | {
+    found = {name: match(column_of(name, table), sheet.columns) for name in table.parameters} | {
         "": match("index", sheet.columns)
     }
     if (name := table.name_column) and not found[name]:
@@ -125,7 +125,7 @@ def _by_row(
 ) -> Returned | None:
     """Read a sheet with a row for each replication and a column for each output, or return None for any other."""
     ignored = {sheet.find(name, "ignore") for name in options.ignore}
-    own = {name: column for name in OWN_COLUMNS if (column := match(name, sheet.columns)) and column not in ignored}
+    own = {name: it for name in own_columns(table) if (it := match(name, sheet.columns)) and it not in ignored}
     if (options.where and "index" not in own) or ("index" not in own and recognised(sheet, options).origin.tool):
         return None
     filtered: list[str] = []
@@ -313,16 +313,18 @@ def _systems_of(sheet: Sheet, table: SystemTable, naming: Mapping[str, str]) -> 
         return sheet.numbers(name, "") if numeric else found.at(range(len(found)))
 
     given = {parameter: column(name) for parameter, name in naming.items() if parameter}
-    if "" not in naming:
+    future = match("future", sheet.columns) if table.future_count else None
+    if "" not in naming or (table.future_count and not future):
         return _matching(given, table, sheet.rows)
-    systems = _whole(sheet, naming[""], len(table))
+    systems = _whole(sheet, naming[""], table.system_count)
+    systems = systems * table.future_count + _whole(sheet, future, table.future_count) if future else systems
     for parameter, values in given.items():
         ours, levels = table.columns(systems)[parameter].tolist(), table.data[parameter].tolist()
         known = set(map(_plain, levels))
         for place, (said, meant) in enumerate(zip(_as_in_the_job(values, levels, 1), map(_plain, ours), strict=True)):
             numbers = type(said) is type(meant) is float and type(ours[place]) is not str
             if said != meant and (said in known or (numbers and _as_in_the_job([said], [meant], 1) != [meant])):
-                system = f"system {systems[place]} ({describe(table.row(systems[place])):.80})"
+                system = f"system {table.number_of(systems[place])} ({describe(table.row(systems[place])):.80})"
                 what = f"{values[place]!r:.60} is not that of {system}"
                 raise refusal(f"{sheet.at(naming[parameter], place)}: {what}")
     return systems
@@ -338,9 +340,8 @@ def _matching(given: Mapping[str, Sequence[Any]], table: SystemTable, rows: Any 
     if (found < 0).any():
         place = int((found < 0).argmax())
         where = "" if rows is None else f"row {rows[place]}: "
-        what = (
-            "is not among the job's systems" if found[place] == -2 else "fits several systems; keep the column `index`"
-        )
+        keep = "the columns `index` and `future`" if table.future_count else "the column `index`"
+        what = "is not among the job's systems" if found[place] == -2 else f"fits several systems; keep {keep}"
         raise refusal(f"{where}{describe({name: values[place] for name, values in given.items()}):.120} {what}")
     return found
 

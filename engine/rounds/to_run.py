@@ -23,8 +23,16 @@ FORMATS = ("csv", "xlsx")
 _SIGNED_WORDS = re.compile(r"[-+][-+\w .,%=/]*")  # such as -O2 and +10%, which can call nothing
 
 
-def column_of(parameter: str) -> str:
-    return f"system.{parameter}" if parameter.casefold() in OWN_COLUMNS else parameter
+def own_columns(table: SystemTable) -> tuple[str, ...]:
+    return (*OWN_COLUMNS, "future") if table.future_count else OWN_COLUMNS
+
+
+def column_of(parameter: str, table: SystemTable) -> str:
+    return f"system.{parameter}" if parameter.casefold() in own_columns(table) else parameter
+
+
+def _described(rows: Ints, table: SystemTable) -> dict[str, NDArray[Any]]:
+    return table.identify(rows) | {column_of(name, table): values for name, values in table.columns(rows).items()}
 
 
 def columns(keys: Ints, job: Job, table: SystemTable, counts: bool) -> dict[str, NDArray[Any]]:
@@ -35,14 +43,13 @@ def columns(keys: Ints, job: Job, table: SystemTable, counts: bool) -> dict[str,
         keys = keys[starts]
     else:
         own = {"replication": unpack(keys)[1], "seed": Seeds(job.seed, job.spec.crn).integers(keys)}
-    index = unpack(keys)[0]
-    return {"index": index, **{column_of(name): values for name, values in table.columns(index).items()}, **own}
+    return _described(unpack(keys)[0], table) | own
 
 
 def told_columns(told: Told, table: SystemTable) -> dict[str, NDArray[Any]]:
     """Lay out the runs that were told as `columns` does, so that they can be mended and told again."""
     index, numbers = unpack(told.keys)
-    found = {"index": index, **{column_of(name): values for name, values in table.columns(index).items()}}
+    found = _described(index, table)
     return found | {"replication": numbers} | {name: x for name, x in told.outputs.items() if name not in found}
 
 

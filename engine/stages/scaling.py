@@ -13,6 +13,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
+from shortlist.engine.futures.across import on_average
 from shortlist.engine.job.schemas import ProcedureSpec
 from shortlist.engine.job.shares import Share, shares_in, with_amounts
 from shortlist.engine.replications.spans import NO_SPANS, Spans
@@ -39,8 +40,12 @@ def scaled(
     """
     if not (shares := shares_in(asked)):
         return []
-    yield (pilot := Scaling(context, shares, systems, budget))
-    if amounts := pilot.amounts:
+    if context.job.table.future_count:
+        pilot: Any = on_average(context, lambda inner, among: Scaling(inner, shares, among, None), systems)
+    else:
+        pilot = Scaling(context, shares, systems, budget)
+    yield pilot
+    if amounts := getattr(pilot, "inner", pilot).amounts:
         context.job = context.job.but(procedure=with_amounts(asked, amounts))
     return [pilot]
 

@@ -14,6 +14,7 @@ from shortlist.models import builtin
 from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.adapters.event_loop import Loop, is_async
 from shortlist.models.adapters.function import FunctionModel
+from shortlist.models.adapters.future_params import OnePerFuture, check_taken, taken_as_params
 from shortlist.models.adapters.global_random import GlobalRandom
 from shortlist.models.adapters.in_worlds import InWorlds
 from shortlist.models.adapters.varied import Varied, objects_by_label
@@ -22,6 +23,7 @@ from shortlist.models.checks.watch import Checked
 from shortlist.models.frameworks.agents import agent_model, is_agent_model
 from shortlist.models.frameworks.pyprs import from_pyprs, is_pyprs
 from shortlist.models.frameworks.simopt import SimOptModel, find_simopt, is_simopt
+from shortlist.models.futures import CrossedTable
 from shortlist.models.interface import Model, Setting
 from shortlist.models.labels import label
 from shortlist.models.shipping.unpacking import load_object
@@ -52,6 +54,12 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     """`given` is the user's own object, when the model runs in their process."""
     if spec.external:
         raise InputError("model", "is external, so run the job in rounds: with shortlist.Rounds, or `shortlist ask`")
+    if isinstance(rows := setting.table, CrossedTable) and (names := _futures_as_params(spec, rows, given)):
+
+        def in_future(own: Mapping[str, Any], setting: Setting) -> Model:
+            return load_model(spec.model_copy(update={"params": spec.params | own}), setting, given)
+
+        return OnePerFuture(in_future, names, setting, rows)
     if spec.varied:
 
         def load(own: Mapping[str, Any], setting: Setting) -> Model:
@@ -81,6 +89,18 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
             loaded = _unseeded(model, State({"self": subject if given is None else None}))
         model.release = held.pop_all().close
     return loaded
+
+
+def _futures_as_params(spec: ModelSpec, table: CrossedTable, given: Any) -> list[str]:
+    """List the futures' parameters that the model cannot read among a system's own."""
+    if spec.name is not None or not table.futures.parameters:
+        return table.futures.parameters
+    if spec.command or spec.simopt:
+        return []
+    found = load_object(spec, "model") if given is None else given
+    found = found.model if isinstance(found, WithObjects) else found
+    found = load_object(found, "model") if isinstance(found, CodeSpec) else found
+    return [] if is_simopt(found) or is_agent_model(found) else taken_as_params(found, table)
 
 
 def _unseeded(model: Adapter, state: State) -> Adapter:
@@ -161,6 +181,8 @@ def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> t
 
     if vectorized:
         _check_one_at_a_time(setting, "a vectorised model")
+    if isinstance(setting.table, CrossedTable):
+        check_taken(bind(params), setting.table)
     model = (VectorModel if vectorized else FunctionModel)(bind, params, setting, shared)
     model.keeps_time = waits
     return model, (found, function)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +59,10 @@ class Compare(Procedure):
     def check(cls, params: Any, problem: Problem) -> None:
         if problem.k > MOST_SYSTEMS:
             advice = "use select to find the best of them, and compare those"
-            raise InputError("systems", f"{problem.k:,} is over the limit of {MOST_SYSTEMS:,} to compare: {advice}")
+            what = " pairs of a system and a future" * bool(problem.futures)
+            raise InputError(
+                "systems", f"{problem.k:,}{what} is over the limit of {MOST_SYSTEMS:,} to compare: {advice}"
+            )
         check_memory(cls.first_stage(params, problem), "procedure.n0", "lower it")
         if params.outputs is not None:
             params.check_names(params.outputs)
@@ -108,13 +112,20 @@ class Compare(Procedure):
         """List the rows of the table, on all the values so far."""
         if not self.columns:
             return []
-        found = {}
+        futures = len(self.problem.futures) or 1
+        entries = [each for future in range(futures) for each in self._entries_in(future, futures, any_time)]
+        return sorted(entries, key=lambda each: each.system)
+
+    def _entries_in(self, future: int, futures: int, any_time: bool) -> list[Entry]:
+        """Compare the systems within one future. A job without futures has one."""
+        found, samples, baseline = {}, self.samples[future::futures], self.problem.baseline
         for name in self.outputs:
             statistic = self.problem.statistics.get(name)
             places = [self.columns.index(part) for part in (statistic.parts if statistic else [name])]
-            found[name] = estimator(statistic, [sample[:, places] for sample in self.samples])
-        counts = [len(sample) for sample in self.samples]
-        return Comparison(self.params, counts, self.problem.baseline, self.problem.crn, any_time).entries(found)
+            found[name] = estimator(statistic, [sample[:, places] for sample in samples])
+        counts, baseline = [len(sample) for sample in samples], baseline and baseline // futures
+        entries = Comparison(self.params, counts, baseline, self.problem.crn, any_time, futures).entries(found)
+        return [replace(each, system=each.system * futures + future) for each in entries]
 
     def outputs_with_gaps(self) -> list[str]:
         """List the outputs of which some run had no value."""
@@ -133,7 +144,7 @@ class Compare(Procedure):
     def guarantee(self) -> Guarantee:
         if self.moments.n.min() < 2:
             return no_claim(Message("ended_too_soon"))
-        differences = self.problem.baseline is not None and self.problem.k > 1
+        differences = self.problem.baseline is not None and self.problem.k > (len(self.problem.futures) or 1)
         promise = Message("intervals_hold", differences=differences)
         return promised("comparison", 1 - self.params.alpha, None, "asymptotic", promise)
 

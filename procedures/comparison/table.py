@@ -48,11 +48,12 @@ class Comparison:
     baseline: int | None
     paired: bool
     any_time: bool = False
+    futures: int = 1  # each has such a table, and the differences in all of them hold together
 
     def entries(self, outputs: Mapping[str, Estimator]) -> list[Entry]:
         """List the rows, by system and then by output."""
         k = len(self.counts)
-        each_difference = self.params.alpha / max((k - 1) * len(outputs), 1)
+        each_difference = self.params.alpha / max((k - 1) * len(outputs) * self.futures, 1)
         columns = [self._column(name, found, each_difference) for name, found in outputs.items()]
         return [column[system] for system in range(k) for column in columns]
 

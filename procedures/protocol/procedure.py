@@ -77,6 +77,9 @@ class Problem:
     alone; "" there is the objective. `statistics` has those that are a quantile or a ratio of means, whose parts are
     watched in their place. `parameters` has the systems' columns, for a procedure that `needs_parameters`.
     `passed` are systems that an earlier stage has shown to meet the limits. `hints` come with a search's finalists.
+
+    With `futures`, which are their weights, each of the k is one system in one future: all of the first system's, then
+    the second's. `across` is the measure to choose by, and `baseline` is today's design in the first future.
     """
 
     k: int
@@ -94,6 +97,8 @@ class Problem:
     passed: tuple[int, ...] = ()
     baseline: int | None = None
     hints: Hints | None = field(default=None, compare=False)
+    futures: tuple[float, ...] = ()
+    across: str = "regret"
 
     @property
     def measure(self) -> str:

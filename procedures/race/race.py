@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from shortlist.base.errors import InputError
+from shortlist.procedures.futures.measures import RACES
 from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Problem, Procedure, check_memory, check_range
 from shortlist.procedures.protocol.state import OutdatedState
@@ -33,6 +34,8 @@ class Race(SeparateRace):
 
     @classmethod
     def form_for(cls, params: Any, problem: Problem) -> type[AnyRace]:
+        if problem.futures:
+            return RACES[problem.across]
         k, crn = problem.k, problem.crn
         several = bool(problem.limits) or params.top > 1
         if OBJECTIVE in problem.statistics or (several and (OBJECTIVE in problem.known or k <= params.top)):
@@ -62,6 +65,7 @@ class Race(SeparateRace):
             raise OutdatedState
         forms: dict[str, type[AnyRace]] = {"paid": PairwiseRace, "reference": PairedRace, "leaders": RaceByBounds}
         form = next((form for mark, form in forms.items() if mark in state), cls)
+        form = RACES[problem.across] if problem.futures else form
         procedure = form(params, problem)
         procedure.load(state)
         return procedure

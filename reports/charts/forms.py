@@ -56,9 +56,33 @@ class Scatter(TypedDict):
     note: str
 
 
+class FuturesCell(TypedDict):
+    """`shade` runs from 0 for the best to 1, and is null where there is no figure."""
+
+    text: str
+    shade: float | None
+    wins: bool
+
+
+class FuturesLine(TypedDict):
+    label: str
+    chosen: bool
+    cells: list[FuturesCell]
+
+
+class FuturesGrid(TypedDict):
+    """Some systems, each with a cell for each of the `futures`."""
+
+    title: str
+    futures: list[str]
+    rows: list[FuturesLine]
+    note: str
+
+
 class Pictures(TypedDict, total=False):
     """The pictures of an answer. Each question has some of them."""
 
+    futures: FuturesGrid | None
     region: list[Strip]
     gain: list[Strip]
     differences: list[Strip]

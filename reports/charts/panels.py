@@ -14,12 +14,14 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 from shortlist.engine.results import SearchJson
 from shortlist.reports.charts.answer_panels import name_rows, strip, trade_off
 from shortlist.reports.charts.forms import Overview, Pictures, Strip
+from shortlist.reports.charts.futures_grid import futures_grid
 from shortlist.reports.charts.style import FADED, LEADER, MAIN, footnote, legend, short
 from shortlist.reports.finished import Finished
 from shortlist.reports.questions.telling import telling_of
 
 # The pictures of an answer, each with why a result may lack it.
 OF_THE_ANSWER = {
+    "futures": "the job made no choice among futures",
     "region": "the answer is not a region",
     "gain": "there is no baseline, other than the selection, with confirmed figures",
     "differences": "the job was no comparison",
@@ -94,6 +96,8 @@ class Picture:
             return [lambda axes: PANELS[name](axes, self)]
         if name == "trade_off" and (front := self.answer.get("trade_off")):
             return [partial(trade_off, found=front)]
+        if name == "futures" and (grid := self.answer.get("futures")):
+            return [partial(futures_grid, found=grid)]
         plane = self.panels("heat_map") if name == "region" and not self.lacks("heat_map") else []
         return [*plane, *(partial(strip, found=each) for each in cast(list[Strip], self.answer.get(name)))]
 

@@ -70,6 +70,10 @@ class ComparisonTelling(Telling):
         sure = "of all these differences together" if self.others else "of each of these ranges"
         return "\n".join([*lines, f"We are about {self.level} sure {sure}."])
 
+    @staticmethod
+    def interval_text(row: ComparisonRow) -> str:
+        return _interval(row)
+
     def _alone(self, i: int) -> str:
         figures = [f"{name} is {_interval(row)}" for name, row in self.rows[i].items()]
         return f"{self.names[i]}: {_joined(figures)}."
@@ -174,7 +178,7 @@ class ComparisonTelling(Telling):
         return f"{'+' * (row['difference'] > 0)}{size}{ends} {self._verdict(row)}"
 
     def sheets(self) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
-        keys = list(ComparisonRow.__annotations__)
+        keys = [key for key in ComparisonRow.__annotations__ if key != "future"]
         rows = [[self.names[row["index"]], *(row[key] for key in keys)] for row in self.result["comparison"]]
         yield "Comparison", ["system", *keys], rows
 

@@ -35,7 +35,11 @@ def telling_of(
     Without the `table` and the arrays of `systems` it has no runners-up and no pictures.
     """
     trades = "objectives" in (result.get("details") or {})
-    if "comparison" in result:
+    if "comparison" in result and "futures" in result["details"]:
+        module, name = "futures_comparison", "FuturesComparisonTelling"
+    elif "futures" in result:
+        module, name = "futures", "FuturesSearchTelling" if "search" in result else "FuturesTelling"
+    elif "comparison" in result:
         module, name = "comparison", "ComparisonTelling"
     elif "search" in result:
         module, name = "search", "TradeOffSearchTelling" if trades else "SearchTelling"

@@ -11,6 +11,7 @@ def replay(
     job: JobFile,
     system: Annotated[int, typer.Option(help="The system's index, from 0.")],
     replication: Annotated[int, typer.Option(help="The replication's number, from 0.")] = 0,
+    future: Annotated[int | None, typer.Option(help="The future's number, from 0, if the job has futures.")] = None,
     seed: Annotated[int | None, typer.Option(help="The job's seed, if its file has none.")] = None,
     design: Annotated[str | None, typer.Option(metavar="JSON", help="For a search: the system's decisions.")] = None,
     debug: Annotated[bool, typer.Option("--pdb", help="Open the debugger if the model raises; no time-out.")] = False,
@@ -35,7 +36,7 @@ def replay(
         raise InputError("--design", 'must be JSON, such as {"nurses": 4}') from None
     try:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            found = replay_draft(read_job(job), system, replication, seed, timed=not debug, design=decisions)
+            found = replay_draft(read_job(job), system, replication, seed, not debug, decisions, future)
     except ShortlistError:
         raise
     except (Exception, SystemExit) as error:

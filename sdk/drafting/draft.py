@@ -12,7 +12,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.base.inputs import validate
-from shortlist.drafting import space_forms, system_forms
+from shortlist.drafting import future_forms, space_forms, system_forms
 from shortlist.drafting.job_files import read_document
 from shortlist.drafting.keywords import MODEL_KEYS, OF_THE_CALL, sort_keywords
 from shortlist.drafting.uncertain_forms import as_inputs
@@ -96,6 +96,8 @@ def job_keys(given: Mapping[str, Any], budget: Mapping[str, Any]) -> dict[str, A
         job["start"] = space_forms.as_designs(job["start"])
     if job.get("uncertain") is not None:
         job["uncertain"] = as_inputs(job["uncertain"], Path.cwd())
+    if job.get("futures") is not None:
+        job["futures"] = future_forms.as_futures(job["futures"])
     if isinstance(job.get("workers"), VirtualClock):
         job["workers"] = 0
     if job.keys() & {"budget", "time_limit"}:
@@ -117,6 +119,9 @@ def read_job(path: Path, document: dict[str, Any] | None = None) -> Draft:
         job["procedure"]["code"] = named_code.carry(job["procedure"]["code"], folder, "procedure.code")
     if "uncertain" in job:
         job["uncertain"] = as_inputs(job["uncertain"], folder)
+    futures = job.get("futures")
+    if isinstance(file := futures.get("file") if isinstance(futures, dict) else futures, str):
+        job["futures"] = plain(future_forms.as_futures(named_code.locate(file, folder)))
     systems = job.get("systems")
     systems = {"file": systems} if isinstance(systems, str) else {"rows": systems} if type(systems) is list else systems
     if isinstance(systems, dict) and "file" in systems:

@@ -15,6 +15,8 @@ from shortlist.engine.results import (
     ComparisonRow,
     ConfirmationJson,
     Excluded,
+    FutureBest,
+    FutureRow,
     ProgressJson,
     ResultJson,
     SearchJson,
@@ -90,6 +92,8 @@ class ResultData:
     search = _Key[SearchJson]()
     comparison = _Key[list[ComparisonRow]]()
     uncertainty = _Key[UncertaintyJson | None]()
+    futures = _Key[list[FutureRow]]()
+    best_by_future = _Key[list[FutureBest]]()
     reading = _Key[Record]()
     more_replications = _Key[list[int]]()
 

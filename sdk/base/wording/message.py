@@ -11,6 +11,7 @@ from typing_extensions import TypedDict
 from shortlist.base.wording import (
     claims,
     comparisons,
+    futures,
     model_faults,
     result_notes,
     result_warnings,
@@ -25,6 +26,7 @@ SUBJECTS = (
     uncertain_inputs,
     claims,
     comparisons,
+    futures,
     model_faults,
     result_notes,
     result_warnings,

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from shortlist.base.wording import futures
 from shortlist.base.wording.phrases import amount, percent, rarer_than
 
 SCOPES = {
@@ -87,6 +88,7 @@ PROMISES: dict[str, Callable[..., str]] = {
     "top_are_good": _top,
     "top_unbeaten": lambda delta, **_: f"no other system beats one of them{_by(delta)}",
     "best_within_limits": _within_limits,
+    "good_across_futures": futures.plainly,
     "trade_off": _trade_off,
     "selected_is_likeliest": lambda ratio, **_: (
         f"it comes out best most often, provided that some system does so {ratio:.15g} times as often as any other"

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from typing import Any
 
-import numpy as np
 from fastapi import APIRouter, Response
 from fastapi.responses import HTMLResponse, JSONResponse
 
@@ -35,6 +34,7 @@ class StoredResult:
         self._store, self._id = service.store, job_id
         plan, self.systems = detail(service.store, job_id)
         self.table, self.job = plan.table, privacy.readable_spec(service, job_id, caller)
+        self._rows = plan.in_rows().table
         self._data = dict(json.loads(service.store.result(job_id) or "{}"))
 
     @property
@@ -46,8 +46,8 @@ class StoredResult:
         return self._data
 
     def runs(self, systems: list[int]) -> Any:
-        runs = kept_runs(self._store, self._id, self.systems["n"], np.array(systems))
-        return None if runs is None else runs.with_table(self.table).columns()
+        runs = kept_runs(self._store, self._id, self.systems["n"], self._rows.rows_of(systems))
+        return None if runs is None else runs.with_table(self._rows).columns()
 
 
 def _attachment(job_id: str, ending: str) -> dict[str, str]:

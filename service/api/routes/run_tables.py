@@ -51,7 +51,8 @@ async def get_runs(
     """Every replication that a job used. Those that were not kept are simulated again."""
     job = require_result(service, job_id, caller)
     plan, arrays = await run_in_threadpool(detail, service.store, job_id)
-    wanted = checked_indices(systems or None, len(plan.table), "systems")
+    table = plan.in_rows().table
+    wanted = table.rows_of(checked_indices(systems or None, table.system_count, "systems"))
     runs = await run_in_threadpool(ended_jobs.kept_runs, service.store, job_id, arrays["n"], wanted)
     if runs is None:
         try:
@@ -67,7 +68,7 @@ async def get_runs(
                 return JSONResponse(privacy.readable_status(caller, again), 202)
             await asyncio.sleep(POLL_SECONDS)
         runs = await run_in_threadpool(_recomputed, service, privacy.readable_status(caller, again))
-    return await run_in_threadpool(_response, runs.with_table(plan.table), job_id, format, offset, limit)
+    return await run_in_threadpool(_response, runs.with_table(table), job_id, format, offset, limit)
 
 
 def _recomputed(service: Scheduler, again: JobStatus) -> Runs:

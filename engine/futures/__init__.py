@@ -1,0 +1,1 @@
+"""The stages and the answer of a job with futures, whose engine has a row for each system in each future."""
