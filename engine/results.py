@@ -257,6 +257,7 @@ class ProgressJson(TypedDict):
     reused: int
     target_delta: float | None
     remaining: Cost | None
+    no_end_in_sight: NotRequired[bool]
     survivor_count: int
     standard: float | None
     best: SystemRow | None

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from shortlist.base.wording import Message, add_codes, messages_of
 from shortlist.engine import answer, resuming
@@ -55,9 +55,15 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     job = replace(job, table=job.table.restored(designs, state.get("k") if state else None if order else 0))
     question, most = question_of(job), None if keep else 0.0
     if order:
-        question, most = Errand(job.spec, lambda systems, spent, own: recomputation.Listed(job, order, own)), math.inf
+        question, most = (
+            Errand(job.spec, lambda _: lambda systems, spent, own: recomputation.Listed(job, order, own)),
+            math.inf,
+        )
     elif "estimate" in saved:
-        question, most = Errand(job.spec, first_stage.factory(job), scales=True), math.inf
+        question, most = (
+            Errand(job.spec, partial(first_stage.factory, has_delta=saved["estimate"]["has_delta"]), scales=True),
+            math.inf,
+        )
     store = Store(job.recipe, record, most=most, retain=job.common.on_error == "drop")
     facts = ModelFacts(record and record["facts"], state["outputs"] if state else store.outputs)
     if record and record["objective"] != job.recipe.model.objective:
@@ -181,6 +187,8 @@ class Run:
             "elapsed_s": round(self.wall_s, 4),
             "cpu_s": round(self.cpu_s, 4),
         }
+        if self.forecaster and not (last or remaining) and self.forecaster.sees_no_end:
+            found["no_end_in_sight"] = True
         now.add_to_progress(found)
         add_codes(found)
         return found

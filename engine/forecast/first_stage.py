@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -18,24 +19,54 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 
 TO_PLAN = 30  # values of each system
 FEWEST, MOST = 5, 50  # values of each system, whatever the procedure opens with
+MOST_DOUBLED = 160  # values of each system, after the stage has grown
+DOUBT, TOO_WIDE = 1.0, 2.5  # standard errors either way in each gap; and the factor by which they may move the cost
+SHARE = 0.4  # of the job's likely cost, or of its budget, that the stage may grow to
 
 
 class FirstStage(Procedure):
-    """Of a field too large to rehearse whole, it simulates only the sample that will be."""
+    """Of a field too large to rehearse whole, it simulates only the sample that will be.
+
+    With a `delta` it doubles while the gaps are too much in doubt for a useful range, and a `budget` of values allows.
+    """
 
     name = "estimate"
 
-    def __init__(self, params: Parameters, problem: Problem, count: int, indices: Ints) -> None:
+    def __init__(
+        self, params: Parameters, problem: Problem, count: int, indices: Ints, delta: float | None, budget: int | None
+    ) -> None:
         super().__init__(params, problem)
+        self._delta, self._budget = delta, budget or math.inf
         draws = np.random.default_rng(problem.seed).random(indices[-1] + 1)[indices]  # so that a drop changes little
         self.sample: Ints = np.sort(draws.argsort()[: None if problem.futures else MOST_SYSTEMS])
-        self._target = np.zeros(problem.k, dtype=np.int64)
-        self._target[self.sample] = count
         self.values: Floats = np.zeros((1 + len(problem.watched), len(self.sample), count))  # the objective's first
 
     def ask(self) -> Request | None:
-        self.finished = self.reached(self._target)
-        return None if self.finished else self.top_up(self._target)
+        if self.reached(self._target()) and self._should_double():
+            self.values = np.concatenate([self.values, np.zeros_like(self.values)], axis=2)
+        self.finished = self.reached(self._target())
+        return None if self.finished else self.top_up(self._target())
+
+    def _target(self) -> Ints:
+        target = np.zeros(self.problem.k, dtype=np.int64)
+        target[self.sample] = self.values.shape[2]
+        return target
+
+    def _should_double(self) -> bool:
+        """Cost the job roughly, with each gap to the leader at either end of its doubt."""
+        values, problem = self.values[0], self.problem
+        k, n = values.shape
+        if not self._delta or k < 2 or 2 * n > MOST_DOUBLED or problem.statistics or "" in problem.known:
+            return False
+        behind = values[values.mean(axis=1).argmax()] - values
+        gaps, variances = behind.mean(axis=1), behind.var(axis=1, ddof=1)
+        variances[gaps.argmin()] = variances.mean()  # the leader runs as long as its rivals
+        doubt, strictness = DOUBT * np.sqrt(variances / n), math.log(k / self.params.alpha)
+        low, high = (
+            np.maximum(strictness * variances / (self._delta + np.maximum(ends, 0)) ** 2, n).sum()
+            for ends in (np.maximum(gaps, 2 * doubt) + doubt, gaps - 2 * doubt)
+        )
+        return bool(high > TOO_WIDE * low and 2 * values.size <= SHARE * min(math.sqrt(low * high), self._budget))
 
     def update(self, request: Request, values: Floats) -> None:
         store(self.values[0], self._in_sample(request), values)
@@ -54,7 +85,7 @@ class FirstStage(Procedure):
         return no_claim(Message("only_an_estimate"))
 
 
-def factory(job: Job) -> Factory:
+def factory(job: Job, has_delta: bool) -> Factory:
     real, params = job.resolve()
     traits = {name: getattr(real, name) for name in ("accepts_crn", "assumes_normal", "_guards_tails")}
     kind = type("FirstStage", (FirstStage,), traits)  # so that it has the job's warnings
@@ -67,7 +98,14 @@ def factory(job: Job) -> Factory:
         k = problem.k
         count = int(np.clip(real.first_stage(params, problem) // k, FEWEST, MOST))
         unlimited = replace(problem, budget=None)
-        procedure: Procedure = kind(job.common, unlimited, count, np.arange(k) if systems is None else systems)
+        procedure: Procedure = kind(
+            job.common,
+            unlimited,
+            count,
+            np.arange(k) if systems is None else systems,
+            job.delta if has_delta else None,
+            problem.budget,
+        )
         procedure.load(state or {})
         return procedure
 

@@ -26,6 +26,7 @@ SHORTEST_TURN, LONGEST_TURN = 0.005, 0.1  # seconds
 FIRST_TURN = 0.01  # which a job earns in 0.2 s, by its second report: one that ends sooner rehearses nothing
 IN_STEP_GROWTH, IN_STEP_FEW = 1.15, 3  # in step: so many rehearsals each time that the job has grown by this factor
 PACE_NOISE = 1.25
+BEYOND_REHEARSALS = 20  # a tie that costs so many times their most is one that they cannot imagine or finish
 NOTHING: Cost = {"replications": [0, 0], "seconds": [0.0, 0.0]}
 
 
@@ -139,10 +140,28 @@ class Forecaster:
         fewest, most = job.allowance.usual if job.spec.uncertain else (0, 0)
         if isinstance(engine.stage, Confirmation):
             return engine.open + fewest, engine.open + most
-        if totals:
-            low, high = range_of(totals, engine.open)
-            return low + min(later, job.to_confirm * engine.stage.batch + fewest), high + later
-        return engine.open, engine.open + engine.received + later if self.totals else math.inf  # it outran them all
+        if not self.totals:
+            return engine.open, math.inf
+        low, high = range_of(totals, engine.open) if totals else (engine.open, 0.0)  # or it has outrun them all
+        high = tied if (tied := self._cost_of_a_tie()) > BEYOND_REHEARSALS * high else high
+        return low + min(later, job.to_confirm * engine.stage.batch + fewest), high + later
+
+    def _cost_of_a_tie(self) -> float:
+        """Estimate the replications left if the two leaders are tied, from the delta that has been reached."""
+        engine, delta = self.engine, self.engine.context.job.delta
+        stage, least = engine.stage, engine.open + engine.received
+        if not isinstance(stage, Selecting) or delta is None or not stage.procedure.ordered:
+            return least
+        counts, reached = stage.procedure.moments.n[stage.procedure.alive], stage.procedure.report().guarantee.delta
+        if not reached or len(counts) < 2:
+            return least
+        leaders = float(np.partition(counts, -2)[-2:].sum()) * stage.batch
+        return max(leaders * (reached / delta) ** 2, least) if delta else math.inf
+
+    @property
+    def sees_no_end(self) -> bool:
+        """Tell whether rehearsals have been made, and leave it open that the job goes on for ever."""
+        return bool(self.totals) and self.replications_left()[1] == math.inf
 
     def now(self, wall_s: float, cpu_s: float, spare: int) -> Cost | None:
         """`spare` are an earlier job's replications, which may save as many."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.engine.claims import ratios
 from shortlist.engine.claims.earlier import Earlier
+from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.questions.question import Question
 from shortlist.engine.stages.confirmation import Confirmation, to_show_gain
@@ -70,12 +71,12 @@ class Errand(SelectionQuestion):
 
     tries_worlds = False
 
-    def __init__(self, spec: JobSpec, create: Factory, scales: bool = False) -> None:
+    def __init__(self, spec: JobSpec, factory: Callable[[Job], Factory], scales: bool = False) -> None:
         """With `scales`, a delta that is a share is first turned into an amount."""
         super().__init__(spec)
-        self.create, self.scales = create, scales
+        self.factory, self.scales = factory, scales
 
     def all_stages(self, context: Context) -> Iterator[Stage]:
         if self.scales:
             yield from scaled(context, self.spec.procedure)
-        yield Selecting(context, self.create)
+        yield Selecting(context, self.factory(context.job))

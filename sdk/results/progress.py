@@ -28,6 +28,8 @@ def summary(progress: Mapping[str, Any]) -> str:
     parts = [f"{progress['survivor_count']:,} survivors", f"{progress['replications']:,} replications"]
     if (left := progress.get("remaining")) and left["seconds"][1]:
         parts.insert(0, f"{duration(*left['seconds'])} left")
+    elif progress.get("no_end_in_sight"):
+        parts.insert(0, "no end in sight")
     if target := progress.get("target_delta"):
         reached = progress["guarantee"]["delta"]
         parts.append(f"target delta {target:g}" if reached is None else f"delta {amount(reached)}, target {target:g}")

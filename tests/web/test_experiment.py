@@ -209,7 +209,7 @@ def test_a_running_job_shows_its_target_and_the_time_left(page, service):
     job_id = open_job(page, service, job)
     try:
         expect(page.locator('dt:text-is("Delta reached") + dd')).to_have_text(re.compile(r"[\d.]+ target 0.001"))
-        left = re.compile(r"\d (ms|s|min|h|days).*\d more runs")  # the figures depend on when it was forecast
+        left = re.compile(r"\d (min|h|days).*\d more runs")
         expect(page.locator('dt:text-is("Time left") + dd')).to_contain_text(left)
         until(lambda: figure(page, "Replications") > 100)
         press(page, "Stop and answer")

@@ -40,6 +40,7 @@ function timing(job, left) {
   return [
     ["Time", duration(progress?.elapsed_s)],
     left && ["Time left", [durationRange(left.seconds), h("small.below", `${countRange(left.replications)} more runs`)]],
+    !job.finished_at && progress?.no_end_in_sight && ["Time left", ["No end in sight", h("small.below", "stop when the delta reached will do")]],
     ["CPU time", duration(progress?.cpu_s)],
     !job.finished_at && ["Workers", count(progress?.workers)],
     ["Workers busy", progress ? `${Math.round(100 * progress.utilization)}%` : NONE],
