@@ -117,6 +117,18 @@ class Redactor:
         return LEFT_OUT
 
 
+def without_observations(job: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy a job with no values in the observations of its uncertain inputs. A table keeps its columns' names."""
+
+    def emptied(given: Mapping[str, Any]) -> dict[str, Any]:
+        if (observed := given.get("observed")) is None:
+            return dict(given)
+        return {**given, "observed": {name: [] for name in observed} if isinstance(observed, Mapping) else []}
+
+    inputs = {name: emptied(given) for name, given in job.get("uncertain", {}).items()}
+    return {**job, "uncertain": inputs} if inputs else dict(job)
+
+
 def secrets_in(job: Mapping[str, Any]) -> set[str]:
     """Find the secrets in a job's settings and code."""
     (redactor := Redactor()).job(job)

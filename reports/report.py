@@ -27,7 +27,7 @@ from shortlist.reports.words.markup import render
 
 USUAL_ROWS, MOST_ROWS = 10, 200  # the table of leading systems grows to hold the survivors
 SECTIONS = {
-    "answer": ("futures", "region", "differences", "gain", "limits", "trade_off"),
+    "answer": ("futures", "region", "differences", "gain", "limits", "doubt", "trade_off"),
     "decisions": ("decisions",),
     "spread": ("spread",),
     "engine": ("search", "leaders", "heat_map", "survivors", "standard", "replications", "workers"),
@@ -103,9 +103,10 @@ def _assumptions(job: Mapping[str, Any], data: Mapping[str, Any]) -> list[str]:
         found.append("The numbers of replications were fixed before their outputs were seen.")
     if "notes" not in data:  # a result of the first release
         found.append("A system that is picked for its sample mean tends to look a little better than it is.")
+    inputs = ", or in any input but those named as uncertain" if data.get("uncertainty") else " or its inputs"
     return [
         *found,
-        "The answer concerns these systems as simulated. It does not allow for error in the model or its inputs.",
+        f"The answer concerns these systems as simulated. It does not allow for error in the model{inputs}.",
     ]
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from shortlist.models import builtin
 from shortlist.models.systems import SystemTable
 from shortlist.reports.finished import Finished
-from shortlist.reports.redaction import LEFT_OUT, Redactor
+from shortlist.reports.redaction import LEFT_OUT, Redactor, without_observations
 
 MOST_CELLS = 200_000
 _PACKED = ("pickle", "python", "modules")
@@ -24,7 +24,9 @@ def reproduction(result: Finished) -> tuple[dict[str, Any] | None, list[str]]:
     """The job, if there was one, and a sentence for each thing that a rerun needs besides."""
     if result.job is None:
         return None, ["These replications were run elsewhere, so there is no job. Screen the same data to repeat this."]
-    job, notes = copy.deepcopy(Redactor().job(result.job)), []
+    job, notes = copy.deepcopy(Redactor().job(without_observations(result.job))), []
+    if names := [name for name, given in job.get("uncertain", {}).items() if "observed" in given]:
+        notes.append(f"The observations of {', '.join(names)} are left out, since they may be private. Fill them in.")
     model, code = job["model"], job.get("procedure", {}).get("code")
     where = (job.get("systems") or {}).get("where_code")
     for what, spec, kind in (("model", model, "function"), ("procedure", code, "class"), ("filter", where, "function")):

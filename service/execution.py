@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 def job_for(store: Store, document: object) -> Job:
     spec = validate(JobSpec, document)
+    if any(each.table for each in spec.uncertain.values()):
+        spec = spec.model_copy(update={"uncertain": store.tables.written_out(spec.uncertain)})
     uploaded = spec.systems and spec.systems.table
     return prepare(spec, store.tables.get(uploaded) if uploaded else None)
 

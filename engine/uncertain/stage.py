@@ -78,8 +78,8 @@ class InManyWorlds(Stage):
         for each in (each for each in self.passes if each["purpose"] == "run" and each["values"]):
             if not parts or len(each["values"]) == count:
                 count = len(each["values"])
-                for system, runs in _by_system(each).items():
-                    parts.setdefault(system, []).append(runs)
+                for system, part in _by_system(each).items():
+                    parts.setdefault(system, []).append(part)
         runs = {system: np.concatenate(each, axis=1) for system, each in parts.items()}
         fit = WorldFit({name: each[:count] for name, each in self._features.items()})
         return Evidence(runs, fit, self.context.facts.outputs, self.context.job.spec.statistics)

@@ -21,6 +21,7 @@ from shortlist.models.uncertain.specs import DISCRETE, InputSpec, columns_of
 FIRST_NUMBER, RUNS, MOST_WORLDS = 1_500_000_000, 64, 2000  # each world has so many numbers, from the first on
 AS_GIVEN = -1  # in place of a world's number
 STRATA = 200  # so many worlds in a row draw once from each of so many slices of a distribution
+MOST_REMEMBERED = 500_000  # places of one input's resamples, since each pass asks for them again
 MOST_KINDS = 4  # of a column of text, whose frequencies describe it
 MOST_PAIRED = 4  # columns, whose products describe how they go together
 
@@ -58,13 +59,18 @@ class ObservedInput(UncertainInput):
     def __init__(self, name: str, seed: int, observed: list[Any] | dict[str, list[Any]], in_order: bool) -> None:
         super().__init__(name, seed)
         self.columns = {name: np.array(cells) for name, cells in columns_of(observed, self.field).items()}
+        self._places: dict[int, Ints] = {}
         self.is_table = isinstance(observed, dict)
         if not self.is_table and len({cells.dtype.kind == "U" for cells in self.columns.values()}) > 1:
             raise InputError(self.field, "has rows of both numbers and text: give a table with named columns")
         self.resampler = Resampler(np.column_stack(list(map(_numbers, self.columns.values()))), in_order, self.field)
 
     def places(self, world: int) -> Ints:
-        return np.arange(self.resampler.count) if world == AS_GIVEN else self.resampler.draw(self._rng(world))
+        if (found := self._places.get(world)) is None:
+            found = np.arange(self.resampler.count) if world == AS_GIVEN else self.resampler.draw(self._rng(world))
+            if len(self._places) * len(found) < MOST_REMEMBERED:
+                self._places[world] = found
+        return found
 
     def value(self, world: int) -> Any:
         places = self.places(world)
@@ -120,7 +126,8 @@ def _quantile_function(spec: InputSpec, field: str) -> Callable[[Floats], Any]:
         values = np.sort(spec.quantiles)
         return lambda shares: values[np.minimum((shares * len(values)).astype(int), len(values) - 1)]
     if spec.distribution is None:
-        return lambda shares: (1 - shares) * spec.low + shares * spec.high
+        low, high = spec.low or 0.0, spec.high or 0.0
+        return lambda shares: (1 - shares) * low + shares * high
     from scipy import stats
 
     family, params = getattr(stats, spec.distribution), spec.params

@@ -87,6 +87,7 @@ class Pictures(TypedDict, total=False):
     gain: list[Strip]
     differences: list[Strip]
     limits: list[Strip]
+    doubt: list[Strip]
     trade_off: Scatter | None
     decisions: list[Strip]
     spread: list[Strip]

@@ -26,6 +26,7 @@ OF_THE_ANSWER = {
     "gain": "there is no baseline, other than the selection, with confirmed figures",
     "differences": "the job was no comparison",
     "limits": "there are no limits",
+    "doubt": "there are no uncertain inputs that were tried",
     "trade_off": "there is one objective",
     "decisions": "the systems do not tell the effects of two or more decisions apart",
     "spread": "no replications that vary were kept",

@@ -63,6 +63,8 @@ class ComparisonTelling(Telling):
             return "The job stopped before it had any figures."
         told = self.others or list(self.rows)
         lines = [(self._against_baseline if self.others else self._alone)(i) for i in told[:MOST_SENTENCES]]
+        if self.inputs:
+            lines = [self.inputs.added_to_row(line, i, self.rows[i]) for i, line in zip(told, lines, strict=False)]
         if len(told) > MOST_SENTENCES:
             lines.append(f"The table has {counted(len(told) - MOST_SENTENCES, 'more system')}.")
         if self.question.kind == "none":
@@ -148,6 +150,11 @@ class ComparisonTelling(Telling):
             if self.result["details"]["paired"] and len({self._runs(i) for i in self.rows}) > 1:
                 caption += " They pair the runs that both have, so may differ a little from the gap between the means."
             found += self._side_by_side("Differences", self.others, self._difference, caption)
+        if inputs := self.inputs:
+            caption = f"These {self.level} intervals allow for the uncertain inputs."
+            found += self._side_by_side("Outputs, allowing for the inputs", list(self.rows), inputs.own_range, caption)
+            title, caption = "Differences, allowing for the inputs", f"{caption} They all hold together."
+            found += self._side_by_side(title, self.others, inputs.difference_range, caption)
         return list(found)
 
     def _runs(self, i: int) -> int:
@@ -181,6 +188,7 @@ class ComparisonTelling(Telling):
         keys = [key for key in ComparisonRow.__annotations__ if key != "future"]
         rows = [[self.names[row["index"]], *(row[key] for key in keys)] for row in self.result["comparison"]]
         yield "Comparison", ["system", *keys], rows
+        yield from [self.inputs.sheet()] if self.inputs else ()
 
     def overview(self) -> Overview:
         """There are no leaders, and no one output to map."""
@@ -191,7 +199,8 @@ class ComparisonTelling(Telling):
         runs = pictures.runs_of(shown, kept_runs)
         spreads = (self._spread(name, shown, runs) for name in outputs if runs is not None)
         draw = self._draw_differences if self.others else self._draw_means
-        return {"differences": [draw(name) for name in outputs], "spread": [each for each in spreads if each]}
+        doubt = self.inputs.pictures() if self.inputs else []
+        return {"differences": list(map(draw, outputs)), "spread": [each for each in spreads if each], "doubt": doubt}
 
     def _row(self, i: int, value: Any, low: Any, high: Any, text: str, kind: Colour) -> Row:
         label = shortened(self.names, LABEL)[i] if len(self.names[i]) > LABEL else self.names[i]

@@ -58,7 +58,8 @@ class SelectionTelling(Telling):
 
     def summary(self) -> str:
         chosen = self.result["best"] is not None
-        return summary(self.question, self.choice() if chosen else nothing_to_choose(self.question, self.names))
+        text = summary(self.question, self.choice() if chosen else nothing_to_choose(self.question, self.names))
+        return self.inputs.added_to(text) if self.inputs else text
 
     def choice(self) -> str:
         """Open the summary of a result that has something to choose."""
@@ -202,6 +203,7 @@ class SelectionTelling(Telling):
         assert field is not None
         objective = {self.question.objective or "the output": field.mean}
         found = pictures.of_the_field(field, objective, kept_runs)
+        found["doubt"] = self.inputs.pictures() if self.inputs else []
         return found | {"region": pictures.region(self.region), "gain": pictures.gain(field)}
 
 

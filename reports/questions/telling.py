@@ -19,6 +19,7 @@ from shortlist.reports.words.labels import labels, labels_of
 from shortlist.reports.words.question import Asked, Table
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import EXACT, USUAL_ROWS, Fact, Story
+from shortlist.reports.words.uncertainty import InputWords
 
 MOST_EXCLUDED = 200
 ENDINGS = {"budget": "stopped by the budget", "time": "stopped by the time limit", "user": "stopped by hand"}
@@ -96,6 +97,7 @@ class Telling:
         """Yield what a formula in a workbook reads, under the result's own keys."""
         for key in ("procedure", "goal", "k", "survivor_count", "replications", "stopped_by", "seed"):
             yield key, self.result.get(key)
+        yield from self.inputs.figures() if self.inputs else ()
 
     def sheets(self) -> Iterator[tuple[str, list[str], list[list[Any]]]]:
         """Yield the tables that a workbook has as numbers, each as its title, its header and its rows."""
@@ -103,7 +105,15 @@ class Telling:
 
     def mentioned(self) -> dict[int, Mapping[str, Any]]:
         """Return the parameters of the systems that the result itself names, by index."""
-        return {each["index"]: each["system"] for each in self._excluded}
+        found = self.result.get("uncertainty") or {}
+        safer = {found["safest"]: found["safer"]["system"]} if "safer" in found else {}
+        return {each["index"]: each["system"] for each in self._excluded} | safer
+
+    @cached_property
+    def inputs(self) -> InputWords | None:
+        """The words on the job's uncertain inputs, if its answer was tried on them."""
+        found = self.result.get("uncertainty")
+        return InputWords(self.question, found, self.names) if found else None
 
     @cached_property
     def names(self) -> dict[int, str]:
@@ -129,7 +139,13 @@ class Telling:
             condition=plain_claims.condition(result["guarantee"]),
             heading=heading,
             decision=decision,
-            facts=[*self.facts(), (EXACT, result["guarantee"]["statement"]), *self.later_facts(), self._work()],
+            facts=[
+                *self.facts(),
+                *(self.inputs.facts() if self.inputs else ()),
+                (EXACT, result["guarantee"]["statement"]),
+                *self.later_facts(),
+                self._work(),
+            ],
             tables=[each for each in (*self.tables(rows), self._failures(rows)) if each],
             notes=notes,
             warnings=[each.plain if plain else str(each) for each in messages_of(result, "warnings")],

@@ -68,7 +68,7 @@ def what_to_choose(
     return f"{'Choose' if kind in ('top_pgs', 'constrained_pgs') else 'Keep'} {these}"
 
 
-def _subject(question: Asked) -> str:
+def subject(question: Asked) -> str:
     """What the objective's figure is of."""
     result, name = question.result, question.objective
     if statistic := result.get("statistic"):
@@ -81,14 +81,14 @@ def _figure(question: Asked) -> str:
     """Give the selection's figure from fresh runs, or else a range, since its own mean was picked for being lucky."""
     best, confirmed = question.result["best"], question.result.get("confirmation")
     if question.known:
-        return f", whose {_subject(question)} is {rounded(best['mean'])}"
+        return f", whose {subject(question)} is {rounded(best['mean'])}"
     figures = confirmed or best
     if (error := half_width(figures.get("low"), figures.get("high"))) is None:
         return ""
     if confirmed or not error:
         ends = f" ({span(figures['low'], figures['high'])})" * bool(error)
-        return f", whose {_subject(question)} is {_about(figures.get('estimate', figures['mean']), error)}{ends}"
-    return f", whose {_subject(question)} is between {span(best['low'], best['high']).replace(' to ', ' and ')}"
+        return f", whose {subject(question)} is {_about(figures.get('estimate', figures['mean']), error)}{ends}"
+    return f", whose {subject(question)} is between {span(best['low'], best['high']).replace(' to ', ' and ')}"
 
 
 def _about(value: float, error: float | None) -> str:
@@ -113,4 +113,4 @@ def _gain(question: Asked, worse: bool) -> str:
     way = "beats" if question.sign * baseline["difference"] > 0 else "trails"
     size, before = abs(baseline["difference"]), baseline.get("estimate", baseline["mean"])
     share = f" ({min(100 * size / before, 99):.2g}%)" if before and size < before and error < before / 10 else ""
-    return f", whose {_subject(question)} {way} the baseline's by {_about(size, error)}{share}"
+    return f", whose {subject(question)} {way} the baseline's by {_about(size, error)}{share}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -88,7 +88,7 @@ class Observed:
 
 def _cells(values: Any, field: str) -> list[Any]:
     """Return values, or rows of them, as Python's own, with None for what is missing."""
-    if isinstance(values, bytes | str | set | frozenset) or not isinstance(values, Iterable):
+    if isinstance(values, bytes | str | set | frozenset) or not hasattr(values, "__iter__"):
         raise InputError(field, f"observations must be a list, an array, a table or a file (got {values!r:.60})")
     if hasattr(values, "__len__"):
         check_amount(len(values), 1, field)
@@ -134,8 +134,8 @@ def _as_distribution(given: Any, field: str) -> dict[str, Any]:
     if not is_one or given is getattr(stats, str(getattr(given, "name", "")), None):
         raise InputError(field, "must be one distribution with its parameters, such as scipy.stats.norm(1.1, 0.05)")
     name = getattr(family, "name", "")
-    if name in (*CONTINUOUS, *DISCRETE) and type(family) is type(known := getattr(stats, name)):
-        order = [*(known.shapes.split(", ") if known.shapes else ()), "loc", "scale"]
+    if name in (*CONTINUOUS, *DISCRETE) and type(family) is type(getattr(stats, name)):
+        order = [*(given.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         params = dict(zip(order, given.args, strict=False)) | given.kwds
         if np.isfinite(list(params.values())).all():
             return {"distribution": name, "params": {key: float(each) for key, each in params.items()}}

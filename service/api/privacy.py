@@ -1,7 +1,7 @@
 """What a caller may read of another owner's job.
 
-Results, progress and the question asked are shared. Code, the settings that go with it, logs and the text of errors may
-hold secrets, so they are for the job's owner and the service's own token.
+Results, progress and the question asked are shared. Code, the settings and observations that go with it, logs and the
+text of errors may hold secrets, so they are for the job's owner and the service's own token.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import Any
 from shortlist.base.errors import ServiceError
 from shortlist.base.inputs import validate
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.reports.redaction import without_observations
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.store.job_status import JobStatus
 from shortlist.service.store.tokens import SERVICE, Caller
@@ -47,7 +48,7 @@ def readable_spec(service: Scheduler, job_id: str, caller: Caller) -> dict[str, 
         if (spec.get(part) or {}).get(key):
             spec[part][key] = dict(WITHHELD_CODE)
     spec.get("workers", {}).pop("runtime_env", None)
-    return spec
+    return without_observations(spec)
 
 
 def _has_private_parts(spec: Mapping[str, Any]) -> bool:

@@ -77,7 +77,8 @@ class Preview(BaseModel):
 async def upload_table(request: Request, service: Service, options: Annotated[TableOptions, Query()]) -> Response:
     """Store a table of systems: the body is a CSV, TSV, xlsx, JSON, Parquet or Feather file, with one row per system.
 
-    A job names it as `{"systems": {"table": ID}}`.
+    A job names it as `{"systems": {"table": ID}}`. A table of observations is stored likewise, and named as
+    `{"uncertain": {NAME: {"table": ID, "column": COLUMN}}}`.
     """
     from_sdk = request.headers.get("content-type", "").partition(";")[0].strip() == archive.MEDIA_TYPE
     arguments = {"options": options.model_dump(), "folder": str(service.store.tables.folder), "from_sdk": from_sdk}

@@ -19,7 +19,7 @@ import { follow } from "../stream.js";
 
 const ENDINGS = { procedure: "ended by its own rule", budget: "stopped by the budget", time: "stopped by the time limit", user: "stopped by hand" };
 const PAUSES = { waiting: "Waiting", recovering: "Recovering", suspended: "Paused at a checkpoint, until its next turn" };
-const STAGES = { search: "Searching", procedure: "Racing the finalists", neighbours: "Racing the neighbours", confirmation: "Confirming", closing: "Checking the model" };
+const STAGES = { uncertainty: "trying the uncertain inputs", search: "Searching", procedure: "Racing the finalists", neighbours: "Racing the neighbours", confirmation: "Confirming", closing: "Checking the model" };
 const LINKS = { lost: "The connection is lost. Reconnecting…", gone: "This job has been deleted." };
 
 function subtitle(job, result, parentListed, caller) {

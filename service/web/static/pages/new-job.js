@@ -9,6 +9,7 @@ import { modelSection } from "../forms/model.js";
 import { onSubmit } from "../forms/problems.js";
 import { procedureSection } from "../forms/procedure.js";
 import { systemsSection } from "../forms/systems.js";
+import { uncertainSection } from "../forms/uncertain.js";
 import { account } from "../parts/account.js";
 
 const kept = new Map(); // each form as it was left, with its file, so that a job can be mended and sent again
@@ -30,6 +31,7 @@ export async function jobForm(earlierId = null) {
   const procedure = procedureSection(procedures, schemas, earlier, typed, model.hideObjective);
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn", "deadline", "ahead"], typed });
   options.element.querySelector("[name=crn]").options[0].text = "yes, where possible";
+  const uncertain = uncertainSection(earlier.uncertain);
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
@@ -44,13 +46,13 @@ export async function jobForm(earlierId = null) {
     model.element,
     systems.element,
     procedure.element,
-    card("4. Options", options.element, disclosure("Workers", workers.element)),
+    card("4. Options", options.element, uncertain.element, disclosure("Workers", workers.element)),
     forecast.element,
     elsewhere,
     h("div.row", start, attempt),
   );
   onSubmit(form, start, elsewhere, async ({ submitter }) => {
-    const job = { ...model.read(), ...(await systems.read()), ...procedure.read(), ...options.read(), workers: workers.read() };
+    const job = { ...model.read(), ...(await systems.read()), ...procedure.read(), ...options.read(), ...(await uncertain.read()), workers: workers.read() };
     if (submitter === attempt) return forecast.run(job);
     const { id } = await post("/v1/jobs", job);
     forecast.abandon();

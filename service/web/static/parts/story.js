@@ -38,10 +38,10 @@ function strip(found) {
 const side = (...charts) => charts.flat().some(Boolean) && h("div.charts.large", charts);
 
 /** All that follows the decision. A region opens with its `map`, if it has one. */
-export function evidence({ tables, pictures: { region = [], differences = [], gain = [], limits = [], trade_off: front, decisions = [], spread = [] } = {} }, map = null) {
+export function evidence({ tables, pictures: { region = [], differences = [], gain = [], limits = [], doubt = [], trade_off: front, decisions = [], spread = [] } = {} }, map = null) {
   return [
     region.length > 0 && side(map, region.map(strip)),
-    side(gain.map(strip), limits.map(strip), front && frontChart(front)),
+    side(gain.map(strip), limits.map(strip), doubt.map(strip), front && frontChart(front)),
     tables.map(tableCard),
     side(differences.map(strip)),
     side(decisions.map(strip)),
