@@ -14,7 +14,7 @@ import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.procedures.measures.feasibility import Feasibility
-from shortlist.procedures.measures.mean import Mean
+from shortlist.procedures.measures.mean import PASSES_AT, Mean
 from shortlist.procedures.measures.measure import OBJECTIVE, Columns, Known, Measure
 from shortlist.procedures.measures.quantile import Quantile
 from shortlist.procedures.measures.ratio import Ratio
@@ -152,7 +152,12 @@ class RaceInRounds(AnyRace):
         return bool(problem.budget and (problem.hints or (problem.limits and self.spent > problem.budget / 4)))
 
     def affordable(self, more: Ints) -> Ints:
-        """Fit the last round to what is left of the budget, since a round that is cut short is never judged."""
+        """Fit the last round to what is left of the budget, since a round that is cut short is never judged.
+
+        A search's finalist also pauses at the floor for passing a limit, since many need no more than that.
+        """
+        if self.problem.hints and self.problem.limits:
+            more = np.where(self.moments.n < PASSES_AT, np.minimum(more, PASSES_AT - self.moments.n), more)
         if not (self.plans_by_budget and self.remaining and more.sum() > LAST_ROUND * self.remaining):
             return more
         return ints(np.diff(np.floor(more.cumsum() * (self.remaining / more.sum()) + 0.5), prepend=0))
