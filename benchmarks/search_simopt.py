@@ -13,7 +13,7 @@ from simopt.experiment.run_solver import run_solver
 import shortlist
 from benchmarks.search_peers import recorded
 
-SEEDS = range(3)
+SEEDS = range(2)
 SOLVERS = ("ASTRODF", "NELDMD", "STRONG", "ADAM", "RNDSRCH")
 BOXES = {
     "SAN-1": (0.01, 10.0),

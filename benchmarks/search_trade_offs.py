@@ -14,7 +14,7 @@ import shortlist
 from benchmarks.search_peers import optuna_picks, recorded
 from benchmarks.search_problems import LOADS, WAGES, true_stay, unshared
 
-BUDGET, SEEDS, OPTUNA_SEEDS = 2000, range(5), range(3)
+BUDGET, SEEDS, OPTUNA_SEEDS = 2000, range(3), range(2)
 OPTUNA = [("tpe", 5, True), ("tpe", 10, False), ("nsga2", 2, True), ("nsga2", 4, False), ("nsga3", 2, True)]
 LINE = np.linspace(0, 1, 2001)
 

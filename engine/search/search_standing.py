@@ -11,7 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from shortlist.base.wording import Message
-from shortlist.engine.results import Arrays, NeighboursJson, ProgressJson, ResultJson, SearchJson, number
+from shortlist.engine.results import (
+    Arrays,
+    NeighboursJson,
+    ProgressJson,
+    ResultJson,
+    SearchJson,
+    UnconfirmedJson,
+    number,
+)
 from shortlist.engine.search.final_races import FreshRace, NeighboursRace, races_neighbours
 from shortlist.engine.search.searching import Searching
 from shortlist.engine.stages.output_moments import OutputMoments
@@ -171,6 +179,8 @@ class SearchStanding(Standing):
 
     def add_to(self, result: ResultJson) -> None:
         found = result["search"] = self.as_json()
+        if unproved := self._unconfirmed():
+            result["unconfirmed"] = unproved
         if self.context.job.spec.subject_to and result["best"] is None and "unconfirmed" not in result:
             result["warnings"].append(Message("none_within_limits"))
         unsettled = self.final and self.final.procedure.finished and result["guarantee"]["kind"] != "none"
@@ -184,6 +194,21 @@ class SearchStanding(Standing):
             *[Message("search_continued")] * self.searching.trail["continued"],
             *[Message("neighbours_unsettled")] * bool(unsettled and len(self._around_winner())),
         ]
+
+    def _unconfirmed(self) -> UnconfirmedJson | None:
+        """Describe a better finalist whose limits are unproved, unless its lead is within the noise."""
+        if self.void or (likely := self.report.unconfirmed) is None:
+            return None
+        if likely.gain is not None and self.report.best is not None:
+            rows = map(self.row, (likely.system, self.report.best))
+            if likely.gain <= np.hypot(*(row.get("estimate_error", row["std_error"]) or 0.0 for row in rows)):
+                return None
+        return {
+            "index": likely.system,
+            "system": self.table.row(likely.system),
+            "gain": likely.gain,
+            "more_replications": int(float(f"{likely.more * self.searching.batch + 5:.2g}")),
+        }
 
     def _around_winner(self) -> Floats:
         space = self.searching.space

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from shortlist.base.wording.phrases import counted
 from shortlist.reports.charts.forms import KeptRuns, Pictures
 from shortlist.reports.questions.selection import SelectionTelling
 from shortlist.reports.questions.trade_off import Front, TradeOffTelling
+from shortlist.reports.words.digits import rounded
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import Fact
 
@@ -29,6 +31,23 @@ class Finalists(Field):
 class SearchTelling(SelectionTelling):
     title, noun = "Search report", "finalist"
     field_type: type[Field] = Finalists
+
+    def mentioned(self) -> dict[int, Mapping[str, Any]]:
+        likely = self.result.get("unconfirmed")
+        return super().mentioned() | ({likely["index"]: likely["system"]} if likely else {})
+
+    def summary(self) -> str:
+        """Add a better design that is only unproved, and what it would take to settle it."""
+        if not (likely := self.result.get("unconfirmed")):
+            return super().summary()
+        gain, more, objective = likely["gain"], likely["more_replications"], self.question.objective or "the output"
+        way = "lower" if self.result["goal"] == "min" else "raise"
+        worth = "" if gain is None else f" and would {way} {objective} by about {rounded(gain, gain)} more"
+        budget = max(self.question.job.get("budget", {}).get("replications") or 0, self.result["replications"]) + more
+        return (
+            f"{super().summary()} Not yet proved: {self.names[likely['index']]} looks within the limits{worth}. "
+            f"About {more:,} more replications would settle it: extend the job with a budget of {budget:,}."
+        )
 
     def survivor_facts(self) -> list[Fact]:
         return []

@@ -92,3 +92,25 @@ def test_rounds_propose_nothing_twice_and_keep_their_designs_under_another_rule(
     before = runs_of(shortlist.Rounds(path).result())
     told |= play(longer := shortlist.Rounds(path, SPACE, **JOB, budget=260))
     assert before < runs_of(longer.result()) <= told and longer.result().replications == 260
+
+
+def test_a_better_design_that_is_only_unproved_is_named_and_going_on_settles_it():
+    """Of three crews, the cheapest breaks the limit, and the next is so near it that a proof takes some 400 runs."""
+
+    def day(crew, rng):
+        return {"wait": {1: 14.0, 2: 9.2, 3: 2.0}[crew] + rng.normal(0, 4)}
+
+    limit = {"output": "wait", "at_most": 10, "margin": 0.5}
+    job = {"objective": "100 * crew", "goal": "min", "subject_to": limit, "budget": 300, "workers": 0}
+    results = [shortlist.search(day, {"crew": [1, 2, 3]}, **job, seed=seed, progress=False) for seed in range(6)]
+    unproved = [each for each in results if "unconfirmed" in each.to_dict()]
+    assert len(unproved) >= 3
+    settled = 0
+    for result in unproved:
+        likely, opening = result.unconfirmed, str(result).splitlines()[0]
+        assert (result.best.system, likely.system, likely.gain) == ({"crew": 3}, {"crew": 2}, 100)
+        assert "Not yet proved: crew=2" in opening and f"a budget of {300 + likely.more_replications:,}." in opening
+        longer = result.extend(budget=300 + likely.more_replications)
+        assert longer.reused >= 280 and longer.systems.n[likely.index] > result.systems.n[likely.index]
+        settled += longer.best.system == {"crew": 2}
+    assert settled >= len(unproved) / 2

@@ -47,7 +47,7 @@ TEMPLATES: Templates = {
     "budget would spend them differently, and may select another design.",
     "finalists_unsettled": lambda target: (
         f"The job ended before the finalists were told apart to within {amount(target)}. Extending it with a larger "
-        "budget keeps all its replications, and races for longer."
+        "budget keeps what it has found, and narrows that."
     ),
     "neighbours_unsettled": "The job ended before the selected design's neighbours were settled, so one of them may "
     "be better. A larger budget races them.",
