@@ -12,6 +12,8 @@ from shortlist.base.wording import Message
 from shortlist.engine.claims import notes, run_checks
 from shortlist.engine.engine import Engine
 from shortlist.engine.job.job import Job
+from shortlist.engine.long_run.results import add_series
+from shortlist.engine.long_run.verdict import about_the_long_run, verdict_on
 from shortlist.engine.questions.question import question_of
 from shortlist.engine.replications.record import UsedBy
 from shortlist.engine.replications.spans import NO_SPANS, Spans
@@ -22,6 +24,7 @@ from shortlist.engine.uncertain.stage import add_uncertainty
 from shortlist.engine.work import objective_of, request_of
 from shortlist.models.expressions import Expression
 from shortlist.models.interface import Failure
+from shortlist.models.periods.lengths import Lengths, is_of_a_pilot, length_on
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import describe
 from shortlist.models.uncertain.worlds import AS_GIVEN, world_of
@@ -50,6 +53,11 @@ def standing(engine: Engine, last: bool = False) -> Standing:
         report = run_checks.assuming_independence(report, runs, now.table, model.reproducible)
         if facts.retries:
             report = replace(report, guarantee=provided(report.guarantee, Message("failures_are_by_chance")))
+    if context.job.spec.model.warmup:
+        now.report = report
+        verdict = verdict_on(context, engine.question.resting_on(now)) if last else None
+        report, now.verdict = about_the_long_run(report, verdict, context), verdict
+        now.void |= bool(verdict and verdict.doubts)
     if not engine.opening.finished:
         report = replace(report, guarantee=no_claim(Message("model_not_recognised")))
     if untold := list(_untold(engine)):
@@ -123,7 +131,9 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
         _add_outputs(answer, now, engine.facts.outputs)
     if job.spec.subject_to:
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
+    leaders = engine.question.resting_on(now) if len(engine.facts.with_sketches) > len(engine.facts.outputs) else []
     engine.question.complete(answer, now, context)
+    add_series(answer, context, leaders, now.verdict)
     if engine.question.tries_worlds:
         add_uncertainty(answer, now, context)
     for stage in context.stages:
@@ -159,13 +169,16 @@ def _excluded(job: Job, failure: Failure) -> Excluded:
     return {"index": failure.system, "system": system, "replication": failure.replication, "reason": failure.reason}
 
 
-def failure_error(job: Job, failure: Failure) -> JobError:
+def failure_error(job: Job, failure: Failure, lengths: Lengths | None = None) -> JobError:
     job = job.in_rows()
     details, which = _excluded(job, failure), job.table.identify(failure.system)
     replay = f"shortlist replay JOB --system {' --future '.join(map(str, which.values()))}"
     replay += f" --replication {failure.replication} --seed {job.seed}"
     replay += question_of(job).replay_flags(details["system"])
     model = job.spec.model
+    if lengths and model.warmup and not (model.length or is_of_a_pilot(failure.replication)):
+        rung = lengths.rungs(np.array([pack(failure.system, failure.replication)])).item()
+        replay += f" --length {length_on(rung, model.warmup)}"
     if failure.replication and failure.traceback and not (model.retries or model.name):
         replay += "\nIf the fault passes by itself, as a busy server's does, set retries."
     return JobError(

@@ -25,7 +25,7 @@ from shortlist.engine.ahead import CHEAP_WASTE, FURTHEST, LookAhead
 from shortlist.engine.claims.exclusions import Exclusions
 from shortlist.engine.questions.question import Question
 from shortlist.engine.stages.opening import Opening
-from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage
+from shortlist.engine.stages.stage import Context, ModelFailed, SavedStage, StartOver
 from shortlist.engine.work import Chunk, Piece, Slot, keys_of, objective_of, request_of, unbatched
 from shortlist.engine.workers.simulator import Done, Task
 from shortlist.models.interface import Failure, Interrupted, Outcome
@@ -76,7 +76,12 @@ class Engine:
         self._may_ask = True  # until the stage has nothing more, and again after each tell
         begun = self.context.stages
         if place == len(begun):
-            if (following := next(self._coming, None)) is None:
+            try:
+                following = next(self._coming, None)
+            except StartOver:
+                self.store.rewind()
+                return self._begin()
+            if following is None:
                 self.finished = True
                 return
             begun.append(following)
@@ -126,6 +131,8 @@ class Engine:
 
     def _open(self, request: Request, skip: int = 0) -> None:
         stage, parts = self.stage, [request]
+        if self.context.lengths is not None and not stage.repeats:
+            self.store.fit(self.context.lengths)
         if stage.batch > 1 and self.ordered and request.size * stage.batch > LARGEST_SLOT:
             keys, step = keys_of(request, None), max(LARGEST_SLOT // stage.batch, 1)
             parts = [request_of(keys[start : start + step], None) for start in range(skip * step, len(keys), step)]
@@ -163,8 +170,10 @@ class Engine:
         self.slots.append(slot)
 
     def _tell(self, slot: Slot) -> None:
-        stage, batch = self.stage, self.stage.batch
-        values = stage.values_of(slot.keys, slot.rows)
+        stage, batch, rows = self.stage, self.stage.batch, slot.rows
+        if len(self.facts.with_sketches) > len(self.facts.outputs) and not stage.repeats:
+            rows = stage.curves.take(slot.keys, rows, self.facts.with_sketches, stage.tested)
+        values = stage.values_of(slot.keys, rows)
         if not self.ordered:
             request = Request(slot.request.system, slot.request.first // batch, slot.request.count // batch)
         elif batch > 1 and (stage.gathered or len(values) < stage.pending[0].size):
@@ -251,7 +260,7 @@ class Engine:
         job, expected = self.context.job, self.stage.expected(keys)
         check = self.facts.check_due() if expected is None else None
         designs = job.table.some({*unpack(keys)[0].tolist(), *(check or ())}) if job.table.grows else None
-        return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs, expected))
+        return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs, expected, self.store.lengths))
 
     def give(self, chunk: Chunk, done: Done) -> None:
         keys, rows = chunk.task.keys, done.outcome.values
@@ -260,6 +269,7 @@ class Engine:
         repeated = self._is_repeat(chunk)
         self.store.simulated += 0 if repeated else len(keys)
         self.facts.receive(chunk.task, done, may_change=not self.opening.finished)
+        chunk.settled |= chunk.task.lengths != self.store.lengths  # simulated ahead, on lengths that were given up
         if not chunk.settled:
             chunk.settled = True
             if not repeated:

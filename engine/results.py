@@ -126,6 +126,35 @@ class ComparisonRow(TypedDict):
     more_replications: int | None
 
 
+class WarmupJson(TypedDict):
+    """Columns, with a row for each system: the `periods` that were cut from a run of its `length`, and whether that had
+    `settled`. Null stands for not run, or not tested.
+
+    `simulated` counts the periods of all runs. `needed` is a length that should do, if these were too short.
+    """
+
+    index: list[int]
+    future: NotRequired[list[int]]
+    periods: list[int | None]
+    length: list[int | None]
+    settled: list[bool | None]
+    simulated: int
+    needed: int | None
+
+
+class CurveJson(TypedDict):
+    """One system's `means` of an output over `n` runs, in up to 32 stretches whose middles are at `periods`."""
+
+    output: str
+    index: int
+    future: NotRequired[int]
+    n: int
+    cut: int
+    length: int
+    periods: list[float]
+    means: list[float | None]
+
+
 class Timing(TypedDict):
     wall_s: float
     simulation_s: float
@@ -307,6 +336,8 @@ class ResultJson(TypedDict):
     comparison: NotRequired[list[ComparisonRow]]
     futures: NotRequired[list[FutureRow]]
     best_by_future: NotRequired[list[FutureBest]]
+    warmup: NotRequired[WarmupJson]
+    series: NotRequired[list[CurveJson]]
     estimate: NotRequired[EstimateJson]
     reading: NotRequired[Mapping[str, Any]]
     more_replications: NotRequired[list[int]]

@@ -91,6 +91,9 @@ def handed_on(earlier: Checkpoint) -> Checkpoint:
 def fitted(job: Job, saved: Checkpoint) -> Checkpoint:
     """As much of a checkpoint as this job may take."""
     found, state, record = saved.copy(), saved.get("state"), saved.get("store")
+    if record and record.get("window", [None, None]) != [job.spec.model.warmup, job.spec.model.length]:
+        record = None  # its values are of runs with another cut or length
+        del found["store"]
     if "question" in saved and saved["question"] != job.question:
         state = None
         found.pop("times", None)

@@ -39,6 +39,7 @@ from shortlist.models.adapters.waiting import patience
 from shortlist.models.checks.findings import Finding
 from shortlist.models.edits.fingerprint import Fingerprint, with_state
 from shortlist.models.interface import Interrupted
+from shortlist.models.periods.lengths import Lengths
 
 REVIEW_SECONDS = 0.1
 RESERVE_MARGIN, MOST_RESERVED = 1.25, 0.5  # of the time that later stages should take, and of the whole limit
@@ -69,6 +70,7 @@ def engine_for(job: Job, saved: Checkpoint, keep: bool = True) -> Engine:
     if record and record["objective"] != job.recipe.model.objective:
         facts.for_another_objective()
     context = Context(job, store, facts, Exclusions(len(job.table), state and state["exclusions"], job.table.rows_each))
+    context.lengths = Lengths.load(order.get("lengths")) if order else None
     context.trail = record and record.get("trail")
     fingerprint = job.fingerprint() if keep else None
     opening = Opening(context, fingerprint, record, state and state["stages"][0]["own"].get("witnesses"))
@@ -141,7 +143,7 @@ class Run:
                 "diverged": self.diverged,
                 "stages": [stage.save() for stage in context.stages[1:]],
                 "exclusions": context.exclusions.save(),
-                "outputs": list(engine.facts.outputs),
+                "outputs": list(engine.facts.with_sketches),
                 "carried": self.carried,
                 "k": len(context.job.table),
             },
@@ -201,7 +203,7 @@ class Run:
             self._ended = True
             return self.conclude(stopped_by)
         except ModelFailed as failed:
-            raise answer.failure_error(self.engine.context.job, failed.failure) from None
+            raise answer.failure_error(self.engine.context.job, failed.failure, self.engine.context.lengths) from None
         finally:
             self.executor.close()
 

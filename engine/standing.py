@@ -44,6 +44,7 @@ class Standing:
     outputs: OutputMoments = field(default_factory=OutputMoments)
     indices: Ints | None = None
     void: bool = False  # the model was found to be broken, so nothing may be claimed
+    verdict: Any = None  # on whether the runs have settled, once a job with a warm-up has ended
 
     @staticmethod
     def of(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from shortlist.models.checks.findings import Finding
+from shortlist.models.periods.lengths import PeriodPlan
 from shortlist.models.streams import Floats, Ints, Seeds, unpack
 from shortlist.models.systems import SystemTable
 from shortlist.models.uncertain.worlds import Worlds
@@ -115,6 +116,7 @@ class Setting:
     concurrency: int = 1
     retries: int = 0
     worlds: Worlds | None = None  # of the job's uncertain inputs
+    periods: PeriodPlan | None = None  # if the job has a warm-up
 
 
 class Model:

@@ -7,6 +7,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from shortlist.models.periods.lengths import MOST_PERIODS, PeriodPlan
+
 Goal = Annotated[Literal["min", "max"], BeforeValidator(lambda x: x.strip().lower() if isinstance(x, str) else x)]
 
 
@@ -75,6 +77,24 @@ class ModelSpec(CodeSpec):
     retries: int = Field(0, ge=0, le=100, description="Further tries of a replication that raises or times out.")
     reproducible: bool = Field(True, description="False: the model has randomness of its own that cannot be seeded.")
     objective: str | None = Field(None, description="Which of several outputs to optimise, or a formula of them.")
+    warmup: int | Literal["auto"] | None = Field(
+        None,
+        description="For a model that gives a value for each period: how many to cut from the start of a run. auto: "
+        "find out, for long-run means. 0: runs really start afresh.",
+    )
+    length: int | None = Field(
+        None, ge=1, le=MOST_PERIODS, description="The periods of a run. Unset: the model's own, or as many as it needs."
+    )
+
+    @field_validator("warmup", mode="before")
+    @classmethod
+    def _periods_or_auto(cls, value: Any) -> Any:
+        value = int(value) if isinstance(value, str) and value.isdecimal() else value
+        if value not in (None, "auto") and not (
+            type(value) in (int, float) and 0 <= value < MOST_PERIODS and value % 1 == 0
+        ):
+            raise ValueError(f'must be "auto", or a whole number of periods from 0 to {MOST_PERIODS - 1:,}')
+        return value
 
     @field_validator("command", mode="before")
     @classmethod
@@ -93,11 +113,25 @@ class ModelSpec(CodeSpec):
             path = PureWindowsPath(name)  # which knows both kinds of slash
             if path.anchor or ".." in path.parts or not path.parts or "\0" in name:
                 raise ValueError(f"{name!r:.80} must be a relative path that stays inside the replication's folder")
+        if self.length is not None and self.warmup is None:
+            raise ValueError('length goes with warmup: "auto" for long-run means, or 0 if runs really start afresh')
+        if isinstance(self.warmup, int) and self.warmup >= (self.length or MOST_PERIODS):
+            raise ValueError(
+                f"warmup={self.warmup} leaves nothing of length={self.length}, which counts the warm-up too"
+            )
+        if self.warmup is not None and (self.name or self.external or self.simopt):
+            raise ValueError(
+                "warmup needs a value for each period, and a built-in, SimOpt or external model gives one a run"
+            )
         if self.name is not None and self.objective is not None:
             raise ValueError("a built-in model has one output, so it takes no objective")
         if self.name is not None and (self.concurrency > 1 or not self.reproducible):
             raise ValueError("a built-in model never waits and always repeats: unset concurrency and reproducible")
         return self
+
+    def period_plan(self) -> PeriodPlan | None:
+        """Return a new plan of the periods, for one copy of the model, if it has a warm-up."""
+        return None if self.warmup is None else PeriodPlan(self.warmup, self.length)
 
     @property
     def has_folder(self) -> bool:

@@ -11,6 +11,7 @@ from shortlist.base.errors import InputError
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.expressions import Expression
 from shortlist.models.interface import Failure, Outcome
+from shortlist.models.periods.sketch import visible
 from shortlist.models.streams import Floats, Ints, unpack
 from shortlist.models.systems import SystemTable
 
@@ -48,7 +49,8 @@ class Watched:
         try:
             columns = {formula: self._column(formula, named, keys) for formula in self.formulas}
         except InputError as error:
-            reason = f"returned outputs ({', '.join(named)}) that do not give a limit or an objective: {error.message}"
+            shown = ", ".join(visible(named))
+            reason = f"returned outputs ({shown}) that do not give a limit or an objective: {error.message}"
             return Outcome(np.full(len(keys), np.nan), _first_of_each(keys, reason))
         added = [formula for formula in self.formulas if formula not in outcome.outputs]
         outcome.values = np.column_stack([values, *(columns[formula] for formula in added)])

@@ -19,6 +19,7 @@ from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.models.checks.findings import Finding
 from shortlist.models.checks.watch import Checked
 from shortlist.models.expressions import Expression
+from shortlist.models.periods.sketch import visible
 from shortlist.procedures import Request, catalogue
 from shortlist.procedures.protocol.moments import Moments
 
@@ -124,7 +125,7 @@ class _Sample:
         self.moments.add(request, outcome.values.reshape(count, -1)[:, 0])
         self.found.update(done.findings)
         self.notes.update(dict.fromkeys(outcome.warnings))
-        self.outputs = [*filter(None, [outcome.objective]), *outcome.outputs]
+        self.outputs = [*filter(None, [outcome.objective]), *visible(outcome.outputs)]
         self.times.append((count, done.seconds))
 
     def examine(self, own_procedure: Any) -> Check:

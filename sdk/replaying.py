@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from shortlist.drafting.trying import draft_or_read
 from shortlist.engine.job.asking import asking_of
 from shortlist.engine.job.job import Job, read_spec, with_default_crn
 from shortlist.models.interface import ModelFault, Setting
+from shortlist.models.periods.lengths import is_of_a_pilot
+from shortlist.models.periods.sketch import STOPPED, sketched, visible
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.streams import REPLICATION_BITS, Seeds, pack
 
@@ -83,7 +86,7 @@ def replay_draft(
     simulated = question.simulated()
     timeout, objective = spec.model.timeout if timed else None, simulated.objective
     setting = Setting(table, Seeds(spec.seed, spec.crn), timeout, objective, True, worlds=Job(spec, table).worlds)
-    model = load_model(simulated, setting, drafted.model)
+    model = load_model(simulated, replace(setting, periods=simulated.period_plan()), drafted.model)
     try:
         outcome = model.run(np.array([pack(row, int(replication))]), halt=True)
     except ModelFault as fault:
@@ -93,6 +96,10 @@ def replay_draft(
     if outcome.failures:
         raise JobError(f"The model {outcome.failures[0].reason}", found)
     values = outcome.values.ravel().tolist()
-    if outcome.outputs:
-        found["outputs"] = dict(zip((objective or outcome.objective, *outcome.outputs), values, strict=True))
+    stopped = any(values[1 + start + STOPPED] == 1 for start in sketched(outcome.outputs).values())
+    if stopped and not is_of_a_pilot(replication):
+        raise InputError("length", "is required, since the job chose it: the result's `warmup` or the error has it")
+    if shown := visible(outcome.outputs):
+        named = dict(zip(outcome.outputs, values[1:], strict=True))
+        found["outputs"] = {objective or outcome.objective: values[0]} | {name: named[name] for name in shown}
     return found | {"value": values[0]}

@@ -28,6 +28,8 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
         subject_to: Limits on outputs, such as [{"output": "mean_wait", "at_most": 12, "margin": 1}].
         baseline, confirm: Today's design (its parameters, name or index), and the fresh replications of it and of the
             selection that give an unbiased estimate of the gain.
+        warmup, length: For a model that yields one period at a time or returns a series: the periods to cut from the
+            start, and those of a whole run. `warmup="auto"` finds both, for long-run means.
         uncertain: Inputs that are known only roughly, by the model's names for them: each an `Observed`, a SciPy
             distribution or a range (low, high). The result's `uncertainty` then says how far the answer may be off.
         where: Keep only the systems that meet a condition, such as "s < S".

@@ -17,6 +17,7 @@ from shortlist.engine.work import Slot
 from shortlist.engine.workers.simulator import Columns, Done, Task
 from shortlist.models.checks.examination import MOST_STREAMS
 from shortlist.models.checks.findings import REDRAWN, STATE_CHANGED, Finding, to_show
+from shortlist.models.periods.sketch import sketched, visible
 from shortlist.procedures import Problem, Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
 from shortlist.procedures.protocol.moments import Moments
@@ -56,7 +57,10 @@ class SavedFacts(TypedDict):
 
 
 class ModelFacts:
-    """`outputs` name the columns of a row after the objective: the model's other `columns`, and the job's formulas."""
+    """`outputs` name the columns of a row after the objective: the model's other `columns`, and the job's formulas.
+
+    A stage is given rows without the sketches of series, which `with_sketches` names too.
+    """
 
     def __init__(self, saved: SavedFacts | None = None, outputs: Sequence[str] = ()) -> None:
         checks = saved and saved["checks"]
@@ -69,7 +73,7 @@ class ModelFacts:
         self.unsteady = [each.output for each in self.findings if each.is_unrepeatable]
         self.retries = saved.get("retries", 0) if saved else 0
         self.seconds = 0.0  # a replication, lately
-        self.outputs = tuple(outputs)
+        self.with_sketches, self.outputs = tuple(outputs), visible(outputs)
         self.columns: Columns | None = None
         self._to_check: list[int] = []
         self._sent, self._losses = False, 0
@@ -131,10 +135,11 @@ class ModelFacts:
         self.columns = done.columns or self.columns
         if outcome.warnings:
             self.warnings.update(dict.fromkeys(outcome.warnings))
-        if outcome.outputs and outcome.outputs != self.outputs:
-            if self.outputs and not may_change:
-                raise JobError(f"The model's outputs changed from {list(self.outputs)} to {list(outcome.outputs)}.")
-            self.outputs = outcome.outputs
+        if outcome.outputs and outcome.outputs != self.with_sketches:
+            if self.with_sketches and not may_change:
+                before, now = ([*sketched(each), *visible(each)] for each in (self.with_sketches, outcome.outputs))
+                raise JobError(f"The model's outputs changed from {before} to {now}.")
+            self.with_sketches, self.outputs = outcome.outputs, visible(outcome.outputs)
 
     def lose(self, task: Task, weight: int) -> None:
         if task.check is not None:

@@ -21,6 +21,7 @@ from shortlist.engine.job.job import Job
 from shortlist.engine.results import Cost, DeltaCost, EstimateJson, OutputCost, PoolCost
 from shortlist.engine.stages.selecting import selection_in
 from shortlist.engine.workers.dispatch import SLOW_SECONDS, Dispatcher
+from shortlist.models.periods.sketch import visible
 from shortlist.procedures.statistics.arrays import Floats
 
 MULTIPLES = (4, 2, 1, 0.5, 0.25)  # of delta, in the table
@@ -91,7 +92,7 @@ def estimate(job: Job, dispatcher: Dispatcher, has_delta: bool, warnings: list[M
         "workers": workers,
         "k": job.table.system_count,
         "seed": job.seed,
-        "outputs": [*filter(None, [columns.objective]), *columns.others] if columns else [],
+        "outputs": [*filter(None, [columns.objective]), *visible(columns.others)] if columns else [],
         "warnings": list(map(str, warnings)),
         "warning_codes": [each.coded() for each in warnings],
     }

@@ -36,6 +36,8 @@ class _Reworded(Strict):
         None, description="Parameters to change. With another `name`, the earlier ones that it takes are kept."
     )
     objective: str | None = None
+    warmup: int | str | None = Field(None, description="With another cut or length, no earlier run is reused.")
+    length: int | None = None
     subject_to: list[Limit] | Limit | None = Field(None, description="In place of the earlier limits.")
     workers: WorkersSpec | int | None = None
     model: ModelSpec | None = Field(
@@ -85,8 +87,7 @@ def changed(job: Job, changes: Changes) -> Job:
     procedure = _procedure(before, settings.pop("procedure", None) or {})
     if procedure.get("objectives") not in (None, before.get("objectives")) and "name" not in model:
         model.pop("objective", None)  # a trade-off's first stands in
-    if "objective" in settings:
-        model["objective"] = settings.pop("objective")
+    model |= {name: settings.pop(name) for name in ("objective", "warmup", "length") if name in settings}
     document = _without_nulls(document | settings) | {"procedure": procedure, "model": _without_nulls(model)}
     own = (changes.own_procedure or job.own_procedure) if "code" in procedure else None
     if job.spec.crn and not job.spec.model.external:
@@ -116,10 +117,12 @@ def with_systems(job: Job, added: SystemTable) -> Job:
 def _same_model(old: ModelSpec, new: ModelSpec, changes: Changes) -> ModelSpec:
     """A pickle cannot be compared without running it, so the job's opening stage does that, by its values."""
     repacked = changes.systems is not None and new.pickle is not None
-    free = {"objective", *(CodeSpec.model_fields if repacked else ())}
+    free = {"objective", "warmup", "length", *(CodeSpec.model_fields if repacked else ())}
     if old.model_dump(exclude=free) != new.model_dump(exclude=free):
         raise InputError("model", "the model has changed, and so would every replication: start a new job")
-    return new.model_copy(update={"objective": new.objective or old.objective})
+    return new.model_copy(
+        update={"objective": new.objective or old.objective, "warmup": old.warmup, "length": old.length}
+    )
 
 
 def _procedure(before: dict[str, Any], changes: dict[str, Any] | str) -> dict[str, Any]:

@@ -238,7 +238,9 @@ class Job:
         return self.resolve()
 
     def identity(self, k: int) -> Identity:
-        model = self.spec.model.model_dump(mode="json", exclude_defaults=True, exclude={"objective", *LOOSE})
+        model = self.spec.model.model_dump(
+            mode="json", exclude_defaults=True, exclude={"objective", "warmup", "length", *LOOSE}
+        )
         systems = self.asks.systems_digest(self.table, k)
         found: Identity = {"k": k, "model": hashed(model), "seed": self.seed, "crn": self.spec.crn, "systems": systems}
         if self.spec.uncertain:
@@ -259,7 +261,10 @@ class Job:
     @property
     def terms(self) -> str:
         """A digest of the rest that the answer depends on: the budget and the confirmation."""
-        return hashed([self.spec.budget.model_dump(), self.confirmations, self.baseline])
+        budget = self.spec.budget
+        return hashed(
+            [budget.model_dump(exclude=None if budget.periods else {"periods"}), self.confirmations, self.baseline]
+        )
 
 
 def _check(procedure: type[Procedure], params: Parameters, problem: Problem) -> None:
@@ -311,6 +316,7 @@ def prepare(
         _check_syntax(spec.model.source)
     if spec.model.command is not None:
         check_placeholders(spec.model.command, spec.model.mode, [*parameters, *spec.model.params, *spec.uncertain])
+    _check_periods(spec)
     if spec.model.external:
         _check_rounds(spec, len(table))
     seed = secrets.randbelow(2**32) if spec.seed is None else spec.seed
@@ -358,6 +364,26 @@ def _check_first_race(job: Job) -> None:
 def read_spec(document: object) -> JobSpec:
     """Validate a job's JSON, and fill in the defaults of its question."""
     return asking_of(document if isinstance(document, JobSpec) else validate(JobSpec, document)).completed()
+
+
+def _check_periods(spec: JobSpec) -> None:
+    """Refuse what has no long-run value, since it changes with the length that the job would choose."""
+    if spec.budget.periods and spec.model.warmup is None:
+        raise InputError("budget.periods", "goes with warmup, for a model that gives a value for each period")
+    if not spec.model.warmup or spec.model.length:
+        return
+    for formula, field in (spec.measured | {spec.model.objective or "": "model.objective"}).items():
+        statistic = spec.statistics.get("" if field == "model.objective" else formula)
+        if (statistic and statistic.quantile) or (formula and is_condition(formula)):
+            raise InputError(
+                field,
+                f"{formula!r:.80} would be taken of whole runs' means, and so depends on their length. Let each period "
+                "yield the share of customers over the mark, and use its mean; or set `length`",
+            )
+    if spec.procedure.parameters.get("quantile") is not None:
+        raise InputError(
+            "procedure.quantile", "would be of whole runs' means, and so depends on their length: set `length`"
+        )
 
 
 def _check_rounds(spec: JobSpec, k: int) -> None:

@@ -105,6 +105,7 @@ class BudgetSpec(Strict):
     replications: int | None = Field(None, ge=1, le=10**11, description="The most replications that may be used.")
     seconds: float | None = Field(None, gt=0, description="A limit on the running time.")
     cpu_seconds: float | None = Field(None, gt=0, description="A limit on simulation time, times CPUs per simulator.")
+    periods: int | None = Field(None, ge=1, le=10**15, description="With a warm-up: the most periods, over all runs.")
 
 
 class WorkersSpec(Strict):

@@ -11,7 +11,7 @@ from shortlist.base.wording import Message
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.engine.questions.question import Question
 from shortlist.engine.results import ComparisonRow, number
-from shortlist.engine.stages.selecting import Selecting, selection_in
+from shortlist.engine.stages.selecting import Selecting, present_race
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
 from shortlist.engine.uncertain.differences import DifferencesInquiry
@@ -54,8 +54,11 @@ class ComparisonQuestion(Question):
         yield Selecting(context, context.job.procedure)
 
     def standing(self, context: Context) -> Standing:
-        stage = selection_in(context)
+        stage = present_race(context)
         return Standing.of(stage.procedure, context.job.table, stage.systems, stage.outputs)
+
+    def resting_on(self, now: Standing) -> list[int]:
+        return list(now.index(np.arange(len(now.moments.n))).tolist())
 
     def inquiry(self, context: Context) -> Inquiry | None:
         job, now = context.job, self.standing(context)

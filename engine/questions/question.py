@@ -9,6 +9,7 @@ import numpy as np
 
 from shortlist.engine.job.asking import Asking
 from shortlist.engine.job.job import Job
+from shortlist.engine.long_run.stages import with_lengths
 from shortlist.engine.resuming import Checkpoint
 from shortlist.engine.stages.closing import Closing, is_due
 from shortlist.engine.stages.stage import Context, Stage
@@ -16,6 +17,7 @@ from shortlist.engine.standing import Answer, Standing
 from shortlist.engine.uncertain.choice import ChoiceInquiry
 from shortlist.engine.uncertain.evidence import Inquiry
 from shortlist.engine.uncertain.stage import InManyWorlds
+from shortlist.procedures.statistics.arrays import Ints
 
 
 class Question(Asking):
@@ -64,9 +66,25 @@ class Question(Asking):
         rivals = [index for index in now.index(ranked).tolist() if index not in context.exclusions]
         return ChoiceInquiry(job, int(now.index(now.report.best)), baseline, rivals)
 
+    @property
+    def ranks_by_objective(self) -> bool:
+        """Whether the answer is the rows that are best by the objective, so that one far behind cannot matter."""
+        return self.has_goal and not self.spec.procedure.objectives and self.spec.futures is None
+
+    def to_find_lengths(self, context: Context) -> Ints:
+        """Return the rows on which a pilot finds how long runs must be."""
+        return np.arange(len(context.job.table))
+
+    def resting_on(self, now: Standing) -> list[int]:
+        """List the rows whose own figures the answer gives, the selection first. They must have settled."""
+        best, survivors = now.report.best, now.report.survivors.tolist()
+        places = [*([] if best is None else [best]), *survivors]
+        systems = now.index(np.array(places, dtype=np.int64)) // now.table.rows_each
+        return list(dict.fromkeys(now.table.rows_of(systems).tolist()))
+
     def all_stages(self, context: Context) -> Iterator[Stage]:
         """Yield the question's stages, any worlds, and then the closing check of a model that can be repeated."""
-        yield from self.stages(context)
+        yield from with_lengths(context, self, lambda: self.stages(context), tested=True)
         if self.tries_worlds and (inquiry := self.inquiry(context)):
             yield InManyWorlds(context, inquiry)
         if is_due(self.spec.model):

@@ -31,6 +31,7 @@ from shortlist.procedures.statistics.arrays import Ints
 
 SENSITIVITY_STEP = 0.1  # of a decision's range
 MOST_IN_WORLDS = 12  # finalists, with the baseline and the neighbours that won
+LENGTH_DESIGNS, BUDGET_FOR_EACH = (2, 10), 200  # on which a warm-up is found: the fewest and the most
 MOST_DESIGNS = 100_000  # more than any search tries
 
 
@@ -109,6 +110,18 @@ class SearchQuestion(Question):
 
     def stages(self, context: Context) -> Iterator[Stage]:
         return of_a_search(context, self.spec.procedure)
+
+    def to_find_lengths(self, context: Context) -> Ints:
+        """Add a few designs from all over the space to the table, as many as the budget can spare runs for."""
+        table, plan = context.job.table, SearchPlan(self.spec, run_code=True)
+        designs, budget = getattr(table, "systems", table), (self.spec.budget.replications or 0) // table.rows_each
+        assert isinstance(designs, Designs)
+        earlier = designs.all_known() if context.trail and not table.misfits() else []  # which keep their indices
+        sample = plan.space.designs(plan.sample()[: np.clip(budget // BUDGET_FOR_EACH, *LENGTH_DESIGNS)])
+        indices, replaced = designs.add([*earlier, *(each.design for each in plan.given), *sample])
+        context.store.forget(table.rows_of(replaced).tolist())
+        context.exclusions.grow(len(table))
+        return np.unique(table.rows_of(indices[-len(sample) :]))
 
     def trail(self, context: Context) -> Trail | None:
         return trail_of(context)

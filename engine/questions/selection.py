@@ -11,10 +11,11 @@ from shortlist.engine.claims import ratios
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
-from shortlist.engine.questions.question import Question
+from shortlist.engine.long_run.stages import with_lengths
+from shortlist.engine.questions.question import Question, question_of
 from shortlist.engine.stages.confirmation import Confirmation, to_show_gain
 from shortlist.engine.stages.scaling import scaled
-from shortlist.engine.stages.selecting import Factory, Selecting, selection_in
+from shortlist.engine.stages.selecting import Factory, Selecting, present_race, selection_in
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.standing import Answer, Standing
 
@@ -28,8 +29,7 @@ class SelectionQuestion(Question):
             yield Confirmation(context, selecting.procedure, selecting.index(best), count=to_show_gain(selecting, best))
 
     def standing(self, context: Context) -> Standing:
-        begun = any(isinstance(each, Selecting) for each in context.stages)
-        stage = selection_in(context) if begun else Selecting(context, context.job.procedure)
+        stage = present_race(context)
         return Standing.of(stage.procedure, context.job.table, stage.systems, stage.outputs)
 
     def complete(self, answer: Answer, now: Standing, context: Context) -> None:
@@ -78,5 +78,5 @@ class Errand(SelectionQuestion):
 
     def all_stages(self, context: Context) -> Iterator[Stage]:
         if self.scales:
-            yield from scaled(context, self.spec.procedure)
+            yield from with_lengths(context, question_of(context.job), lambda: scaled(context, self.spec.procedure))
         yield Selecting(context, self.factory(context.job))

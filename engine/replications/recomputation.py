@@ -29,6 +29,7 @@ class Order(TypedDict):
     mean: Floats
     std_error: Floats
     designs: NotRequired[str | None]
+    lengths: NotRequired[list[Any] | None]
 
 
 def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, wanted: Ints | None) -> Order:
@@ -53,6 +54,7 @@ def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, 
         raise InputError("systems", f"{total:,} replications are over the limit of {MOST_RECOMPUTED:,}: name fewer")
     pilots = _pilots(job, result) if job.spec.crn and (record is None or record.get("skips_unknown")) else []
     found: Order = {"used": used, "pilots": pilots, "n": n, "mean": systems["mean"], "std_error": systems["std_error"]}
+    found["lengths"] = record.get("lengths") if record else None
     if record and record.get("designs"):  # only the means of the finalists' race are checked
         raced = np.bincount(spans["procedure"].systems, minlength=len(n)) if "procedure" in spans else 0
         found |= {"n": n * (raced > 0), "designs": record["designs"]}

@@ -15,6 +15,7 @@ from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.adapters.outputs import UNNAMED, Outputs, is_every_output
 from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import ModelFault
+from shortlist.models.periods.sketch import visible
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -47,6 +48,8 @@ class Record(TypedDict):
     fingerprint: NotRequired[Fingerprint | None]  # from 0.3.0 on
     designs: NotRequired[str | None]  # of a search: those that its keys name, as `Designs.dumps` gives them
     trail: NotRequired[Any]  # what the question needs to go on from these replications
+    window: NotRequired[list[Any]]  # the job's warmup and length
+    lengths: NotRequired[list[Any]]  # those of its runs, as `Lengths.save` gives them
     used: NotRequired[UsedBy]
     recomputed: NotRequired[bool]
     skips_unknown: NotRequired[bool]  # the job began under database schema 1, which did not note skipped numbers
@@ -112,7 +115,7 @@ class Runs:
         if record is None or not record["complete"]:
             return None
         spans = used_spans(record["used"], n)
-        runs = cls.held(record).within(Spans.joined(*spans.values()))
+        runs = cls.held(record).within(Spans.joined(*spans.values())).without_sketches()
         runs = replace(runs, has_objective=not (is_every_output(record["objective"]) and runs.columns.others))
         if len(spans) == 1:
             return runs
@@ -120,6 +123,13 @@ class Runs:
         for name, each in spans.items():
             stages[runs.keys.searchsorted(each.keys())] = name
         return replace(runs, stages=stages)
+
+    def without_sketches(self) -> Runs:
+        others = self.columns.others
+        if (shown := visible(others)) == others:
+            return self
+        values = self.values[:, [0, *(1 + others.index(name) for name in shown)]]
+        return replace(self, values=values, columns=self.columns._replace(others=shown))
 
     def within(self, spans: Spans) -> Runs:
         wanted = spans.keys()
@@ -165,7 +175,7 @@ class Runs:
     def with_objective(self, recipe: Recipe) -> Runs:
         """For a job with another objective. There are none if the outputs do not give it, as a fresh job will find."""
         named = self.outputs
-        if self.columns.objective is not None or not named:
+        if self.columns.objective is not None or not visible(named):
             named[self.columns.objective or UNNAMED] = self.values[:, 0]
         outputs = Outputs(recipe.model.objective, recipe.table)
         try:

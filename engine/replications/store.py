@@ -6,7 +6,7 @@ that this one extends, from before the stages started over, or from a worker tha
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from shortlist.engine.work import Piece, Slot, objective_of
 from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import Outcome
+from shortlist.models.periods.lengths import Lengths
 from shortlist.models.streams import unpack
 from shortlist.models.watched import Watched
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -44,6 +45,7 @@ class Store:
         self.simulated = record["simulated"] if record else 0
         self.served = 0
         self.skips_unknown = bool(record and record.get("skips_unknown"))
+        self.lengths = Lengths.load(record and record.get("lengths"))
         runs = Runs.held(record) if record else Runs.of([], None)
         if record and runs and record["objective"] != recipe.model.objective:
             runs = runs.with_objective(recipe)
@@ -75,10 +77,20 @@ class Store:
 
     def forget(self, systems: list[int]) -> None:
         """Drop what an earlier search left under indices that now stand for other designs."""
+        self._keep(lambda keys: ~np.isin(unpack(keys)[0], systems))
+
+    def fit(self, lengths: Lengths) -> None:
+        """Take up other lengths of runs, and drop the replications whose length that changes."""
+        if lengths == self.lengths:
+            return
 
         def kept(keys: Ints) -> Mask:
-            return ~np.isin(unpack(keys)[0], systems)
+            return np.asarray(lengths.rungs(keys) == self.lengths.rungs(keys))
 
+        self._keep(kept)
+        self._ahead, self.flying, self.lengths = {}, {}, lengths
+
+    def _keep(self, kept: Callable[[Ints], Mask]) -> None:
         self._blocks = [(keys[kept(keys)], values[kept(keys)]) for keys, values in self._blocks]
         self._keys, self._rows = self._keys[kept(self._keys)], self._rows[kept(self._keys)]
         self.inherited = self.inherited[kept(self.inherited)]
@@ -211,4 +223,6 @@ class Store:
             "facts": facts,
             "skips_unknown": self.skips_unknown,
             "designs": self.recipe.table.dumps(),
+            "window": [self.recipe.model.warmup, self.recipe.model.length],
+            "lengths": self.lengths.save(),
         }

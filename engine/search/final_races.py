@@ -21,6 +21,7 @@ import numpy as np
 
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import ProcedureSpec
+from shortlist.engine.long_run.stages import for_finalists
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.search.searching import GROWTH, Searching
 from shortlist.engine.search.trail import Ending, Trail
@@ -92,7 +93,7 @@ class FinalRace(FreshRace):
         pilots: Sequence[Stage],
     ) -> None:
         job, first = context.job, searching.rule.next_replication
-        spent = sum(stage.told // stage.batch for stage in (searching, *pilots)) + context.exclusions.wasted
+        spent = sum(-(-stage.told // searching.batch) for stage in (searching, *pilots)) + context.exclusions.wasted
         super().__init__(context, self._create, systems, first, spent)
         own = searching.shares.total - spent
         self.budgets, self.step = [*(each for each in ending["budgets"] if each < own), own], 0
@@ -209,7 +210,10 @@ def of_a_search(context: Context, asked: ProcedureSpec, before: Sequence[Stage] 
         return
     boldest = next(index for index in ending["finalists"] if index not in exclusions)
     typical, budget = finalists if asked.objectives else [boldest], int(PILOT_SHARE * searching.told) // searching.batch
-    pilots = yield from scaled(context, asked, ints(typical), max(budget, 1))
+    ranked, batch = [index for index in ending["finalists"] if index not in exclusions], searching.batch
+    since, left = searching.rule.next_replication * batch, searching.shares.total * batch - searching.told
+    pilots = yield from for_finalists(context, ints(ranked), since, left)
+    pilots += yield from scaled(context, asked, ints(typical), max(budget, 1))
     onward = races_neighbours(searching)
     race: FreshRace = FinalRace(context, searching, ending, ints(finalists), 1 - NEIGHBOURS_SHARE * onward, pilots)
     yield (final := race)

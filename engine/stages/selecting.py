@@ -64,6 +64,10 @@ class Selecting(Stage):
     def finished(self) -> bool:
         return self.procedure.finished
 
+    @property
+    def tested(self) -> int:
+        return 0 if self.context.job.spec.model.warmup is None else self.procedure.problem.k
+
     def index(self, place: int) -> int:
         """The job's index of one of the procedure's systems."""
         return place if self.systems is None else int(self.systems[place])
@@ -204,3 +208,9 @@ class Selecting(Stage):
 def selection_in(context: Context) -> Selecting:
     """The latest stage of this kind, whose report is the job's answer."""
     return next(stage for stage in reversed(context.stages) if isinstance(stage, Selecting))
+
+
+def present_race(context: Context) -> Selecting:
+    """Return the job's race, or while a pilot is still running, one that has yet to begin."""
+    begun = any(isinstance(each, Selecting) for each in context.stages)
+    return selection_in(context) if begun else Selecting(context, context.job.procedure)

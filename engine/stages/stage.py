@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, TypedDict
+from typing import Any, ClassVar, NotRequired, TypedDict
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from shortlist.engine.job.job import Job
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ResultJson
+from shortlist.engine.stages.curves import Curves
 from shortlist.models.interface import Failure
+from shortlist.models.periods.lengths import Lengths
 from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
@@ -22,6 +24,10 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 class ModelFailed(Exception):
     def __init__(self, failure: Failure) -> None:
         self.failure = failure
+
+
+class StartOver(Exception):
+    """Raised in place of yielding the next stage, to begin the stages again."""
 
 
 @dataclass
@@ -39,6 +45,7 @@ class Context:
     stages: list[Stage] = field(default_factory=list)
     trail: Any = None
     lasting: Stage | None = None
+    lengths: Lengths | None = None  # of the runs, once a pilot has found them
 
 
 class SavedStage(TypedDict):
@@ -47,6 +54,7 @@ class SavedStage(TypedDict):
     told: int
     cut_short: bool
     own: Any
+    curves: NotRequired[Any]
 
 
 class Stage:
@@ -75,6 +83,12 @@ class Stage:
         self.gathered: list[Floats] = []  # values for the oldest of those, when it is simulated in parts
         self.told = 0  # replications
         self.cut_short = False  # by the clock
+        self.curves = Curves()  # of the model's series
+
+    @property
+    def tested(self) -> int:
+        """The number of systems whose runs are kept, to test that they have settled."""
+        return 0
 
     def ask(self) -> Request | None:
         raise NotImplementedError
@@ -138,9 +152,11 @@ class Stage:
             "told": self.told,
             "cut_short": self.cut_short,
             "own": own,
+            "curves": self.curves.save() if self.curves.sums else None,
         }
 
     def load(self, saved: SavedStage) -> None:
         self.load_own(saved["own"])
+        self.curves = Curves(saved.get("curves"))
         self.pending = deque(Request(system, first, count) for system, first, count in saved["pending"])
         self.gathered, self.told, self.cut_short = list(saved["gathered"]), saved["told"], saved["cut_short"]

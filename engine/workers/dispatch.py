@@ -186,7 +186,9 @@ class Dispatcher:
             while unsent and idlest:
                 sent[name := idlest.pop(0)] = part = unsent.pop()
                 designs = table.some(set(unpack(keys[part])[0].tolist())) if isinstance(table, Designs) else None
-                executor.submit(name, Task(keys[part], designs=designs, expected=rows[part]))
+                executor.submit(
+                    name, Task(keys[part], designs=designs, expected=rows[part], lengths=self.engine.store.lengths)
+                )
             if executor.now() > until or cancelled():
                 return None
             for event in executor.wait(CHUNK_SECONDS):

@@ -13,6 +13,8 @@ from shortlist.base.errors import JobError, ShortlistError
 from shortlist.models.adapters.outputs import UNNAMED
 from shortlist.models.checks.findings import Finding
 from shortlist.models.interface import Interrupted, Model, Outcome, Setting, user_traceback
+from shortlist.models.periods.lengths import Lengths
+from shortlist.models.periods.sketch import visible
 from shortlist.models.shipping.loading import load_model
 from shortlist.models.spaces.space import Design
 from shortlist.models.spec import ModelSpec
@@ -49,7 +51,7 @@ class Columns(NamedTuple):
         return 1 + len(self.others)
 
     def listed(self) -> str:
-        return ", ".join(sorted(filter(None, [self.objective, *self.others]))) or UNNAMED
+        return ", ".join(sorted(filter(None, [self.objective, *visible(self.others)]))) or UNNAMED
 
 
 class Task(NamedTuple):
@@ -67,6 +69,7 @@ class Task(NamedTuple):
     check: list[int] | None = None
     designs: dict[int, Design] | None = None
     expected: Floats | None = None
+    lengths: Lengths = Lengths()
 
 
 class Done(NamedTuple):
@@ -98,7 +101,8 @@ class Simulator:
         setting = Setting(
             self.table, Seeds(recipe.seed, recipe.crn), spec.timeout, spec.objective, watched=recipe.watched
         )
-        setting = replace(setting, worlds=recipe.worlds)
+        self.periods = spec.period_plan()
+        setting = replace(setting, worlds=recipe.worlds, periods=self.periods)
         try:
             self.model = given if isinstance(given, Model) else load_model(spec, setting, given)
         except ShortlistError:
@@ -109,6 +113,9 @@ class Simulator:
 
     def run(self, task: Task) -> Done:
         if task.designs and self.table.put(task.designs):
+            self.model.forget()
+        if self.periods and task.lengths != self.periods.lengths:
+            self.periods.lengths = task.lengths
             self.model.forget()
         if task.expected is not None:
             findings = tuple(self.model.repeat_alone(task.keys, task.expected))

@@ -137,7 +137,8 @@ class VirtualExecutor(Executor):
         """All waiting tasks in one call, which is far cheaper in real time. A failure makes each run alone."""
         tasks, self._waiting = self._waiting, {}
         designs = {index: row for task in tasks.values() for index, row in (task.designs or {}).items()}
-        done = self.simulator.run(Task(np.concatenate([task.keys for task in tasks.values()]), designs=designs))
+        keys, latest = np.concatenate([task.keys for task in tasks.values()]), tasks[max(tasks)]
+        done = self.simulator.run(Task(keys, designs=designs, lengths=latest.lengths))  # older lengths are not wanted
         whole, start = done.outcome, 0
         for number, task in tasks.items():
             values = whole.values[start : start + len(task.keys)]

@@ -15,6 +15,7 @@ from shortlist.models.adapters.waiting import patience, pause
 from shortlist.models.checks.findings import REDRAWN, Finding
 from shortlist.models.given import Given
 from shortlist.models.interface import BadOutcome, Model, Outcome, Setting, WrongOutput
+from shortlist.models.periods.reading import Periods
 from shortlist.models.streams import Ints, unpack
 
 Bind = Callable[[Mapping[str, Any]], Callable[..., Any]]
@@ -38,6 +39,7 @@ class Adapter(Model):
         self.call = plan_call(self.function, setting.table)
         self.roles = self.call.roles
         self.outputs = Outputs(setting.objective, setting.labelled or setting.table, setting.watched)
+        self.periods = setting.periods and Periods(setting, self.call.warnings, self.vectorized)
         self.given = Given(params, setting.table)
         self.retries: list[int] = []  # the keys of the batch under way, once for each retry
         self.redrew = False  # whether a run was tried again after a failure that goes with its outcome
@@ -59,6 +61,11 @@ class Adapter(Model):
 
     def _run(self, keys: Ints, halt: bool, streams: Ints) -> Outcome:
         raise NotImplementedError
+
+    @property
+    def whole_run(self) -> Callable[..., Any]:
+        """The function, with the reading of any periods that it gives."""
+        return self.periods.around(self.function) if self.periods else self.function
 
     def with_params(self, params: Mapping[str, object]) -> Model | None:
         if not params.keys() <= self.params.keys():

@@ -20,6 +20,7 @@ from shortlist.models.adapters.timeout import limited
 from shortlist.models.adapters.waiting import Threads, abandoned_after
 from shortlist.models.interface import Failure, Interrupted, ModelFault, Outcome, Setting
 from shortlist.models.names import Forgiving, needs_forgiving
+from shortlist.models.periods.reading import RUNG
 from shortlist.models.streams import Floats, Ints, MovableGenerator, Seeds, unpack
 
 CACHED_CELLS = 1 << 16  # a table up to this size is turned into dicts once
@@ -50,7 +51,7 @@ class FunctionModel(Adapter):
         self.copy: Callable[[Any], Any] = Forgiving if forgiving else dict.copy
         cached = len(setting.table) * len(setting.table.parameters) <= CACHED_CELLS and not setting.table.grows
         self._all_rows = self._rows(np.arange(len(setting.table))) if cached else None
-        self.plain = self.call.plain and setting.objective is None
+        self.plain = self.call.plain and setting.objective is None and not self.periods
         """Whether the hot loop will do: the function takes (system, rng), returns a number and needs no seeding."""
         self.observed = shared is None
 
@@ -71,9 +72,9 @@ class FunctionModel(Adapter):
                 self.shared.watch()
             try:
                 if self.concurrency > 1:
-                    batch.side_by_side(abandoned_after(self.function, timeout) if timeout else self.function, halt)
+                    batch.side_by_side(abandoned_after(self.whole_run, timeout) if timeout else self.whole_run, halt)
                 else:
-                    with limited(self.function, timeout) as function:
+                    with limited(self.whole_run, timeout) as function:
                         batch.in_turn(function, halt)
             except KeyboardInterrupt:
                 if not batch.returned or (self.shared and self.shared.missed()) or self.given.were_edited():
@@ -134,6 +135,7 @@ class _Batch:
         model.lane_of = {}
         self.states = model.setting.seeds.states(stream_keys)
         self.seeds = model.setting.seeds.integers(stream_keys).tolist() if "seed" in model.roles else []
+        self.rungs = model.periods.plan.lengths.rungs(keys).tolist() if model.periods else []
         self.words: dict[str, Any] = {}
         self.failures: list[Failure] = []
         self.checked: list[int] = []
@@ -229,6 +231,8 @@ class _Batch:
         if "streams" in roles:
             substreams.move(lane.streams, self.stream_keys, place)
             given["streams"] = lane.streams
+        if self.rungs:
+            RUNG.set(self.rungs[place])
         value = model.call.make(self.function, system, given)
         if type(value) is float and model.outputs.objective is None and not model.outputs.names:
             return value

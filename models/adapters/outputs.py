@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import inspect
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,6 +15,7 @@ from shortlist.base.errors import InputError, JobError
 from shortlist.models.expressions import Expression
 from shortlist.models.interface import BadOutcome, ModelFault, Outcome, WrongOutput
 from shortlist.models.names import fold, match, names_status
+from shortlist.models.periods.sketch import Sketch, is_series, only_drawn, sketched, visible, with_columns
 from shortlist.models.run_status import says_failed
 from shortlist.models.streams import Floats, Ints, unpack
 from shortlist.models.systems import SystemTable
@@ -22,6 +23,7 @@ from shortlist.models.systems import SystemTable
 NUMBER = (float, int, Real, np.bool_)
 UNNAMED = "output"  # what a formula calls a model's one bare number
 EVERY = "*"  # opens the objective of a job that compares outputs and ranks by none
+SET_WARMUP = 'For the mean of its periods, set warmup="auto" (the long run) or warmup=0 (runs really start afresh)'
 
 
 def every_output(formulas: Iterable[str] = ()) -> str:
@@ -52,7 +54,7 @@ def as_number(value: Any) -> float | None:
     """A float, or a bool as it is. An array or a column of one value counts as that value, and a masked one as NaN."""
     if type(value) is float:
         return value
-    if getattr(value, "size", 1) != 1:
+    if type(value) is Sketch or getattr(value, "size", 1) != 1:
         return None
     if np.ma.is_masked(value) or type(value).__name__ == "NAType":
         return np.nan
@@ -99,23 +101,32 @@ class Outputs:
         self._choice: str | Expression | None = None
 
     def row(self, returned: Any) -> float | list[float]:
-        """One replication's number, or its outputs in the order of `names`. Text and lists are left out."""
+        """One replication's number, or its outputs in the order of `names`. Text is left out, and a series sketched."""
         if (outputs := by_name(returned)) is None:
             if (number := as_number(returned)) is None:
-                hint = "; return several outputs as a dict" if isinstance(returned, tuple | list) else ""
+                if isinstance(returned, Iterator):
+                    raise WrongOutput(f"yields its values one at a time, and the job has no `warmup`. {SET_WARMUP}")
+                hint = f"; return several outputs as a dict. Is it a series? {SET_WARMUP}" * is_series(returned)
                 if inspect.iscoroutine(returned):
                     returned.close()
                     hint = "; declare the model itself with `async def`, and await that"
                 raise WrongOutput(f"returned {returned!r:.80}, which is not a number{hint}")
             return self.unnamed(number)
         if getattr(returned, "ndim", 1) == 2 and len(returned) != 1:
-            raise WrongOutput(f"returned a table of {len(returned):,} rows; return one row, such as its `.mean()`")
-        numbers = {str(name): np.nan if value is None else as_number(value) for name, value in outputs.items()}
+            raise WrongOutput(
+                f"returned a table of {len(returned):,} rows; return one row, such as its `.mean()`. {SET_WARMUP}"
+            )
+        numbers: dict[str, Any] = {str(name): np.nan if it is None else as_number(it) for name, it in outputs.items()}
         for name in self.statuses(outputs):
             self.check_status(str(name), outputs[name] if numbers[str(name)] is None else numbers[str(name)])
         if None in numbers.values():
-            for name in [name for name in outputs if numbers[str(name)] is None]:
-                numbers[str(name)] = np.nan if name in self.names and names_status(name) else None
+            for name, value in [(str(name), it) for name, it in outputs.items() if numbers[str(name)] is None]:
+                if isinstance(value, Sketch):
+                    numbers[name] = value
+                elif names_status(name):
+                    numbers[name] = np.nan if name in self.names else None
+                elif is_series(value):
+                    numbers[name] = only_drawn(value)
         return self.ordered({name: value for name, value in numbers.items() if value is not None})
 
     def statuses(self, outputs: Mapping[Any, Any]) -> list[Any]:
@@ -153,15 +164,22 @@ class Outputs:
         )
 
     def ordered(self, outputs: dict[str, Any]) -> list[Any]:
+        if Sketch in map(type, outputs.values()):
+            outputs = with_columns(outputs)
         if (names := sorted(outputs)) != self.names or not names:
-            choice = self._choose(names)
+            choice = self._choose(list(visible(names)), [name for name in sketched(names) if name not in outputs])
             if self.names:
-                raise JobError(f"The model's outputs changed from {self.names} to {names}; return None for a gap.")
+                before, now = (sorted({*visible(each), *sketched(each)}) for each in (self.names, names))
+                raise JobError(f"The model's outputs changed from {before} to {now}; return None for a gap.")
             self.names, self._choice = names, choice
         return [outputs[name] for name in names]
 
-    def _choose(self, names: list[str]) -> str | Expression:
+    def _choose(self, names: list[str], series: list[str]) -> str | Expression:
+        """`series` are the outputs that are only drawn, since the job has no warm-up to take their means by."""
         shown = ", ".join(names) or "none that is a number"
+        for name in series:
+            if not names or is_asked_about(name, [self.objective, *self.watched]):
+                raise WrongOutput(f"returned a series for {name}, and the job has no `warmup`. {SET_WARMUP}")
         if not names:
             raise WrongOutput(f"returned outputs by name, but {shown}")
         if self.objective is None:
@@ -195,7 +213,7 @@ class Outputs:
 
     def booleans(self, rows: Sequence[Any]) -> tuple[str, ...]:
         """The outputs that are True or False in all these rows but the failed ones."""
-        return tuple(name for place, name in enumerate(self.names or [UNNAMED]) if _all_booleans(rows, place))
+        return visible(name for place, name in enumerate(self.names or [UNNAMED]) if _all_booleans(rows, place))
 
     def outcome(self, values: Floats, keys: Ints) -> Outcome:
         """`values` has one number a replication, or a column for each of `names`."""
@@ -203,9 +221,10 @@ class Outputs:
             return Outcome(values)
         others = dict(zip(self.names, values.T, strict=True))
         if choice == EVERY:
-            used = np.array([is_asked_about(name, [self.objective]) for name in self.names])
+            shown = values[:, [name in visible([name]) for name in self.names]]
+            used = np.array([is_asked_about(name, [self.objective]) for name in visible(self.names)])
             weights = (used | ~used.any()) / np.sqrt(np.arange(len(used)) + 2.0)  # unequal, so that none cancel
-            name, objective = None, (np.where(np.isfinite(values), values, 0.0) * weights).sum(axis=1)
+            name, objective = None, (np.where(np.isfinite(shown), shown, 0.0) * weights).sum(axis=1)
         elif isinstance(choice, str):
             name, objective = choice, others.pop(choice)
         else:

@@ -24,7 +24,7 @@ from shortlist.models.interface import ModelFault, Setting
 from shortlist.models.run_status import says_failed
 from shortlist.models.spec import ModelSpec
 
-OUTPUT_BYTES = 1 << 20
+OUTPUT_BYTES, SERIES_BYTES = 1 << 20, 1 << 25
 GRACE_SECONDS = 1.0
 
 
@@ -41,7 +41,7 @@ class Program:
         self.command, self.setting = spec.command or [], setting
         self.cwd = spec.cwd if spec.cwd and os.path.isdir(spec.cwd) else None
         self.env = {"PYTHONHASHSEED": "0", **os.environ, **spec.env}
-        self.spec = spec
+        self.spec, self.most_bytes = spec, OUTPUT_BYTES if spec.warmup is None else SERIES_BYTES
         for name, text in spec.inputs.items():
             check_placeholders([text], spec.mode, [*setting.table.parameters, *spec.params], f"model.inputs.{name}")
         for name in spec.files:
@@ -73,10 +73,11 @@ class Program:
                 if process.popen.returncode:
                     raise process.fault(process.ending())
                 if self.spec.output is not None:
-                    return _written(Path(folder or ""), self.spec.output, process)
-                stdout.seek(max(stdout.seek(0, os.SEEK_END) - OUTPUT_BYTES, 0))
-                text = stdout.read(OUTPUT_BYTES).decode(errors="replace").strip()
-                start = text.rfind("\n{") if text.endswith("\n}") else text.rfind("\n")  # an indented JSON object
+                    return _written(Path(folder or ""), self.spec.output, process, self.most_bytes)
+                stdout.seek(max(stdout.seek(0, os.SEEK_END) - self.most_bytes, 0))
+                text = stdout.read(self.most_bytes).decode(errors="replace").strip()
+                opening = {"\n}": "\n{", "\n]": "\n["}.get(text[-2:], "\n")  # JSON may be indented
+                start = text.rfind(opening)
                 return _output(text[start + 1 :], process)
             finally:
                 process.end()
@@ -128,7 +129,7 @@ class LinesProgram(Program):
         except IndexError:
             arguments, lines = [fill(argument, {}) for argument in self.command], queue.Queue(64)
             process = self._start(arguments, {}, self.cwd, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-            threading.Thread(target=_relay, args=(process.popen.stdout, lines), daemon=True).start()
+            threading.Thread(target=_relay, args=(process.popen.stdout, lines, self.most_bytes), daemon=True).start()
         try:
             value = self._exchange(process, lines, request)
         except BaseException:
@@ -169,9 +170,9 @@ def _stop(process: Process, grace: float) -> None:
     process.end()
 
 
-def _relay(stdout: IO[bytes], lines: queue.Queue[bytes]) -> None:
+def _relay(stdout: IO[bytes], lines: queue.Queue[bytes], most_bytes: int) -> None:
     with stdout, suppress(queue.Full):
-        while line := stdout.readline(OUTPUT_BYTES):
+        while line := stdout.readline(most_bytes):
             if line.strip():
                 lines.put_nowait(line)
 
@@ -180,14 +181,14 @@ def _line(request: Request) -> bytes:
     return json.dumps(request).encode() + b"\n"
 
 
-def _written(folder: Path, name: str, process: Process) -> Any:
+def _written(folder: Path, name: str, process: Process, most_bytes: int) -> Any:
     path = folder / name
     if not path.is_file():
         others = ", ".join(sorted(each.name for each in folder.iterdir())[:20]) or "nothing"
         raise process.fault(f"wrote no file {name!r}; its folder holds {others}")
     try:
-        if path.stat().st_size > OUTPUT_BYTES:
-            raise ValueError(f"more than {OUTPUT_BYTES:,} bytes")
+        if path.stat().st_size > most_bytes:
+            raise ValueError(f"more than {most_bytes:,} bytes")
         return read_result(decode(path.read_bytes(), None, []))
     except ValueError as error:
         forms = "a number, a JSON object, a header and one row, name = value lines or XML"
@@ -203,5 +204,7 @@ def _output(text: str, process: Process) -> Any:
             if isinstance(outputs.get("error"), str) and says_failed("error", outputs["error"]):
                 raise process.fault(f"reported the error {outputs['error']!r:.500}")
             return outputs
+        if isinstance(outputs, list):
+            return outputs
     shown = f"{text!r:.200}" if text else "nothing"
-    raise process.fault(f"printed {shown} where a number or a JSON object was expected")
+    raise process.fault(f"printed {shown} where a number, or a JSON object or list, was expected")

@@ -22,7 +22,7 @@ def read_result(text: str) -> Any:
     if text.startswith("<"):
         return _from_xml(text)
     with suppress(ValueError, RecursionError):
-        if isinstance(found := json.loads(text), dict | int | float):
+        if isinstance(found := json.loads(text), dict | list | int | float):
             return _flat(found) if isinstance(found, dict) else found
     lines = [line for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
     if len(lines) == 1 and isinstance(number := _value(lines[0]), float):

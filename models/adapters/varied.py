@@ -80,6 +80,10 @@ class Varied(Model):
         wanted = np.array(systems)
         return [each for model, places in self._parts(wanted) for each in model.check(wanted[places].tolist())]
 
+    def forget(self) -> None:
+        for model in self.copies:
+            model.forget()
+
     def repeat_alone(self, keys: Ints, expected: Floats) -> list[Finding]:
         parts = self._parts(unpack(keys)[0])
         return [each for model, places in parts for each in model.repeat_alone(keys[places], expected[places])]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,14 +13,17 @@ import numpy as np
 from shortlist.base.errors import InputError, JobError
 from shortlist.models.adapters.adapter import Adapter, Bind
 from shortlist.models.adapters.global_random import GlobalRandom
-from shortlist.models.adapters.outputs import by_name
+from shortlist.models.adapters.outputs import SET_WARMUP, by_name
 from shortlist.models.adapters.timeout import limited
 from shortlist.models.interface import Failure, ModelFault, Outcome, Setting, WrongOutput
 from shortlist.models.names import Forgiving
+from shortlist.models.periods.reading import RUNG
+from shortlist.models.periods.sketch import Sketch
 from shortlist.models.streams import Floats, Ints, Streams, unpack
 from shortlist.models.systems import column
 
 BLOCK = 8192  # replications a call: temporaries stay in the cache
+SERIES_BLOCK = 256
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -82,7 +86,11 @@ class VectorModel(Adapter):
         self._first_rows = []
         words = self.shared.words(stream_keys, self.shared.used) if self.shared else {}
         size = 1 if words else BLOCK
-        blocks = [(start, min(start + size, len(keys))) for start in range(0, len(keys), size)][::-1]
+        starts = set(range(0, len(keys), size))
+        if self.periods:  # the rows of a call have one length, and are few enough to hold their series
+            rungs = self.periods.plan.lengths.rungs(keys)
+            starts |= {*range(0, len(keys), SERIES_BLOCK), *(np.flatnonzero(np.diff(rungs)) + 1).tolist()}
+        blocks = list(pairwise([*sorted(starts), len(keys)]))[::-1]
         tries: Counter[tuple[int, int]] = Counter()
         while blocks and not (halt and failures):
             start, end = blocks.pop()
@@ -120,13 +128,16 @@ class VectorModel(Adapter):
         given = {"system": columns, "rng": streams, "streams": streams, "replication": replication}
         if "seed" in self.roles:
             given["seed"] = setting.seeds.integers(stream_keys)
-        with limited(self.function, setting.timeout * len(keys) if setting.timeout else None) as function:
+        if self.periods:
+            RUNG.set(self.periods.plan.lengths.rungs(keys).item(0))
+        with limited(self.whole_run, setting.timeout * len(keys) if setting.timeout else None) as function:
             returned = self.call.make(function, columns, given)
         if hasattr(returned, "dtype") or (outputs := by_name(returned)) is None:
             row = self.outputs.unnamed(_one_a_row(returned, len(keys)))
         else:
             named_columns = {str(name): _one_a_row(values, len(keys)) for name, values in outputs.items()}
-            for name in self.outputs.statuses(named_columns):  # the block is then split, down to the run that failed
+            plain = {name: each for name, each in named_columns.items() if not isinstance(each, Sketch)}
+            for name in self.outputs.statuses(plain):  # the block is then split, down to the run that failed
                 for value in {named_columns[name].min().item(), named_columns[name].max().item()}:
                     self.outputs.check_status(name, value)
             row = self.outputs.ordered(named_columns)
@@ -136,8 +147,15 @@ class VectorModel(Adapter):
 
 
 def _one_a_row(returned: Any, rows: int) -> Any:
-    """Booleans or floats."""
+    """Booleans or floats, or the sketch of a series for each row."""
+    if isinstance(returned, Sketch):
+        if returned.figures.shape[1:] != (rows,):
+            raise WrongOutput(
+                f"gave periods of shape {returned.figures.shape[1:]} for {rows} rows; give one value a row"
+            )
+        return returned
     values = returned.astype(float).filled(np.nan) if np.ma.is_masked(returned) else np.asarray(returned)
     if values.shape != (rows,):
-        raise WrongOutput(f"returned shape {values.shape} for {rows} rows, where one value a row is needed")
+        hint = f". {SET_WARMUP}" * (isinstance(returned, Iterator) or values.shape[:-1] == (rows,))
+        raise WrongOutput(f"returned shape {values.shape} for {rows} rows, where one value a row is needed{hint}")
     return values if values.dtype == bool else np.asarray(values, float)

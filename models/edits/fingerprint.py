@@ -16,7 +16,7 @@ from shortlist.models.shipping.unpacking import PYTHON
 from shortlist.models.spec import CodeSpec, ModelSpec
 
 MODEL, SETTINGS = "the model itself", "its settings"
-_HOW_IT_RUNS = {"objective", "timeout", "concurrency", "retries", "cwd"}
+_HOW_IT_RUNS = {"objective", "timeout", "concurrency", "retries", "cwd", "warmup", "length"}
 
 _working_state: dict[str, set[str]] = {}
 """By a model's digest, the parts that jobs in this process saw it change: a cache that one filled stays full."""

@@ -5,7 +5,8 @@ from __future__ import annotations
 import inspect
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from shortlist.base.errors import InputError, unknown
@@ -13,6 +14,7 @@ from shortlist.models.frameworks import mesa_internals, mesa_running
 from shortlist.models.frameworks.mesa_internals import SCENARIO, SEEDS
 from shortlist.models.frameworks.mesa_running import SIMULATOR
 from shortlist.models.names import match
+from shortlist.models.periods.reading import Bounded
 from shortlist.models.systems import SystemTable
 
 STEPS = "steps"
@@ -28,13 +30,20 @@ def is_agent_model(model: Any) -> bool:
     return (_is_from(model, "mesa") or _is_from(model, "agentpy")) and not hasattr(model, "simulate")
 
 
-def agent_model(kind: type, params: dict[str, object], table: SystemTable) -> Callable[..., Any]:
+def agent_model(kind: type, params: dict[str, object], table: SystemTable, by_step: bool = False) -> Callable[..., Any]:
+    """Return the function that runs a replication. `by_step` makes each step a period."""
     given = {name: "model.params" for name in params} | {name: "systems" for name in table.parameters}
     for name in given.keys() & set(SEEDS):
         raise InputError(f"{given[name]}.{name}", "Shortlist seeds each replication; remove this parameter")
-    if STEPS not in given:
+    if STEPS not in given and not by_step:
         raise InputError("model.params", 'say how long a replication runs, as in model_params={"steps": 100}')
-    return _Mesa(kind, params, given, table.name_column) if _is_from(kind, "mesa") else _AgentPy(kind, params)
+    model = _Mesa(kind, params, given, table.name_column) if _is_from(kind, "mesa") else _AgentPy(kind, params)
+
+    def periods(system: dict[str, object], seed: int) -> Any:
+        values = params | system
+        return Bounded(model.periods(system, seed), _steps(values)) if STEPS in values else model.periods(system, seed)
+
+    return periods if by_step else model
 
 
 def _steps(values: dict[str, object]) -> int:
@@ -73,6 +82,16 @@ class _Mesa:
         self.default = arguments[SCENARIO].default if self.scenario else None
 
     def __call__(self, system: dict[str, object], seed: int) -> Any:
+        with self._made(system, seed) as (model, simulators):
+            return mesa_running.run(model, _steps(self.params | system), simulators)
+
+    def periods(self, system: dict[str, object], seed: int) -> Iterator[dict[str, object]]:
+        with self._made(system, seed) as (model, simulators):
+            for reader in mesa_running.each_step(model, simulators):
+                yield reader.outputs()
+
+    @contextmanager
+    def _made(self, system: dict[str, object], seed: int) -> Iterator[tuple[Any, list[Any]]]:
         values = self.params | system
         keywords = {keyword: values[name] for name, keyword in self.keywords.items() if name in values}
         if self.scenario:
@@ -88,7 +107,7 @@ class _Mesa:
         with mesa_internals.default_seed(seed), mesa_running.simulators_set_up() as simulators:
             model = self.kind(**keywords, **{self.seed_name: seed} if self.seed_name else {})
         try:
-            return mesa_running.run(model, _steps(values), simulators)
+            yield model, simulators
         finally:
             mesa_internals.forget(model)
 
@@ -118,5 +137,15 @@ class _AgentPy:
         while model.running:
             model.sim_step()
         model.end()
-        recorded = {name: each[-1] for name, each in model.log.items() if name != "t" and each}
-        return recorded | model.reporters or mesa_running.attributes(model)
+        return _recorded(model) | model.reporters or mesa_running.attributes(model)
+
+    def periods(self, system: dict[str, object], seed: int) -> Iterator[dict[str, object]]:
+        model = self.kind(self.params | system | {"seed": seed, "report_seed": False})
+        model.sim_setup()
+        while model.running:
+            model.sim_step()
+            yield _recorded(model) or mesa_running.attributes(model)
+
+
+def _recorded(model: Any) -> dict[str, object]:
+    return {name: each[-1] for name, each in model.log.items() if name != "t" and each}

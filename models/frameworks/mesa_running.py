@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from importlib import import_module
+from itertools import islice
 from types import ModuleType
 from typing import Any
 
@@ -74,22 +75,27 @@ def attributes(model: Any) -> dict[str, object]:
 
 def run(model: Any, steps: int, simulators: list[Any]) -> dict[str, object]:
     """Run a model for so many steps or units of time, or until it stops itself, and return its outputs."""
+    reader = _Reader(model)
+    for _ in islice(each_step(model, simulators, reader), steps):
+        pass
+    return reader.outputs()
+
+
+def each_step(model: Any, simulators: list[Any], reader: _Reader | None = None) -> Iterator[_Reader]:
+    """Step a model until it stops itself, and after each step yield the reader of its outputs."""
     advance: Callable[[], object] = model.step
     simulator: Any = next((each for each in simulators if each.model is model), None)
     if by_events := simulator is not None and not _DRIVING & _names_in(type(model).step):
         advance = partial(simulator.run_for, 1)
-    reader = _Reader(model)
-    for _ in range(steps):
-        if not getattr(model, "running", True):
-            break
+    reader, has_step = reader or _Reader(model), not type(model).step.__module__.startswith("mesa.model")
+    while getattr(model, "running", True):
         reader.around(advance)
-    has_step = not type(model).step.__module__.startswith("mesa.model")
-    if by_events and has_step and simulator.time >= 1 and not model.steps:
-        raise WrongOutput(
-            "has a `step` that its simulator never calls, so it is not clear how to run it. Give the class a method "
-            "`simulate`, or wrap it in a function, that runs it and returns its outputs"
-        )
-    return reader.outputs()
+        if by_events and has_step and simulator.time >= 1 and not model.steps:
+            raise WrongOutput(
+                "has a `step` that its simulator never calls, so it is not clear how to run it. Give the class a "
+                "method `simulate`, or wrap it in a function, that runs it and returns its outputs"
+            )
+        yield reader
 
 
 class _Reader:

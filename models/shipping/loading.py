@@ -157,7 +157,7 @@ def _python(spec: ModelSpec, setting: Setting, given: Any, held: ExitStack) -> t
             found = load_object(found, "model")
     shared.seed_all(SET_UP_KEY)  # an import may have drawn, and in the user's process it did so long ago
     if is_simopt(found) or is_agent_model(found):
-        make: Any = SimOptModel if is_simopt(found) else agent_model
+        make: Any = SimOptModel if is_simopt(found) else partial(agent_model, by_step=spec.warmup is not None)
         _check_one_at_a_time(setting, "a SimOpt, Mesa or AgentPy model")
         return FunctionModel(lambda each: make(found, each, setting.table), params, setting, shared), found
     loop = Loop(getattr(found, "__module__", None))

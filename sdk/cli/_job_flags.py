@@ -28,6 +28,8 @@ JOB_FLAGS = {
         bool, typer.Option(help="Let idle workers simulate what may be asked for next.  [default: without a budget]")
     ),
     "same_model": JobFlag(bool, typer.Option("--same-model", help="Your word that an edit changes no value.")),
+    "warmup": JobFlag(str, typer.Option(metavar="auto|N", help="Periods to cut from the start of a run."), "model"),
+    "length": JobFlag(int, typer.Option(help="Periods in a run, with the warm-up."), "model"),
     "concurrency": JobFlag(int, typer.Option(help="Calls in flight in each worker."), "model"),
     "retries": JobFlag(int, typer.Option(help="Further tries of a replication that fails."), "model"),
     "reproducible": JobFlag(bool, typer.Option(help="Whether a seed fixes the model's value."), "model"),

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from shortlist.cli._job_flags import apply_flags
 from shortlist.cli._shared import AsJson, JobFile, print_json
 
 
@@ -14,6 +15,7 @@ def replay(
     future: Annotated[int | None, typer.Option(help="The future's number, from 0, if the job has futures.")] = None,
     seed: Annotated[int | None, typer.Option(help="The job's seed, if its file has none.")] = None,
     design: Annotated[str | None, typer.Option(metavar="JSON", help="For a search: the system's decisions.")] = None,
+    length: Annotated[int | None, typer.Option(help="The periods of the run, if the job chose them.")] = None,
     debug: Annotated[bool, typer.Option("--pdb", help="Open the debugger if the model raises; no time-out.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -34,9 +36,10 @@ def replay(
         decisions = json.loads(design or "null")
     except ValueError:
         raise InputError("--design", 'must be JSON, such as {"nurses": 4}') from None
+    apply_flags((drafted := read_job(job)).job, {"length": length} if length else {})
     try:
         with redirect_stdout(sys.stderr if as_json else sys.stdout):
-            found = replay_draft(read_job(job), system, replication, seed, not debug, decisions, future)
+            found = replay_draft(drafted, system, replication, seed, not debug, decisions, future)
     except ShortlistError:
         raise
     except (Exception, SystemExit) as error:

@@ -23,6 +23,8 @@ def arguments(
     procedure: str | type[Procedure] | Mapping[str, Any] = "race",
     goal: Literal["min", "max"] | None = None,
     objective: str | None = None,
+    warmup: int | Literal["auto"] | None = None,
+    length: int | None = None,
     delta: float | str | None = None,
     alpha: float | None = None,
     subject_to: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
@@ -63,6 +65,8 @@ def search_arguments(
     procedure: str | type[Procedure] | Mapping[str, Any] = "race",
     goal: Literal["min", "max"] | None = None,
     objective: str | None = None,
+    warmup: int | Literal["auto"] | None = None,
+    length: int | None = None,
     delta: float | str | None = None,
     alpha: float | None = None,
     subject_to: Sequence[Mapping[str, Any]] | Mapping[str, Any] | None = None,
@@ -101,7 +105,7 @@ KEYWORDS = [name for name, each in inspect.signature(arguments).parameters.items
 OF_THE_PROCEDURE = ("delta", "alpha", "batch_means", "on_error")
 HOW_IT_RUNS = ("timeout", "concurrency", "retries", "reproducible")
 MODEL_KEYS = {"model_params": "params"} | {
-    name: name for name in ("objective", *HOW_IT_RUNS)
+    name: name for name in ("objective", "warmup", "length", *HOW_IT_RUNS)
 }  # with their keys in JSON
 OF_THE_CALL = ("progress", "checkpoint")
 ALWAYS_THE_JOBS = ("goal", "budget", "time_limit", "seed", "crn", "workers", "model_params")

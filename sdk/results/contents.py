@@ -14,6 +14,7 @@ from shortlist.engine.results import (
     Arrays,
     ComparisonRow,
     ConfirmationJson,
+    CurveJson,
     Excluded,
     FutureBest,
     FutureRow,
@@ -23,6 +24,7 @@ from shortlist.engine.results import (
     StoppedBy,
     SystemRow,
     Timing,
+    WarmupJson,
 )
 from shortlist.engine.uncertain.figures import UncertaintyJson
 from shortlist.models.systems import SystemTable
@@ -91,6 +93,8 @@ class ResultData:
     confirmation = _Key[ConfirmationJson | None]()
     search = _Key[SearchJson]()
     comparison = _Key[list[ComparisonRow]]()
+    warmup = _Key[WarmupJson | None]()
+    series = _Key[list[CurveJson] | None]()
     uncertainty = _Key[UncertaintyJson | None]()
     futures = _Key[list[FutureRow]]()
     best_by_future = _Key[list[FutureBest]]()

@@ -1,0 +1,131 @@
+"""Puts the pilot before a question's stages, and starts them over on longer runs if their own show the need."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Generator, Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from shortlist.base.errors import InputError
+from shortlist.engine.job.job import Job
+from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.long_run.pilot import RUNS, LengthPilot
+from shortlist.engine.long_run.verdict import verdict_on
+from shortlist.engine.stages.stage import Context, Stage, StartOver
+from shortlist.engine.standing import Standing
+from shortlist.models.periods.lengths import Lengths, length_on
+from shortlist.procedures.statistics.arrays import Ints, ints
+
+PILOT_SHARE, IN_A_SEARCH = 0.5, 0.2  # of a budget of replications
+FINALISTS_TRIED = 3
+
+
+class OfLongRuns(Protocol):
+    """What these stages need of a question."""
+
+    spec: JobSpec
+
+    @property
+    def ranks_by_objective(self) -> bool: ...
+    def to_find_lengths(self, context: Context) -> Ints: ...
+    def standing(self, context: Context) -> Standing: ...
+    def resting_on(self, now: Standing) -> list[int]: ...
+
+
+def with_lengths(
+    context: Context, question: OfLongRuns, stages: Callable[[], Iterator[Stage]], tested: bool = False
+) -> Iterator[Stage]:
+    """Yield a pilot, if the job must find its lengths, and then the `stages` on the budget that it leaves.
+
+    If they are `tested`, they start over once they have ended, should their own runs prove too short.
+    """
+    model, budget = question.spec.model, question.spec.budget
+    if model.warmup is None or (not budget.periods and (model.length or not model.warmup)):
+        yield from stages()
+        return
+    asked = context.job.but(budget=budget)
+    if model.length:
+        context.job = _within(context.job, asked, 0, 0, model.length)
+        yield from stages()
+        return
+    pilot = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
+    pilot = pilot or _pilot(context, asked, question)
+    yield pilot
+    context.lengths = _lengths(pilot, context)
+    spent = pilot.told + pilot.abandoned[0], pilot.curves.periods + pilot.abandoned[1]
+    longest = pilot.own_length or length_on(int(pilot.rungs.max()), pilot.warmup)
+    context.job = _within(context.job, asked, *spent, longest)
+    yield from stages()
+    later = [each for each in context.stages if not (each.repeats or each is pilot)]
+    if not tested or pilot.own_length or not model.warmup or asked.table.grows:
+        return
+    if any(stage.cut_short or not stage.finished for stage in later) or not _has_room(context, later):
+        return
+    verdict = verdict_on(context, question.resting_on(question.standing(context)))
+    if verdict.doubts and pilot.lengthen(verdict.doubts, verdict.front):
+        pilot.abandoned[0] += sum(stage.told for stage in later)
+        pilot.abandoned[1] += sum(stage.curves.periods for stage in later)
+        raise StartOver
+
+
+def _has_room(context: Context, stages: Sequence[Stage]) -> bool:
+    """Tell whether the budget would bear these stages again, on runs up to four times as long."""
+    budget, told = context.job.spec.budget, sum(stage.told for stage in stages)
+    return (budget.replications or math.inf) >= (5 if budget.periods else 2) * told
+
+
+def _pilot(context: Context, asked: Job, question: OfLongRuns) -> LengthPilot:
+    budget, among, (kind, params) = asked.spec.budget, question.to_find_lengths(context), asked.resolve()
+    whole, periods = budget.replications or math.inf, budget.periods or math.inf
+    if asked.table.grows:
+        return LengthPilot(context, among, question.ranks_by_objective, IN_A_SEARCH * whole, IN_A_SEARCH * periods)
+    needed = (kind.first_stage(params, asked.problem()) + asked.reserved) * params.batch_means
+    replications, each = min(PILOT_SHARE * whole, whole - needed), -(-needed // len(asked.table))
+    return LengthPilot(context, among, question.ranks_by_objective, replications, periods, each)
+
+
+def _lengths(pilot: LengthPilot, context: Context) -> Lengths:
+    """A search's designs all get the length of the best that the pilot tried."""
+    if pilot.own_length:
+        return Lengths()
+    usual = int(pilot.rungs[~pilot.frozen].max(initial=0))
+    if context.job.table.grows:
+        return Lengths(usual)
+    own = np.full(len(context.job.table), usual, dtype=np.uint8)
+    own[pilot.among] = pilot.rungs
+    return Lengths(usual, own.tobytes())
+
+
+def _within(job: Job, asked: Job, replications: int, periods: int, length: int) -> Job:
+    """Return the job with the replications that its budget has left, for runs of this length."""
+    budget = asked.spec.budget
+    left = (budget.replications or math.inf) - replications
+    if budget.periods:
+        left = min(left, (budget.periods - periods) // length)
+        kind, params = asked.resolve()
+        if not asked.table.grows and left < (needed := kind.first_stage(params, asked.problem()) + asked.reserved):
+            raise InputError(
+                "budget.periods", f"is too few: the first {needed:,} runs take {needed * length:,} periods"
+            )
+    return job if left == math.inf else job.but(budget=budget.model_copy(update={"replications": max(int(left), 1)}))
+
+
+def for_finalists(context: Context, finalists: Ints, since: int, budget: int) -> Generator[Stage, None, list[Stage]]:
+    """Yield a pilot of a search's best finalists, since good designs often settle more slowly than those tried first.
+
+    Its length holds from the replication number `since`. It takes a share of the races' `budget`.
+    Returns what it yielded.
+    """
+    first = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
+    if first is None or first.own_length or not first.warmup or context.lengths is None:
+        return []
+    usual, among = context.lengths.usual, np.sort(finalists[:FINALISTS_TRIED])
+    periods = 2 * IN_A_SEARCH * budget * length_on(usual, first.warmup) if context.job.spec.budget.periods else math.inf
+    pilot = LengthPilot(
+        context, ints(among), first.by_objective, 2 * IN_A_SEARCH * budget, periods, budget, usual, 2 * RUNS
+    )
+    yield pilot
+    context.lengths = Lengths(int(pilot.rungs.max()), b"", since, usual)
+    return [pilot]
