@@ -29,6 +29,7 @@ USUAL_ROWS, MOST_ROWS = 10, 200  # the table of leading systems grows to hold th
 SECTIONS = {
     "answer": ("futures", "region", "differences", "gain", "limits", "doubt", "trade_off"),
     "decisions": ("decisions",),
+    "periods": ("periods",),
     "spread": ("spread",),
     "engine": ("search", "leaders", "heat_map", "survivors", "standard", "replications", "workers"),
 }

@@ -52,7 +52,7 @@ def centre(agents: int, handling: float, rng: np.random.Generator) -> Iterator[f
 
 
 def week(level: float, swing: float, cycle: int, rng: np.random.Generator) -> Iterator[float]:
-    """Yield hours whose cost is `swing` higher in the last two sevenths of each cycle. Systems share half their noise."""
+    """Yield hours whose cost is `swing` higher in the last two sevenths of each cycle. Half the noise is shared."""
     own, hours = rng.spawn(int(swing) + 1)[-1], np.arange(BLOCK)
     while True:
         weekend = (hours % cycle >= cycle - 2 * cycle // 7) - (2 * cycle // 7) / cycle

@@ -14,6 +14,7 @@ from shortlist.procedures import Guarantee, Request
 from shortlist.procedures.protocol.guarantees import qualified
 from shortlist.procedures.statistics.arrays import Floats, Ints
 
+NEVER_SETTLED = "never settled"  # opens the reason of a system that is excluded for that, and did not fail
 NAMED = 3  # systems in a sentence
 CLEARLY_BEHIND = 3.0  # standard errors behind the selection at which an excluded system was no contender
 
@@ -93,7 +94,10 @@ class Exclusions:
     def qualified(self, guarantee: Guarantee, table: SystemTable) -> Guarantee:
         if not self.failures:
             return guarantee
-        left_out = _naming("leaves_out_failed", [each.system for each in self.failures], table)
+        unsettled = all(each.reason.startswith(NEVER_SETTLED) for each in self.failures)
+        left_out = _naming(
+            "leaves_out_unsettled" if unsettled else "leaves_out_failed", [each.system for each in self.failures], table
+        )
         return qualified(guarantee, left_out, "not_excluded" if guarantee.scope == "all" else None)
 
     def warnings(self, table: SystemTable, best_mean: float | None) -> list[str]:

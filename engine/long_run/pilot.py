@@ -18,6 +18,7 @@ import numpy as np
 
 from shortlist.base.errors import JobError
 from shortlist.base.wording import Message
+from shortlist.engine.claims.exclusions import NEVER_SETTLED
 from shortlist.engine.long_run.doubts import EAGER, Doubt, Look, doubts_of
 from shortlist.engine.long_run.tracks import Tracks, shown_name
 from shortlist.engine.replications.spans import NO_SPANS, Spans
@@ -219,7 +220,7 @@ class LengthPilot(Stage):
     def _set_aside(self, place: int, look: Look) -> None:
         system, number = int(self.among[place]), pilot_number(int(self.rungs[place]), self.first)
         self.never[str(system)], self.frozen[place] = look.length, True
-        reason = f"never settled: it was still drifting after {look.length:,} periods"
+        reason = f"{NEVER_SETTLED}: it was still drifting after {look.length:,} periods"
         self.context.exclusions.add(Failure(system, number, reason), (0, 0.0, 0.0), np.zeros(0))
 
     def _end_if_hopeless(self, place: int, look: Look, doubts: Sequence[Doubt], tracks: Tracks) -> None:

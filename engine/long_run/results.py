@@ -35,7 +35,8 @@ def add_series(answer: Answer, context: Context, front: list[int], verdict: Verd
     if not raced:
         return
     longest_in = sorted(raced, key=lambda system: (-raced[system].count(system), system))
-    ranked = dict.fromkeys([*(each for each in front if each in raced), *longest_in])
+    others = (each for each in longest_in if not (verdict and each in verdict.flattered))  # which would set the scale
+    ranked = dict.fromkeys([*(each for each in front if each in raced), *others])
     result["series"] = [each for system in list(ranked)[:MOST_DRAWN] for each in _drawn(system, raced[system], context)]
     drawn = list(dict.fromkeys(each["output"] for each in result["series"]))
     if context.job.spec.model.warmup is None and drawn:

@@ -79,6 +79,21 @@ class FuturesGrid(TypedDict):
     note: str
 
 
+class PeriodLine(TypedDict):
+    label: str
+    periods: list[float]
+    means: list[float]
+    cut: int
+
+
+class ByPeriod(TypedDict):
+    """One series: a line for each leader, with the selection's first."""
+
+    title: str
+    lines: list[PeriodLine]
+    note: str
+
+
 class Pictures(TypedDict, total=False):
     """The pictures of an answer. Each question has some of them."""
 
@@ -91,6 +106,7 @@ class Pictures(TypedDict, total=False):
     trade_off: Scatter | None
     decisions: list[Strip]
     spread: list[Strip]
+    periods: list[ByPeriod]
 
 
 class Leader(TypedDict):

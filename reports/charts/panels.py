@@ -13,6 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullFormatter
 
 from shortlist.engine.results import SearchJson
 from shortlist.reports.charts.answer_panels import name_rows, strip, trade_off
+from shortlist.reports.charts.by_period import by_period
 from shortlist.reports.charts.forms import Overview, Pictures, Strip
 from shortlist.reports.charts.futures_grid import futures_grid
 from shortlist.reports.charts.style import FADED, LEADER, MAIN, footnote, legend, short
@@ -29,6 +30,7 @@ OF_THE_ANSWER = {
     "doubt": "there are no uncertain inputs that were tried",
     "trade_off": "there is one objective",
     "decisions": "the systems do not tell the effects of two or more decisions apart",
+    "periods": "the model gives no series",
     "spread": "no replications that vary were kept",
 }
 MOST_NAMES = 36  # that fit along an axis, or in the cells of a map
@@ -57,7 +59,7 @@ class Picture:
                 history.pop()
             history.append(now)
         at_hand = data.get("runs_kept") or "reading" in data
-        view, answer = telling.overview(), telling.pictures(result.runs if at_hand else None)
+        view, answer = telling.overview(), telling.all_pictures(result.runs if at_hand else None)
         return cls(
             view, answer, history, data["goal"], data["seed"] is not None, telling.question.known, data.get("search")
         )
@@ -99,6 +101,8 @@ class Picture:
             return [partial(trade_off, found=front)]
         if name == "futures" and (grid := self.answer.get("futures")):
             return [partial(futures_grid, found=grid)]
+        if name == "periods":
+            return [partial(by_period, found=each) for each in self.answer.get("periods", ())]
         plane = self.panels("heat_map") if name == "region" and not self.lacks("heat_map") else []
         return [*plane, *(partial(strip, found=each) for each in cast(list[Strip], self.answer.get(name)))]
 

@@ -16,6 +16,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.reports.charts.forms import KeptRuns, Overview, Pictures
 from shortlist.reports.charts.views import final_overview
 from shortlist.reports.words.labels import labels, labels_of
+from shortlist.reports.words.periods import by_period, warmup_facts
 from shortlist.reports.words.question import Asked, Table
 from shortlist.reports.words.runners_up import Field
 from shortlist.reports.words.story import EXACT, USUAL_ROWS, Fact, Story
@@ -142,6 +143,7 @@ class Telling:
             facts=[
                 *self.facts(),
                 *(self.inputs.facts() if self.inputs else ()),
+                *warmup_facts(result),
                 (EXACT, result["guarantee"]["statement"]),
                 *self.later_facts(),
                 self._work(),
@@ -154,9 +156,16 @@ class Telling:
             region=self.is_a_region,
         )
 
+    def all_pictures(self, kept_runs: KeptRuns | None = None) -> Pictures:
+        """Return the question's pictures, and those of any series that the model gives."""
+        found, table = self.pictures(kept_runs), self.table
+        if table is not None and (drawn := by_period(self.result, lambda indices: labels(table, indices))):
+            found["periods"] = drawn
+        return found
+
     def for_the_page(self, kept_runs: KeptRuns | None) -> dict[str, object]:
         """Return the plain story with its pictures, as JSON."""
-        return asdict(self.story(plain=True)) | {"pictures": self.pictures(kept_runs)}
+        return asdict(self.story(plain=True)) | {"pictures": self.all_pictures(kept_runs)}
 
     @property
     def is_a_region(self) -> bool:

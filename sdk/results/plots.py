@@ -25,8 +25,9 @@ def plot_result(
 ) -> Figure:
     """The views of the live page in one figure, which `plt.show()` or a notebook shows.
 
-    views: some of "region", "gain", "limits", "doubt", "trade_off", "decisions", "spread", "leaders",
-        "heat_map", "survivors", "standard", "replications" and "workers". Unset: all that this result has the data for.
+    views: some of "region", "gain", "limits", "doubt", "trade_off", "decisions", "periods", "spread", "leaders",
+        "heat_map", "survivors", "standard", "replications" and "workers". Unset: all that this result has the data
+        for.
     path: also save the figure there, in the format of its suffix.
     """
     matplotlib = require_matplotlib()

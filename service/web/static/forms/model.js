@@ -10,15 +10,16 @@ const EXAMPLE = `def simulate(system, rng):
 
 /** `noCode` is why code is refused, if it is. `earlier` is a job to start from. `onChange` is given the chosen built-in model, or null for any other. */
 export function modelSection(models, schemas, noCode, earlier, typed, onChange) {
-  const { objective, params, timeout, concurrency, retries, reproducible, ...was } = earlier.model ?? { name: models[0].name };
+  const { objective, warmup, length, params, timeout, concurrency, retries, reproducible, ...was } = earlier.model ?? { name: models[0].name };
   const name = h("select", { name: "model.name", onchange: choose }, models.map((model) => h("option", { selected: model.name === was.name }, model.name)));
   const nameField = field("model.name", "Built-in model", name);
   const parameters = h("div");
   const source = h("textarea", { name: "model.source", rows: 12, spellcheck: "false", autocapitalize: "off", wrap: "off" }, was.source ?? EXAMPLE);
-  const [called, options, aim] = [["function"], ["params", "timeout", "concurrency", "retries", "reproducible"], ["objective"]].map((names) => schemaFields(schemas.ModelSpec, "model", { names, typed }));
+  const [called, options, aim, periods] = [["function"], ["params", "timeout", "concurrency", "retries", "reproducible"], ["objective"], ["warmup", "length"]].map((names) => schemaFields(schemas.ModelSpec, "model", { names, typed }));
   const builtIn = h("div.stack", nameField, parameters);
   const code = field("model.source", "Python source", source, "It runs on the service's workers, with the packages installed there.");
   const more = disclosure("More about the code", called.element, options.element);
+  const longRun = disclosure("A model that never closes: warm-up and run length", periods.element);
   const kinds = [
     ["builtin", "A built-in model", "A test problem from the literature."],
     ["code", "Your own code", noCode ?? "A function that gives one replication."],
@@ -36,7 +37,7 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
     builtIn.hidden = !model;
     code.hidden = called.element.hidden = kind.value() !== "code";
     aim.element.hidden = Boolean(model);
-    more.hidden = Boolean(model) || kind.value() === "external";
+    more.hidden = longRun.hidden = Boolean(model) || kind.value() === "external";
     goal.set(model?.goal);
     if (model) {
       nameField.querySelector(".hint").textContent = model.summary;
@@ -52,7 +53,7 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
     if (kind.value() === "external") return { model: { external: true, ...(!direction.hidden && aim.read()) }, ...stated };
     const { function: _, ...carried } = was.source ? was : {}; // such as its helper modules
     const own = code.hidden ? was : { ...carried, source: source.value, ...called.read() };
-    return { model: { ...own, ...options.read(), ...(!direction.hidden && aim.read()) }, ...stated };
+    return { model: { ...own, ...options.read(), ...periods.read(), ...(!direction.hidden && aim.read()) }, ...stated };
   }
 
   aim.element.firstChild.classList.add("wide");
@@ -60,5 +61,5 @@ export function modelSection(models, schemas, noCode, earlier, typed, onChange) 
   kind.inputs[1].disabled = Boolean(noCode);
   choose();
   if (earlier.goal) goal.set(earlier.goal);
-  return { element: card("1. Model", kind.element, builtIn, code, more, direction), read, hideObjective: (hidden) => (direction.hidden = hidden) };
+  return { element: card("1. Model", kind.element, builtIn, code, longRun, more, direction), read, hideObjective: (hidden) => (direction.hidden = hidden) };
 }

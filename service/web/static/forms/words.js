@@ -48,6 +48,9 @@ const WORDS = {
   function: "Function to call",
   params: "Shared parameters",
   objective: "Objective",
+  warmup: "Warm-up, in periods",
+  length: "Periods in a run",
+  periods: "Limit on periods",
   timeout: "Seconds allowed for one run",
   concurrency: "Runs at once on each worker",
   retries: "Further tries of a failed run",
@@ -86,6 +89,7 @@ const WORDS = {
 
 // In place of a schema's description, where that speaks to a programmer.
 const HINTS = {
+  warmup: "For code that yields one period at a time, or returns a list. auto finds the long-run means; a number cuts so many periods; 0 says that runs really start afresh.",
   delta: "The smallest difference that matters: an amount in the output's units, or a share such as 2%.",
   precision: "How far each figure may be off: a share such as 5%, or an amount.",
   outputs: "Names or formulas, with commas between them. Empty: every output that is a number.",

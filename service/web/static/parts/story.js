@@ -1,6 +1,7 @@
 // A result, in the words, tables and pictures that the service tells it in.
 
 import { frontChart } from "../charts/front.js";
+import { periodsChart } from "../charts/periods.js";
 import { stripChart } from "../charts/strips.js";
 import { h, table } from "../dom.js";
 import { settingsNamed } from "../forms/words.js";
@@ -38,12 +39,13 @@ function strip(found) {
 const side = (...charts) => charts.flat().some(Boolean) && h("div.charts.large", charts);
 
 /** All that follows the decision. A region opens with its `map`, if it has one. */
-export function evidence({ tables, pictures: { region = [], differences = [], gain = [], limits = [], doubt = [], trade_off: front, decisions = [], spread = [] } = {} }, map = null) {
+export function evidence({ tables, pictures: { region = [], differences = [], gain = [], limits = [], doubt = [], trade_off: front, decisions = [], periods = [], spread = [] } = {} }, map = null) {
   return [
     region.length > 0 && side(map, region.map(strip)),
     side(gain.map(strip), limits.map(strip), doubt.map(strip), front && frontChart(front)),
     tables.map(tableCard),
     side(differences.map(strip)),
+    side(periods.map(periodsChart)),
     side(decisions.map(strip)),
     side(spread.map(strip)),
   ];
