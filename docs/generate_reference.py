@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -13,65 +15,64 @@ PAGE = Path(__file__).with_name("procedures.md")
 OPENING = """\
 # Procedures and parameters
 
-<!-- Made by `python docs/generate_reference.py`. To change it, edit a procedure's docstring or parameters. -->
+<!-- Made by `make docs`. To change it, edit a procedure's docstring or parameters. -->
 
-To find the procedure that fits a question, and for what the guarantees mean, see [choosing.md](choosing.md).
-Parameters are keywords of `shortlist.select`, or keys of a job's `procedure` object.
+[Guarantees](guarantees.md#other-procedures) says which procedure suits what. "The rule" links to a procedure's method
+and its source in the literature, which `shortlist procedures NAME` prints too. Rules are written for `goal="max"` and
+k systems; n, Y and S^2 are a system's count, sample mean and sample variance.
 
-The rules are written for `goal="max"`. There are k systems; n, Y and S^2 are a system's count, sample mean and sample
-variance. Give `delta`, `standard`, `target` and `variance` in the output's own units and sign, whatever the goal.
+Parameters are keywords of `shortlist.select`, or keys of a job's `procedure` object. Defaults are in brackets. Give
+`delta`, `standard`, `target` and `variance` in the output's own units and sign, whatever the goal.
+`GET /v1/procedures` has each parameter's range.
 """
-
-_TYPES = {"number": "number", "integer": "integer", "boolean": "true or false", "object": "object", "string": "text"}
-_BOUNDS = {"exclusiveMinimum": ">", "minimum": ">=", "exclusiveMaximum": "<", "maximum": "<="}
+USUAL = ("delta", "n0")  # parameters whose commonest meaning is given once
 
 
-def allowed(schema: dict[str, Any]) -> str:
-    if "anyOf" in schema:
-        return "; or ".join(allowed(option) for option in schema["anyOf"] if option.get("type") != "null")
-    if "enum" in schema:
-        return ", ".join(f"`{value}`" for value in schema["enum"])
-    if schema["type"] == "array":
-        return "a list of these"
-    bounds = " and ".join(f"{sign} {schema[key]:.10g}" for key, sign in _BOUNDS.items() if key in schema)
-    return f"{_TYPES[schema['type']]} {bounds}".strip()
+def choices(schema: dict[str, Any]) -> list[str]:
+    """List the values that a parameter takes by name."""
+    return [value for option in schema.get("anyOf", [schema]) for value in option.get("enum", [])]
 
 
-def table(header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join("| " + " | ".join(cell.replace("|", r"\|") for cell in line) + " |\n" for line in lines)
+def heading(name: str, schema: dict[str, Any]) -> str:
+    """Name a parameter, with its default."""
+    if "default" not in schema:
+        return f"`{name}` (required)"
+    return f"`{name}`" if schema["default"] is None else f"`{name}` (`{json.dumps(schema['default'])}`)"
 
 
-def parameter_table(properties: dict[str, Any]) -> str:
-    def default(schema: dict[str, Any]) -> str:
-        if "default" not in schema:
-            return "required"
-        return "unset" if schema["default"] is None else f"`{json.dumps(schema['default'])}`"
+def bullet(title: str, schema: dict[str, Any]) -> str:
+    """Write a parameter's line."""
+    named = ", ".join(f"`{value}`" for value in choices(schema))
+    return f"- {title}: {schema['description']}{f' One of {named}.' if named else ''}\n"
 
-    rows = [[f"`{name}`", default(each), allowed(each), each["description"]] for name, each in properties.items()]
-    return table(["Parameter", "Default", "Values", "Meaning"], rows)
+
+def section(entry: dict[str, Any], own: dict[str, Any], shared: set[tuple[str, str]]) -> str:
+    """Write one procedure's summary, and its parameters other than those of every procedure."""
+    name = entry["name"]
+    source = Path(inspect.getfile(catalogue.find(name)))
+    link = f"[The rule](../procedures/{source.parent.name}/{source.name})."
+    usual = {key: each for key, each in own.items() if (key, each["description"]) in shared}
+    lines = [f"- {', '.join(heading(*each) for each in usual.items())}\n"] if usual else []
+    lines += [bullet(heading(key, each), each) for key, each in own.items() if key not in usual]
+    return f"### {name}\n\n{entry['summary']} {'' if entry['accepts_crn'] else 'No CRN. '}{link}\n\n{''.join(lines)}"
 
 
 def render() -> str:
+    """Return the whole page."""
     entries, common = catalogue.describe(), Parameters.model_json_schema()["properties"]
-    families = list(dict.fromkeys(entry["family"] for entry in entries))
-    entries.sort(key=lambda entry: families.index(entry["family"]))
-    overview = [
-        [
-            f"[`{each['name']}`](#{each['name']})",
-            each["family"],
-            "yes" if each["accepts_crn"] else "no",
-            each["summary"],
-        ]
-        for each in entries
-    ]
-    parts = [OPENING, table(["Name", "Family", "CRN", "What it does"], overview)]
-    parts += ["## Parameters of every procedure\n", parameter_table(common)]
-    for family in families:
+    own = {
+        entry["name"]: {key: each for key, each in entry["parameters"]["properties"].items() if each != common.get(key)}
+        for entry in entries
+    }
+    uses = Counter((key, each["description"]) for properties in own.values() for key, each in properties.items())
+    shared = [next(meaning for meaning, _ in uses.most_common() if meaning[0] == key) for key in USUAL]
+    parts = [OPENING, "## Common parameters\n", "Every procedure takes these:\n"]
+    parts.append("".join(bullet(heading(key, each), each) for key, each in common.items()))
+    parts.append("Where one of these is listed with no meaning, it has this one:\n")
+    parts.append("".join(bullet(f"`{key}`", {"description": text}) for key, text in shared))
+    for family in dict.fromkeys(entry["family"] for entry in entries):
         parts.append(f"## {family.capitalize()}\n")
-        for entry in (entry for entry in entries if entry["family"] == family):
-            own = {name: each for name, each in entry["parameters"]["properties"].items() if each != common.get(name)}
-            parts += [f"### {entry['name']}\n", entry["description"].replace("*", r"\*") + "\n", parameter_table(own)]
+        parts += [section(each, own[each["name"]], set(shared)) for each in entries if each["family"] == family]
     return "\n".join(parts)
 
 

@@ -36,12 +36,13 @@ def run(page, folder):
 
 
 def test_the_readme_runs(tmp_path):
-    [shown] = blocks("README.md", "text")
-    assert run("README.md", tmp_path).splitlines()[0] == " ".join(shown.split())
+    printed, shown = " ".join(run("README.md", tmp_path).split()), blocks("README.md", "text")
+    assert shown and [block for block in shown if " ".join(block.split()) not in printed] == []
+    assert "Warning" not in printed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["models", "data", "rounds", "search", "validation"])
+@pytest.mark.parametrize("page", ["compare", "models", "data", "rounds", "search", "validation"])
 def test_a_page_runs(tmp_path, page):
     run(f"docs/{page}.md", tmp_path)
 

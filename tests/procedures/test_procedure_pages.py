@@ -14,8 +14,8 @@ def test_the_reference_is_current():
     assert (DOCS / "procedures.md").read_text() == render(), "run: python docs/generate_reference.py"
 
 
-def test_the_guide_names_every_procedure_and_kind_of_guarantee():
-    named = set(re.findall(r"`(\w+)`", (DOCS / "choosing.md").read_text()))
+def test_the_page_of_guarantees_names_every_procedure_and_kind_of_guarantee():
+    named = set(re.findall(r"`(\w+)`", (DOCS / "guarantees.md").read_text()))
     assert named >= {*catalogue.CLASSES, *get_args(Kind)}
 
 
