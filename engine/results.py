@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
 from shortlist.base.wording import Coded
+from shortlist.engine.uncertain.figures import UncertaintyJson
 from shortlist.procedures.protocol.guarantees import Basis, GuaranteeJson
 
 StoppedBy = Literal["procedure", "budget", "time", "user"]
@@ -338,6 +339,7 @@ class ResultJson(TypedDict):
     best_by_future: NotRequired[list[FutureBest]]
     warmup: NotRequired[WarmupJson]
     series: NotRequired[list[CurveJson]]
+    uncertainty: NotRequired[UncertaintyJson | None]
     estimate: NotRequired[EstimateJson]
     reading: NotRequired[Mapping[str, Any]]
     more_replications: NotRequired[list[int]]

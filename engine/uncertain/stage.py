@@ -28,7 +28,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 MOST_RUNS = RUNS - 1  # of a system in a world, whose last number is for scouting
 SCOUTING_SHARE, FAR_SHARE = 0.3, 0.25  # of what the stage may spend, and of the worlds
 PRICING_SHARE, MOST_PRICED = 0.04, 50  # of what it may spend; and runs of each of the two systems
-FEW_OBSERVATIONS = 30
+FEW_OBSERVATIONS, FEW_BLOCKS = 30, 15
 
 
 class Pass(TypedDict):
@@ -230,6 +230,6 @@ def add_uncertainty(answer: Answer, now: Standing, context: Context) -> None:
     for name, resampler in stage.worlds.observed.items():
         if resampler.block > 1:
             result["notes"].append(Message("resampled_in_blocks", name=name, block=resampler.block))
-        if resampler.count < FEW_OBSERVATIONS:
+        if resampler.count < FEW_OBSERVATIONS or resampler.blocks < FEW_BLOCKS:
             result["notes"].append(Message("few_observations", name=name, count=resampler.count))
     result["notes"].append(Message("model_taken_as_right"))

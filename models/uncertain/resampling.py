@@ -9,7 +9,7 @@ and a low spread. So a resample here gives each observation a random weight, in 
   amount is a gamma variable that is near 0 in most resamples, so the short side keeps its limits.
 
 Systematic sampling turns the weights into as many observations as were given. The constants were fitted on the means
-of normal, exponential and lognormal samples; validation/uncertain.py measures the claims on other problems.
+of normal, exponential and lognormal samples and on a stock's cost; validation/uncertain.py measures the claims.
 Observations that are correlated in their order are weighted, and kept together, in blocks.
 """
 
@@ -22,11 +22,13 @@ from scipy.special import ndtri
 
 from shortlist.base.errors import InputError
 from shortlist.models.streams import Floats, Ints
+from shortlist.models.uncertain.specs import FEWEST_OBSERVATIONS
 
-VARIANCE, FOR_FEW = 0.95, 8.0  # of a weight: the first, plus the second over the number of blocks
-MOST_TAIL, TAIL_SHAPE = 1.5, 0.3  # the mean of a column's extra weight is its skewness, up to the first
-SUSPECT, PLAIN = 2.2, 3.5  # standard errors of a sum of autocorrelations
-LAGS = (1, 4, 16)
+VARIANCE, FOR_FEW = 0.95, 8.0  # of a weight: the first, plus the second over n, or twice that over the blocks
+MOST_TAIL, TAIL_SHAPE = 1.4, 0.25  # the mean of a column's extra weight is its skewness, up to the first
+FURTHEST, MOST_POWER = 80, 2.5  # it goes by distance, to the power 1 + the first / n, so further out in a small sample
+SUSPECT = 2.2  # standard errors of a sum of autocorrelations
+PLAIN = {1: 4.0, 4: 6.0, 16: 6.0}  # by the number of lags in the sum
 FEWEST_BLOCKS = 8
 MOST_LOST = 0.5  # of the variance of a mean, by the ends of blocks
 
@@ -38,7 +40,7 @@ class Resampler:
         self.columns, self.count = columns, len(columns)
         self.block, lost = _block_length(columns, field) if in_order else (1, 0.0)
         self.blocks = self.count // self.block
-        self.variance = (VARIANCE + FOR_FEW / self.blocks) / (1 - lost)
+        self.variance = (VARIANCE + FOR_FEW * min(self.block, 2) / self.blocks) / (1 - lost)
         self._tails = _tails(columns)
 
     def draw(self, rng: np.random.Generator) -> Ints:
@@ -64,7 +66,7 @@ def _tails(columns: Floats) -> Floats:
     varied = columns[:, columns.std(axis=0) > 0]
     scores = (varied - varied.mean(axis=0)) / varied.std(axis=0)
     skews = (scores**3).mean(axis=0)
-    beyond = np.maximum(scores * np.where(skews < 0, -1, 1), 0)
+    beyond = np.maximum(scores * np.where(skews < 0, -1, 1), 0) ** min(1 + FURTHEST / len(columns), MOST_POWER)
     return np.asarray(beyond / np.maximum(beyond.sum(axis=0), 1e-9) * np.minimum(abs(skews), MOST_TAIL))
 
 
@@ -76,27 +78,42 @@ def _autocorrelations(column: Floats) -> Floats:
     return np.asarray(sums[1 : len(column) // 4 + 1] / sums[0])
 
 
+def _memory(column: Floats) -> tuple[float, float, bool]:
+    """Return G and T, which are 0 and 1 unless the column seems correlated in its order, and whether it plainly is.
+
+    With autocorrelations r, T = 1 + 2 sum(r_k) observations are worth one independent one, and G = 2 sum(k r_k) / T.
+    A short series hides its later lags, so they are taken to fade no faster than those of an AR(1).
+    """
+    count, found = len(column), _autocorrelations(column)
+    scores = {lags: found[:lags].sum() * math.sqrt(count / lags) for lags in PLAIN if lags <= len(found)}
+    if max(scores.values()) <= SUSPECT:
+        return 0.0, 1.0, False
+    lasting = np.maximum(found[: max(int((np.append(found[:-1] + found[1:], 0) <= 0).argmax()), 1)], 0)
+    worth, first = 1 + 2 * lasting.sum(), np.clip(found[0] + (1 + 4 * found[0]) / count, 0, 0.999)  # less its bias
+    reach = max(2 * lasting @ np.arange(1, len(lasting) + 1) / worth, 2 * first / (1 - first**2))
+    plain = any(score > PLAIN[lags] for lags, score in scores.items())
+    return float(reach), float(max(worth, (1 + first) / (1 - first))), plain
+
+
+def _is_sorted(column: Floats) -> bool:
+    steps = np.diff(column)
+    return bool(np.count_nonzero(steps) >= FEWEST_BLOCKS and ((steps >= 0).all() or (steps <= 0).all()))
+
+
 def _block_length(columns: Floats, field: str) -> tuple[int, float]:
     """Choose the length of a block, and return it with the share of a mean's variance that such blocks lose.
 
-    With autocorrelations r, blocks of b lose G / b of it, where G = 2 sum(k r_k) / (1 + 2 sum(r_k)). The usual
-    length, G^(2/3) n^(1/3), balances that against the noise of having few blocks.
+    Blocks of b lose G / b of it. The usual length, G^(2/3) n^(1/3), balances that against the noise of few blocks.
+    A table's column that only counts up, such as a day's number, says nothing of the others.
     """
-    count, reach, evidence = len(columns), 0.0, 0.0
-    for column in columns.T[np.ptp(columns, axis=0) > 0]:
-        found = _autocorrelations(column)
-        score = max(found[:lag].sum() * math.sqrt(count / lag) for lag in LAGS if lag <= len(found))
-        if score > SUSPECT:
-            pairs = np.append(found[:-1] + found[1:], 0)
-            lasting = np.maximum(found[: max(int((pairs <= 0).argmax()), 1)], 0)
-            own = 2 * lasting @ np.arange(1, len(lasting) + 1) / (1 + 2 * lasting.sum())
-            reach, evidence = max(reach, float(own)), max(evidence, score)
-    if not reach:
-        return 1, 0.0
-    wanted = max(math.ceil(reach ** (2 / 3) * count ** (1 / 3)), math.ceil(reach / MOST_LOST), 2)
+    count, varied = len(columns), columns.T[np.ptp(columns, axis=0) > 0]
+    found = [_memory(column) for column in varied if not _is_sorted(column)]
+    reach = max((each[0] for each in found), default=0.0)
+    wanted = max(math.ceil(reach ** (2 / 3) * count ** (1 / 3)), math.ceil(reach / MOST_LOST))
     block = max(min(wanted, count // FEWEST_BLOCKS), 1)
-    is_sorted = columns.shape[1] == 1 and any((sign * np.diff(columns[:, 0]) >= 0).all() for sign in (1, -1))
-    if is_sorted or (evidence > PLAIN and reach / block > MOST_LOST):
+    if not found or any(
+        plain and (own > MOST_LOST * block or count < FEWEST_OBSERVATIONS * worth) for own, worth, plain in found
+    ):
         raise InputError(
             field,
             f"its {count:,} observations are so like their neighbours that they cannot be resampled, even in blocks. "

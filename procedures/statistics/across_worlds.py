@@ -2,7 +2,8 @@
 
 The worlds' means are fitted on the worlds' features, and on a bent line in the direction that this finds. What the fit
 leaves is partly real and partly noise. It is shrunk until its variance is that of the real part, plus one standard
-error of that. So a poor fit costs precision and not coverage, and with one run a world nothing is taken away.
+error of that, and less in worlds with little noise. So a poor fit costs precision and not coverage. With one run a
+world nothing is taken away.
 """
 
 from __future__ import annotations
@@ -61,8 +62,13 @@ class WorldFit:
         left = centred - basis @ (basis.T @ centred)
         squares = left**2 * count / (count - 1 - basis.shape[1])
         real, error = (squares - noise).mean(), (squares - noise).std() / math.sqrt(count)
-        kept = math.sqrt(np.clip((real + error) / squares.mean(), 0, 1)) if noise.any() and squares.any() else 1.0
-        return Smoothed(means - (1 - kept) * left, noise, max(real - CLEARLY * error, 0.0))
+        if not (noise.any() and squares.any()):
+            return Smoothed(means, noise, real)
+        allowed = max(real + error, 0.0)
+        where_quiet = allowed / (allowed + _nearby_mean(noise, means - left)) if allowed else 0.0
+        kept = np.sqrt(np.clip(where_quiet, min(allowed / squares.mean(), 1), 1))
+        values = np.clip(means - (1 - kept) * left, runs.min(), runs.max())
+        return Smoothed(values, noise, max(real - CLEARLY * error, 0.0))
 
     def variances(self, runs: Floats) -> Floats:
         """Split the variance between worlds among the inputs. What acts jointly is shared in proportion."""
@@ -85,6 +91,13 @@ class WorldFit:
         if not found.unexplained:  # so only what the fit has shown is certain
             total = min(total, max(found.values.var() - found.noise.mean() / 4, own.sum()))
         return np.asarray(total * weights / (weights.sum() or 1))
+
+
+def _nearby_mean(values: Floats, by: Floats) -> Floats:
+    """Average each value with those that are nearest to it in the order of `by`."""
+    order, window, found = by.argsort(kind="stable"), np.ones(len(by) // 10 * 2 + 1), np.empty(len(by))
+    found[order] = np.convolve(values[order], window, "same") / np.convolve(np.ones(len(by)), window, "same")
+    return found
 
 
 def _curved(basis: Floats) -> Floats:

@@ -59,11 +59,13 @@ class InputWords:
         if not found["shortfall"] and len(found["systems"]) > 1:
             clauses.append("no other comes out better" if parts else f"{self.allowing} no better choice")
         if limits := [f"{text} is {self._chance(each)}" for text, each in self._limits(found["limits"])]:
-            clauses.append(f"the chance of {' and of '.join(limits)}")
+            clauses.append(f"the chance that {', and that '.join(limits)}")
         ending = "; ".join(clauses) or "the uncertain inputs make no difference"
         if self.question.kind == "none" or not plain_claims.sure(self.question.result["guarantee"]):
             return f"{summary} That is on the inputs as given, and {ending}."
-        return f"{summary.removesuffix('.')} on the inputs as given, {'but' if parts or limits else 'and'} {ending}."
+        return (
+            f"{summary.removesuffix('.')}, if the inputs are as given; {'but' if parts or limits else 'and'} {ending}."
+        )
 
     @cached_property
     def _rows(self) -> dict[tuple[int, str], UncertainRow]:
@@ -81,7 +83,7 @@ class InputWords:
             parts = [_real_change(row) for row in own if row["difference_low"] != row["difference_high"]]
         ending = f"but {self.allowing} {'; '.join(parts[:MOST_CLAUSES])}" if parts else "and the inputs do not matter"
         more = f"; and {len(parts) - MOST_CLAUSES} more" * (len(parts) > MOST_CLAUSES)
-        return f"{sentence.removesuffix('.')} on the inputs as given, {ending}{more}." if own else sentence
+        return f"{sentence.removesuffix('.')}, if the inputs are as given; {ending}{more}." if own else sentence
 
     def own_range(self, row: ComparisonRow) -> str:
         found = self._rows.get((row["index"], row["output"]))
@@ -97,7 +99,12 @@ class InputWords:
         return "Allowing for the inputs", ["system", *UncertainRow.__annotations__], rows
 
     def _limits(self, chances: list[LimitChance]) -> list[tuple[str, LimitChance]]:
-        return [(limit_text(limit), each) for limit, each in zip(self.question.limits, chances, strict=True)]
+        """Pair each chance with the words of its limit."""
+        found = []
+        for limit, each in zip(self.question.limits, chances, strict=True):
+            bound = limit_text(limit).removeprefix(each["output"])
+            found.append((f"{each['output']} is really{bound}", each))
+        return found
 
     def _chance(self, limit: LimitChance) -> str:
         """Claim no more than so many worlds can show."""
@@ -112,14 +119,14 @@ class InputWords:
         facts = [("Uncertain", f"{inputs}. {tried}, each with other values of {'these' if ';' in inputs else 'it'}")]
         level = f"{percent(found['level'])} interval"
         if gap := found.get("baseline"):
-            way = f"Its {subject(self.question)} less the baseline's"
-            facts.append(("Real gain", f"{way}, allowing for the inputs: {span(gap['low'], gap['high'])} ({level})"))
+            low, high = sorted(self.question.sign * (end or 0.0) for end in (gap["low"], gap["high"]))
+            facts.append(("Real gain", f"{_either_way(low, high, 'worse', 'better')} than the baseline ({level})"))
         for text, each in self._limits(found["limits"]):
-            ends = f"{level} {span(each['low'], each['high'])}"
-            facts.append(("Really met", f"{text}: a chance of {self._chance(each)} ({ends})"))
+            ends = f"{level} of its mean {span(each['low'], each['high'])}"
+            facts.append(("Real limit", f"The chance that {text} is {self._chance(each)} ({ends})"))
         if found["safest"] is not None and len(found["systems"]) > 1:
             facts.append(("Safest", self._safest()))
-        return [*facts, ("To be surer", self._advice())]
+        return [*facts, ("Advice", self._advice())]
 
     def _safest(self) -> str:
         found = self.found
@@ -138,7 +145,7 @@ class InputWords:
         elif saves and not parts:
             parts.append(f"is worse by {_size(-saves)} on average over the worlds")
         for (text, each), ours in zip(self._limits(safer["limits"]), found["limits"], strict=True):
-            parts += [f"has {text} with a chance of {self._chance(each)}"] * (each["chance"] > ours["chance"])
+            parts += [f"raises the chance that {text} to {self._chance(each)}"] * (each["chance"] > ours["chance"])
         turn = ", but " if parts and "worse" in parts[0] else ", and "
         told = turn.join(filter(None, [*parts[:1], ", and ".join(parts[1:])]))
         return self.names[found["safest"] or 0] + f", which {told}" * bool(told)
@@ -185,7 +192,7 @@ class InputWords:
         """Yield what a formula in a workbook reads."""
         found: Mapping[str, Any] = self.found
         yield from ((f"uncertainty {key}", found[key]) for key in ("low", "high", "shortfall", "safest", "worlds"))
-        yield from ((f"chance of {text}", each["chance"]) for text, each in self._limits(found["limits"]))
+        yield from ((f"chance that {text}", each["chance"]) for text, each in self._limits(found["limits"]))
         yield from ((f"share of {name}", share) for name, share in found["shares"].items())
 
 
@@ -193,13 +200,20 @@ def _real_change(row: UncertainRow) -> str:
     low, high, name = row["difference_low"], row["difference_high"], row["output"]
     if low is None or high is None:
         return f"any difference in {name}"
-    if row["verdict"] == "undecided":
-        return f"{name} to be anywhere from {_size(-low)} lower to {_size(high)} higher"
-    return f"{name} to be {row['verdict']} by anything from {span(*sorted(map(abs, (low, high))))}"
+    return f"{name} to be {_either_way(low, high, 'lower', 'higher')}"
+
+
+def _either_way(low: float, high: float, below: str, above: str) -> str:
+    """Put the interval of a difference in words, with no negative number."""
+    if low < 0 < high:
+        return f"anywhere from {_size(-low)} {below} to {_size(high)} {above}"
+    least, most = sorted((abs(low), abs(high)))
+    size = span(least, most) if most - least > NO_SPREAD * most else rounded(most)
+    return f"{size} {above if high > 0 else below}"
 
 
 def _size(value: float) -> str:
-    return rounded(value, abs(value))
+    return rounded(value, abs(value)).removesuffix(".0")
 
 
 def _source(summary: InputSummary) -> str:
