@@ -122,7 +122,8 @@ def test_a_failure_names_its_world_and_can_be_replayed():
     job = lambda x, rate, rng: x + 1 / int(rate), {"x": [0, 5]}
     with pytest.raises(shortlist.JobError, match=r"ZeroDivisionError.*in world \d+ .* rate=0\.\d") as caught:
         shortlist.select(*job, uncertain={"rate": (0.8, 3)}, **JOB)
-    assert (number := caught.value.details["replication"]) >= first_number(0)
+    number = caught.value.details["replication"]
+    assert number >= first_number(0)
     with pytest.raises(ZeroDivisionError):
         shortlist.replay(*job, uncertain={"rate": (0.8, 3)}, system=0, replication=number, seed=1)
 
