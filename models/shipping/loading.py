@@ -57,7 +57,7 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     if isinstance(rows := setting.table, CrossedTable) and (names := _futures_as_params(spec, rows, given)):
 
         def in_future(own: Mapping[str, Any], setting: Setting) -> Model:
-            return load_model(spec.model_copy(update={"params": spec.params | own}), setting, given)
+            return load_model(spec.model_copy(update={"params": {**spec.params, **own}}), setting, given)
 
         return OnePerFuture(in_future, names, setting, rows)
     if spec.varied:

@@ -21,6 +21,18 @@ class Blend(Kept):
         return np.sum([self._weights[f] * self._whole.rows(first + f, count) for f in self._futures], axis=0)
 
 
+class Couples(Kept):
+    """A row for each couple of rows, one of `first` and one of `second`, with the average of their values."""
+
+    def __init__(self, whole: Kept, first: Ints, second: Ints) -> None:
+        super().__init__(len(first), group=np.full(len(first), 2))
+        self._whole, self._first, self._second = whole, first, second
+        self.count = np.minimum(whole.count[first], whole.count[second])
+
+    def rows(self, systems: Ints, count: int) -> Floats:
+        return (self._whole.rows(self._first[systems], count) + self._whole.rows(self._second[systems], count)) / 2
+
+
 def steadied_means(kept: Kept, futures: int) -> Floats:
     """Estimate each row's mean, less the luck of its replications that its future's longest row reveals.
 

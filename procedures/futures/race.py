@@ -21,6 +21,7 @@ from shortlist.procedures.futures.blends import Blend, steadied_means
 from shortlist.procedures.measures.mean import Mean
 from shortlist.procedures.measures.measure import OBJECTIVE, Columns
 from shortlist.procedures.protocol.guarantees import Guarantee, Kind, goal_of, no_claim, promised
+from shortlist.procedures.protocol.kept import Kept
 from shortlist.procedures.protocol.observed import DOWN, UP
 from shortlist.procedures.protocol.procedure import MOST_KEPT, RHO_SELECTED, GapBounds, Problem, Report
 from shortlist.procedures.protocol.request import Request
@@ -37,6 +38,11 @@ LATE_RHO = 3.0  # of a t bound, which is then tightest from some tens of values 
 FEWEST_STEP = 2
 WINDOW = 8  # with a known objective, one more is tried at a time for each this many that look past a limit
 NOBODY = -1
+
+
+def in_all(rows: Mask) -> Mask:
+    """Mark the systems whose rows are marked in every future."""
+    return np.asarray(rows.all(axis=1))
 
 
 class FuturesRace(RaceInRounds):
@@ -115,7 +121,7 @@ class FuturesRace(RaceInRounds):
 
     def take(self, request: Request, columns: Columns) -> None:
         self.pairing.add(request, [self.problem.sign * columns[OBJECTIVE]])
-        for measure in self.limits.measures if self._on_pairs else self.measures:
+        for measure in self.limits.measures if self.on_pairs else self.measures:
             measure.add(request, columns)
 
     def _sample(self, count: Ints) -> None:
@@ -123,7 +129,7 @@ class FuturesRace(RaceInRounds):
         self.target = self.pairing.target
 
     @property
-    def _on_pairs(self) -> bool:
+    def on_pairs(self) -> bool:
         return isinstance(self.objectives[0], Mean)
 
     @property
@@ -158,14 +164,19 @@ class FuturesRace(RaceInRounds):
                 lower, upper = (each[:, weights > 0] @ weights[weights > 0] for each in (lower, upper))
             leads = upper.ravel() - lower.ravel()[leader]
         else:
-            kept, key = kept if weights is None else Blend(kept, weights), f"{role} {leader}"
-            test = self.tests.get(key) or self._earlier.get(key) or PairTests(len(kept.count), leader)
-            delta, deposits = self.params.delta if bets else None, [(0, BET_SHARE * level)]
-            terms = Terms(measure, kept, kept.count, self.n0, delta, level, deposits, self.problem.crn, LATE_RHO)
-            test.update(terms)
-            self.tests[key], leads = test, test.possible_leads(terms)
+            leads = self.tested(kept if weights is None else Blend(kept, weights), leader, level, role, float(bets))
         leads[leader] = 0.0
         return np.asarray(leads)
+
+    def tested(self, kept: Kept, leader: int, level: float, role: str, deltas: float) -> Floats:
+        """Bound the lead of each of a table's rows over one, with a bet against a lead of so many `deltas` if any."""
+        measure, key, deposits = self.objectives[0], f"{role} {leader}", [(0, BET_SHARE * level)]
+        assert isinstance(measure, Mean)
+        test = self.tests[key] = self.tests.get(key) or self._earlier.get(key) or PairTests(len(kept.count), leader)
+        delta, rho = deltas * self.delta or None, LATE_RHO * bool(deltas)
+        terms = Terms(measure, kept, kept.count, self.n0, delta, level, deposits, self.problem.crn, rho)
+        test.update(terms)
+        return test.possible_leads(terms)
 
     def _bounds(self, level: float) -> tuple[Floats, Floats]:
         measure, rows = self.objectives[0], self._rows.ravel()
@@ -188,7 +199,7 @@ class FuturesRace(RaceInRounds):
 
     def in_line(self, scores: Floats, likely: Mask) -> Ints:
         """List those to try next for a known objective: more at a time as more turn out to be past a limit."""
-        return best_of(scores, likely, self._known * (1 + np.count_nonzero(~likely) // WINDOW))
+        return best_of(scores, likely, self._known * (1 + int(np.count_nonzero(~likely)) // WINDOW))
 
     def front_runner(self, scores: Floats, likely: Mask, staying: Mask, incumbent: int) -> int:
         """Choose the best-looking of the `likely`, unless an incumbent that is `staying` looks about as good."""
@@ -205,12 +216,12 @@ class FuturesRace(RaceInRounds):
         self._earlier, self.tests = self.tests, {}
         self._toward[:], self._wanted[:] = 0, False
         estimates = self.objectives[0].estimates
-        if self._on_pairs and self.problem.crn:
+        if self.on_pairs and self.problem.crn:
             estimates = steadied_means(self.pairing.tables[0], self._shape[1])
         self.looks = estimates.reshape(self._shape).copy()
         of_futures, scores = self.review_futures(), self.scores()
-        possible, passed = self.possible.all(axis=1), self.passed.all(axis=1)
-        self.leader = self.front_runner(scores, self.likely().all(axis=1), self.likely(0.0).all(axis=1), self.leader)
+        possible, passed = in_all(self.possible), in_all(self.passed)
+        self.leader = self.front_runner(scores, in_all(self.likely()), in_all(self.likely(0.0)), self.leader)
         stand_in = int(np.append(best_of(scores, passed, 1), NOBODY)[0])
         self.chosen = self.leader if self.leader != NOBODY and passed[self.leader] else stand_in
         leads = {each: self._rivals_leads(each) for each in dict.fromkeys([self.chosen, self.leader])}
@@ -238,12 +249,12 @@ class FuturesRace(RaceInRounds):
             excess = self.limits.excess().reshape(self._shape)
             tightest = np.where(self.passed | (self.counts == 0), -np.inf, excess).argmax(axis=1)
             self.want_alone(self._rows[tempting, tightest[tempting]])
-            self.want_alone(self._rows[self.in_line(scores, likely.all(axis=1))].ravel())
+            self.want_alone(self._rows[self.in_line(scores, in_all(likely))].ravel())
             if leader != NOBODY:
                 self.want_alone(self._rows[leader])
                 self.press(leader, (leads > aim) & ~tempting[:, None], aim)
             if self.chosen == NOBODY and self.plans_by_budget:  # so that the budget does not end without an answer
-                tried = likely.all(axis=1) & self.counts.all(axis=1)
+                tried = in_all(likely & (self.counts > 0))
                 self.want_alone(self._rows[best_of(-excess.max(axis=1), tried, 1)].ravel())
         n = self.pairing.filled
         if not self._wanted.any():  # with no delta, and nothing left to gain but by more of everything
