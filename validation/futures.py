@@ -141,5 +141,7 @@ def futures_claims(runs: int) -> list[Claim]:
                 settings = {"procedure": "race", "across": across, "problem": problem} | job
                 cell = FuturesCell(f"futures, {across}, {problem}: {column}", settings, int(SHARE_OF_RUNS * runs) or 1)
                 for name in ("selection", "each future's best")[: 1 + (across == "regret")]:
-                    claims.append(CountedClaim("futures", f"{across}, {problem}: {name}", column, cell, True, name=name))
+                    claims.append(
+                        CountedClaim("futures", f"{across}, {problem}: {name}", column, cell, True, name=name)
+                    )
     return claims
