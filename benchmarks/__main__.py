@@ -10,6 +10,7 @@ NAMES = [
     "forecast",
     "questions",
     "comparing",
+    "uncertain",
     "search",
     "search_limits",
     "search_trade_offs",

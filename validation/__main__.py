@@ -16,13 +16,14 @@ from validation.hard_questions import hard_question_claims
 from validation.published import all_checks
 from validation.questions import question_claims
 from validation.searches import search_claims
+from validation.uncertain import uncertain_claims
 
 ROOT = Path(__file__).parent.parent
 MOST_WARNED = 0.05  # of the runs on normal output
 
 
 def all_claims(runs: int = RUNS) -> list[Claim]:
-    questions = question_claims(runs) + hard_question_claims(runs)
+    questions = question_claims(runs) + hard_question_claims(runs) + uncertain_claims(runs)
     return usual_claims(runs) + hard_claims(runs) + questions + search_claims(runs) + comparison_claims(runs)
 
 

@@ -232,4 +232,6 @@ def add_uncertainty(answer: Answer, now: Standing, context: Context) -> None:
             result["notes"].append(Message("resampled_in_blocks", name=name, block=resampler.block))
         if resampler.count < FEW_OBSERVATIONS or resampler.blocks < FEW_BLOCKS:
             result["notes"].append(Message("few_observations", name=name, count=resampler.count))
+    if context.job.spec.model.warmup:
+        result["notes"].append(Message("worlds_keep_the_warmup"))
     result["notes"].append(Message("model_taken_as_right"))

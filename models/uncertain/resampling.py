@@ -6,7 +6,8 @@ and a low spread. So a resample here gives each observation a random weight, in 
 - A lognormal weight with a variance near 1. Its third moment, 4 where the bootstrap's is 1, leans the percentiles
   towards the long tail by about as much as the bootstrap-t does, for every function at once.
 - For each skewed column, a little more weight on its long side, which stands for the tail that has not been seen. The
-  amount is a gamma variable that is near 0 in most resamples, so the short side keeps its limits.
+  amount is a gamma variable that is near 0 in most resamples, so the short side keeps its limits. A sample that
+  already has a far value gets less.
 
 Systematic sampling turns the weights into as many observations as were given. The constants were fitted on the means
 of normal, exponential and lognormal samples and on a stock's cost; validation/uncertain.py measures the claims.
@@ -25,8 +26,8 @@ from shortlist.models.streams import Floats, Ints
 from shortlist.models.uncertain.specs import FEWEST_OBSERVATIONS
 
 VARIANCE, FOR_FEW = 0.95, 8.0  # of a weight: the first, plus the second over n, or twice that over the blocks
-MOST_TAIL, TAIL_SHAPE = 1.4, 0.25  # the mean of a column's extra weight is its skewness, up to the first
-FURTHEST, MOST_POWER = 80, 2.5  # it goes by distance, to the power 1 + the first / n, so further out in a small sample
+TAIL, TAIL_SHAPE, FULL_SKEW = 1.8, 0.25, 1.4  # a column's extra weight: its mean from that skewness on, and its shape
+TAIL_POWER, SEEN_FROM = 2.3, 2.5  # it goes by that power of the distance, and fades if it lies so many deviations out
 SUSPECT = 2.2  # standard errors of a sum of autocorrelations
 PLAIN = {1: 4.0, 4: 6.0, 16: 6.0}  # by the number of lags in the sum
 FEWEST_BLOCKS = 8
@@ -66,8 +67,10 @@ def _tails(columns: Floats) -> Floats:
     varied = columns[:, columns.std(axis=0) > 0]
     scores = (varied - varied.mean(axis=0)) / varied.std(axis=0)
     skews = (scores**3).mean(axis=0)
-    beyond = np.maximum(scores * np.where(skews < 0, -1, 1), 0) ** min(1 + FURTHEST / len(columns), MOST_POWER)
-    return np.asarray(beyond / np.maximum(beyond.sum(axis=0), 1e-9) * np.minimum(abs(skews), MOST_TAIL))
+    beyond = np.maximum(scores * np.where(skews < 0, -1, 1), 0) ** TAIL_POWER
+    shares = beyond / np.maximum(beyond.sum(axis=0), 1e-9)
+    unseen = (SEEN_FROM / np.maximum(abs((shares * scores).sum(axis=0)), SEEN_FROM)) ** 2
+    return np.asarray(shares * TAIL * np.minimum(abs(skews) / FULL_SKEW, 1) * unseen)
 
 
 def _autocorrelations(column: Floats) -> Floats:

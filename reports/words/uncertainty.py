@@ -50,12 +50,17 @@ class InputWords:
 
     def added_to(self, summary: str) -> str:
         """Carry the opening sentence on, from what the model says to what the inputs allow."""
-        found, parts = self.found, list[str]()
+        found, parts, question = self.found, list[str](), self.question
+        name = "it" if question.selects_one else self.names[question.result["best"]["index"]]
+        whose = f"its {subject(question)}" if question.selects_one else f"the {subject(question)} of {name}"
         if self._varies:
-            parts.append(f"its {subject(self.question)} to be anywhere from {span(found['low'], found['high'])}")
+            parts.append(f"{whose} to be anywhere from {span(found['low'], found['high'])}")
         if found["shortfall"]:
-            parts.append(f"it to trail {self._rivals} by up to {_size(found['shortfall'])}")
-        clauses = [f"{self.allowing} {', and '.join(parts)}"] if parts else []
+            parts.append(f"{'it' if parts else name} to trail {self._rivals} by up to {_size(found['shortfall'])}")
+        room = self.allowing
+        if not any(found["shares"][each] for each in found["inputs"]):
+            room = "the uncertain inputs showed no effect, and the noise in trying them allows"
+        clauses = [f"{room} {', and '.join(parts)}"] if parts else []
         if not found["shortfall"] and len(found["systems"]) > 1:
             clauses.append("no other comes out better" if parts else f"{self.allowing} no better choice")
         if limits := [f"{text} is {self._chance(each)}" for text, each in self._limits(found["limits"])]:
