@@ -34,5 +34,8 @@ def rows():
                 found[:, 1:].mean(0),
             )
             yield f"{work}: replications", f"at most {most:,.0f}", "6,000", most <= 6000
-            ratios = f"{bound:.3g}: {bound / exact:.2f} times ({bound / plain:.2f} times a plain bootstrap's)"
-            yield f"{work}: the bound, against none of the noise", ratios, "1.5", bound <= 1.5 * exact
+            ratios = (
+                f"{bound / exact:.2f} times ({bound / plain:.2f} a plain bootstrap's)" if exact * plain else "against 0"
+            )
+            met = bound <= 1.5 * exact if exact else None
+            yield f"{work}: the bound, against that without noise", f"{bound:.3g}: {ratios}", "1.5", met

@@ -204,7 +204,7 @@ class CoverageClaim(CountedClaim):
 def uncertain_claims(runs: int) -> list[Claim]:
     claims: list[Claim] = []
     for problem in PROBLEMS:
-        for count, whole in ((60, False), (200, False), (60, True)):
+        for count, whole in [(60, False), (200, False), *[(60, True)] * (problem == "call centre")]:
             column = f"{count} observations{', whole jobs' * whole}"
             job = {"procedure": "race", "problem": problem, "observations": count, "whole": whole}
             share = SHARE_OF_WHOLE_JOBS if whole else SHARE_OF_RUNS

@@ -21,8 +21,8 @@ TEMPLATES: Templates = {
     "blocks of {block:,}. They count for less than as many independent ones.",
     "few_observations": "With only {count} observations of {name}, the ranges are too narrow if it has large values "
     "that have not been seen yet.",
-    "worlds_keep_the_warmup": "The ranges that allow for the uncertain inputs are of runs with this warm-up and length. "
-    "Under inputs that load a system more, its long-run mean may lie beyond them.",
+    "worlds_keep_the_warmup": "The ranges that allow for the uncertain inputs are of runs with this warm-up and "
+    "length. Under inputs that load a system more, its long-run mean may lie beyond them.",
     "model_taken_as_right": "The ranges that allow for the uncertain inputs take the model as right, and the "
     "observations as typical of what is to come. They are large-sample approximations.",
 }
