@@ -23,6 +23,7 @@ MOST_PRIOR_DEGREES = 50.0  # however alike the variances look
 FACTORS = 24  # replications from which the covariance under CRN is taken
 LUCK_ROWS = 1 << 14  # the common random numbers repeat after so many replications
 TIED = 0.3  # the prior chance that the true means are all but equal
+WIDE_FIELD = 50  # systems, from which the top may be flatter than one law allows
 FLAT_ERRORS = 2.0  # standard errors of a gap under CRN at which a flat top halves it
 SHARE_PRIOR = 0.2  # each parameter of the beta prior on a limited probability, which lets it be of any small order
 MOST_POOLED = 20_000  # residuals to resample
@@ -139,7 +140,7 @@ class Belief:
             loadings = self.noise / np.where(length > 0, length, 1)[:, None]
         true_mean, true_sd = self._unseen(rng), np.full(len(seen), sd.mean())
         true_mean[seen], true_sd[seen] = centre + trust * (mean - centre) + np.sqrt(trust / n) * error, sd
-        if self.noise is not None and rng.random() < TIED:
+        if self.noise is not None and len(n) >= WIDE_FIELD and rng.random() < TIED:
             true_mean[seen] = self._with_a_flat_top(true_mean[seen])
         if self._binary > 0 and self.mark is not None:  # near a small limit, a normal law is no guide
             true_mean = rng.beta(self.n * self.mean + SHARE_PRIOR, self.n * (1 - self.mean) + SHARE_PRIOR)

@@ -21,7 +21,7 @@ TO_PLAN = 30  # values of each system
 FEWEST, MOST = 5, 50  # values of each system, whatever the procedure opens with
 MOST_DOUBLED = 160  # values of each system, after the stage has grown
 DOUBT, TOO_WIDE = 1.0, 2.5  # standard errors either way in each gap; and the factor by which they may move the cost
-SHARE = 0.4  # of the job's likely cost, or of its budget, that the stage may grow to
+SHARE = 0.6  # of the job's likely cost, or of its budget, that the stage may grow to
 
 
 class FirstStage(Procedure):
