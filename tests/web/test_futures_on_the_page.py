@@ -1,0 +1,31 @@
+"""Futures through the form, HTTP and Ray, to the picture on the page."""
+
+from support.browsing import enter, error_at, expect, finished, fits, paste, press, region
+from support.results import answer
+
+import shortlist
+
+SHOP = """
+def simulate(size, rng, demand=12):
+    return max(size - demand, 0) + 1.5 * max(demand - size, 0) + rng.normal(0, 0.03 * size)
+"""
+
+
+def test_futures_are_typed_and_the_safe_system_is_drawn(page, service):
+    paste(page, SHOP, "", {"size": "10, 14, 17"})
+    page.locator("[name='procedure.delta']").fill("0.5")
+    page.get_by_text("Futures", exact=True).click()
+    press(page, "Add a parameter of the futures")
+    enter(page, {"What may change": "size", "In each future": "10, 17"})
+    press(page, "Start the job")
+    expect(error_at(page, "In each future")).to_contain_text("is also a decision")
+    enter(page, {"What may change": "demand"})
+    press(page, "Start the job")
+
+    result = finished(page, service)
+    expect(region(page, "Answer")).to_contain_text("size=10 in demand=10; size=17 in demand=17")
+    expect(region(page, "Shortfall in output, by future").locator("tr.chosen")).to_contain_text("size=14")
+    assert fits(page) and set(result.runs([1])["demand"]) == {10, 17}
+    job = {"futures": {"demand": [10, 17]}, "goal": "min", "delta": 0.5, "seed": result.seed, "workers": 0}
+    assert answer(result) == answer(shortlist.select({"source": SHOP}, {"size": [10, 14, 17]}, **job))
+    page.screenshot(path="/tmp/futpage.png", full_page=True)
