@@ -10,6 +10,7 @@ NAMES = [
     "forecast",
     "questions",
     "comparing",
+    "futures",
     "uncertain",
     "search",
     "search_limits",

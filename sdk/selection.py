@@ -26,6 +26,8 @@ def select(model: Any, systems: Any = None, **keywords: Any) -> Result:
         delta, alpha: The smallest difference that matters, as an amount or a share such as "2%"; and the chance of a
             wrong answer (0.05).
         subject_to: Limits on outputs, such as [{"output": "mean_wait", "at_most": 12, "margin": 1}].
+        futures, across: Values of the model's parameters that you cannot choose, in any form that `systems` takes;
+            and whether to choose by the least "regret" (the default), the "worst" future or the "mean".
         baseline, confirm: Today's design (its parameters, name or index), and the fresh replications of it and of the
             selection that give an unbiased estimate of the gain.
         warmup, length: For a model that yields one period at a time or returns a series: the periods to cut from the

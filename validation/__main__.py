@@ -11,6 +11,7 @@ from validation import markdown
 from validation.cells import Cache
 from validation.claims import RUNS, Claim, usual_claims
 from validation.comparisons import comparison_claims
+from validation.futures import futures_claims
 from validation.hard_claims import hard_claims, warning_rate
 from validation.hard_questions import hard_question_claims
 from validation.published import all_checks
@@ -23,7 +24,7 @@ MOST_WARNED = 0.05  # of the runs on normal output
 
 
 def all_claims(runs: int = RUNS) -> list[Claim]:
-    questions = question_claims(runs) + hard_question_claims(runs) + uncertain_claims(runs)
+    questions = question_claims(runs) + hard_question_claims(runs) + futures_claims(runs) + uncertain_claims(runs)
     return usual_claims(runs) + hard_claims(runs) + questions + search_claims(runs) + comparison_claims(runs)
 
 

@@ -35,7 +35,7 @@ OPTIMISTIC_SHARE, PESSIMISTIC_SHARE = 0.15, 0.35  # of alpha, for the limits
 CLEAR_LEAD = 0.1  # of delta: a smaller lead is not worth the tests that a new leader must pass
 NEXT_AIM = 0.85  # with no delta, a round presses the rivals whose possible lead is this share of the largest
 LATE_RHO = 3.0  # of a t bound, which is then tightest from some tens of values to some hundreds
-FEWEST_STEP = 2
+PLAIN_GROWTH = 0.1  # with no limits, when single replications are taken too
 WINDOW = 8  # with a known objective, one more is tried at a time for each this many that look past a limit
 NOBODY = -1
 
@@ -53,6 +53,7 @@ class FuturesRace(RaceInRounds):
         self._weights = np.array(problem.futures)
         self._shape = problem.k // len(self._weights), len(self._weights)
         self._rows = np.arange(problem.k).reshape(self._shape)
+        self._growth = params.growth or (self.usual_growth if problem.limits else PLAIN_GROWTH)
         self._known = OBJECTIVE in problem.known
         self._alpha = params.alpha * (1 - OPTIMISTIC_SHARE - PESSIMISTIC_SHARE if problem.limits else 1)
         self._suspects = max(self._shape[0] - (not problem.limits), 1)  # the systems that may be wrong leaders
@@ -260,7 +261,7 @@ class FuturesRace(RaceInRounds):
         if not self._wanted.any():  # with no delta, and nothing left to gain but by more of everything
             self._wanted[:] = self.possible.ravel()
             self._toward[:] = n
-        grown = self.pairing.grown(self._toward, self._growth, SHORTEST_RUN if self.problem.limits else FEWEST_STEP)
+        grown = self.pairing.grown(self._toward, self._growth, SHORTEST_RUN if self.problem.limits else 1)
         more = self._wanted * np.where(n > 0, grown - n, self.n0)
         self._sample(n + (self.affordable(more) if n[self._wanted].all() else more))
 

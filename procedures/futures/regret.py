@@ -28,7 +28,7 @@ from shortlist.procedures.futures.race import NOBODY, FuturesRace, in_all
 from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
 
-DIRECT_SHARE, UPPER_SHARE, LOWER_SHARE, CLOSE_SHARE = 0.35, 0.1, 0.1, 0.45  # of alpha
+DIRECT_SHARE, UPPER_SHARE, LOWER_SHARE, CLOSE_SHARE = 0.3, 0.15, 0.15, 0.4  # of alpha
 DIRECT_ROOM = 0.5  # of the room that regrets leave, from which the direct test is the cheaper: it takes only two rows
 MOST_CLOSE = 24  # pairs of a rival and a future that get a test of their own
 CLEARLY_WORSE = 0.25  # of delta, by which another future must look worse for a rival before it is tested there

@@ -11,7 +11,7 @@ import numpy as np
 
 from shortlist.base.wording.phrases import amount, counted, percent
 from shortlist.engine.results import Arrays, FutureRow
-from shortlist.models.systems import SystemTable
+from shortlist.models.systems import SystemTable, describe
 from shortlist.reports.charts.forms import FuturesCell, FuturesGrid, KeptRuns, Overview, Pictures
 from shortlist.reports.questions.search import SearchTelling
 from shortlist.reports.questions.selection import SelectionTelling
@@ -36,6 +36,22 @@ def joined(parts: list[str], last: str = " and ") -> str:
 
 def future_names(result: Mapping[str, Any]) -> list[str]:
     return [each["name"] for each in result["details"]["futures"]]
+
+
+def where(result: Mapping[str, Any], names: list[str]) -> str:
+    """Say "in Boom and Bust", or of futures that go by their values, "with demand=1 or demand=2"."""
+    first = result["details"]["futures"][0]
+    if first["name"] != describe(first["parameters"]):
+        return f"in {joined(names)}"
+    return "with " + joined([f"({name})" if ", " in name else name for name in names], " or ")
+
+
+def by_verdict(result: Mapping[str, Any], verdicts: list[str]) -> list[str]:
+    """Group the futures by their verdicts, as in "better in Boom" or "worse in every future"."""
+    found: dict[str, list[str]] = {}
+    for name, verdict in zip(future_names(result), verdicts, strict=True):
+        found.setdefault(verdict, []).append(name)
+    return [f"{it} {where(result, names) if len(found) > 1 else 'in every future'}" for it, names in found.items()]
 
 
 class FuturesField(Field):
@@ -140,9 +156,9 @@ class FuturesTelling(SelectionTelling):
             figure = f"{self._about(best['estimate'])} in the worst of {every} ({self.futures[worst]})"
             return f"Choose {name}, whose {self.subject} is {figure}"
         if not best["estimate"]:
-            return f"Choose {name}, which is the best in each of {every}"
-        near = f"within {self._about(best['estimate'])} of the best"
-        return f"Choose {name}, whose {self.subject} is {near} in each of {every}"
+            return f"Choose {name}, which {'is' if self.question.known else 'looks'} the best in each of {every}"
+        near = f"at most {self._about(best['estimate'])} from the best that each allows"
+        return f"Choose {name}, the safest over {every}: its {self.subject} is {near}"
 
     def _costs(self) -> str:
         """Say what the selection gives up in each future, the dearest first."""
@@ -151,30 +167,32 @@ class FuturesTelling(SelectionTelling):
         )
         if not dear:
             return ""
-        parts = [f"{self._figure(row['shortfall'])} in {self.futures[row['future']]}" for row in dear]
+        parts = [
+            f"{self._figure(row['shortfall'])} {where(self.result, [self.futures[row['future']]])}" for row in dear
+        ]
         more = f", and less in {len(parts) - MOST_NAMED} more" * (len(parts) > MOST_NAMED)
         free = [self.futures[row["future"]] for row in self.own if row not in dear]
         text = f"Against each future's own best it gives up {'about ' * (not self.question.known)}"
-        return f"{text}{joined(parts[:MOST_NAMED])}{more}{f'; and nothing in {joined(free)}' * bool(free)}."
+        return f"{text}{joined(parts[:MOST_NAMED])}{more}{f', but nothing {where(self.result, free)}' * bool(free)}."
 
     def _switches(self) -> str:
         """Say which system wins where. Only under regret has that been shown."""
-        where: dict[int, list[str]] = {}
+        wins: dict[int, list[str]] = {}
         for name, winner in zip(self.futures, self.winners, strict=True):
             if winner in self.names:
-                where.setdefault(winner or 0, []).append(name)
+                wins.setdefault(winner or 0, []).append(name)
         best = (self.result["best"] or {}).get("index")
-        if not where or (list(where) == [best] and None not in self.winners):
+        if not wins or (list(wins) == [best] and None not in self.winners):
             return ""
         deltas = [each["delta"] for each in self.result.get("best_by_future", ()) if each["index"] is not None]
         shown = bool(deltas) and None not in deltas and self.question.kind != "none"
-        parts = [f"{self.names[i]} in {joined(names)}" for i, names in where.items()]
+        parts = [f"{self.names[i]} {where(self.result, names)}" for i, names in wins.items()]
         listed = "; ".join(parts[:MOST_NAMED]) + f"; and {len(parts) - MOST_NAMED} more" * (len(parts) > MOST_NAMED)
         who = f"{self.noun} that meets the limits" if self.question.limits else self.noun
         if not shown:
             return f"The best-looking {who}, with no promise, is {listed}."
         within = f", each to within {amount(max(deltas))}" * bool(max(deltas))
-        return f"{'The winner switches. ' * (len(where) > 1)}The best {who} is {listed}{within}."
+        return f"{'The winner switches. ' * (len(wins) > 1)}The best {who} is {listed}{within}."
 
     def facts(self) -> list[Fact]:
         how = {
@@ -197,7 +215,8 @@ class FuturesTelling(SelectionTelling):
             seen = [(it, row["future"]) for row in self.own if (it := row["outputs"].get(limit["output"])) is not None]
             if seen:
                 value, future = max(seen, key=lambda each: side * each[0])
-                text += f": nearest in {self.futures[future]}, at about {rounded(value, limit['margin'])}"
+                tightest = where(self.result, [self.futures[future]])
+                text += f": nearest {tightest}, at about {rounded(value, limit['margin'])}"
             facts.append(("Limit", text))
         return facts
 
@@ -208,14 +227,10 @@ class FuturesTelling(SelectionTelling):
     def _baseline_facts(self) -> list[Fact]:
         if not self._confirmed or not (baseline := self.result["confirmation"].get("baseline")):
             return []
-        name, where = self.names[baseline["index"]], dict[str, list[str]]()
+        name = self.names[baseline["index"]]
         if baseline["index"] == self.result["best"]["index"]:
             return [("Gain", f"none: the baseline, {name}, is itself the choice")]
-        for future, each in zip(self.futures, self._confirmed, strict=True):
-            where.setdefault(self._verdict(each["baseline"]), []).append(future)
-        told = "; ".join(
-            f"{verdict} in {joined(names) if len(where) > 1 else 'every future'}" for verdict, names in where.items()
-        )
+        told = "; ".join(by_verdict(self.result, [self._verdict(each["baseline"]) for each in self._confirmed]))
         fails = "; the baseline fails a limit or its margin" * bool(self.field and self.field.baseline_fails)
         return [("Gain", f"against the baseline, {name}, it is {told}{fails}")]
 

@@ -11,7 +11,7 @@ from shortlist.base.wording.phrases import counted
 from shortlist.engine.results import ComparisonRow
 from shortlist.reports.charts.forms import KeptRuns, Pictures, Strip
 from shortlist.reports.questions.comparison import MOST_DRAWN, MOST_PICTURES, ComparisonTelling
-from shortlist.reports.questions.futures import ONLY_THOSE_LISTED, future_names, joined
+from shortlist.reports.questions.futures import ONLY_THOSE_LISTED, by_verdict, future_names, where
 from shortlist.reports.words.question import Asked, Table
 from shortlist.reports.words.story import USUAL_ROWS, Fact, Story
 
@@ -38,7 +38,10 @@ class FuturesComparisonTelling(ComparisonTelling):
             ranked = sorted(
                 (name for name in rows if rows[name]["mean"] is not None), key=lambda it: rows[it]["mean"] or 0
             )
-            ends = [f"{self.interval_text(rows[name])} in {name}" for name in dict.fromkeys(ranked[:1] + ranked[-1:])]
+            ends = [
+                f"{self.interval_text(rows[name])} {where(self.result, [name])}"
+                for name in dict.fromkeys(ranked[:1] + ranked[-1:])
+            ]
             clauses += [f"{output} {'runs from' if len(ends) > 1 else 'is'} {' to '.join(ends)}"] * bool(ends)
         return f"{self.names[i]}: {'; '.join(clauses)}."
 
@@ -46,14 +49,9 @@ class FuturesComparisonTelling(ComparisonTelling):
         """Say of each output whether its verdict is the same in all futures, and else where it is which."""
         clauses = []
         for output in self.outputs:
-            where: dict[str, list[str]] = {}
-            for name, part in self.parts.items():
-                where.setdefault(self._verdict(part.rows[i][output]), []).append(name)
-            told = [
-                f"{WORDS.get(it, it)} in {joined(names) if len(where) > 1 else 'every future'}"
-                for it, names in where.items()
-            ]
-            clauses.append((-len(where), f"{output} is {', but '.join(told)}"))
+            verdicts = [self._verdict(part.rows[i][output]) for part in self.parts.values()]
+            told = by_verdict(self.result, [WORDS.get(each, each) for each in verdicts])
+            clauses.append((-len(told), f"{output} is {', but '.join(told)}"))
         shown = [text for _, text in sorted(clauses, key=lambda each: each[0])[:MOST_CLAUSES]]
         more = f"; and {len(clauses) - MOST_CLAUSES:,} more" * (len(clauses) > MOST_CLAUSES)
         return f"{self.names[i]}, against {self.names[self.baseline or 0]}: {'; '.join(shown)}{more}."
@@ -70,7 +68,11 @@ class FuturesComparisonTelling(ComparisonTelling):
         found = [(name, each) for name, part in self.parts.items() for each in part.tables(rows) if each]
         last = {each.title: each for _, each in found}
         return [
-            replace(each, title=f"{each.title} in {name}", caption=each.caption * (last[each.title] is each))
+            replace(
+                each,
+                title=f"{each.title} {where(self.result, [name])}",
+                caption=each.caption * (last[each.title] is each),
+            )
             for name, each in found
         ]
 

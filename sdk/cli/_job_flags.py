@@ -30,6 +30,8 @@ JOB_FLAGS = {
     "same_model": JobFlag(bool, typer.Option("--same-model", help="Your word that an edit changes no value.")),
     "warmup": JobFlag(str, typer.Option(metavar="auto|N", help="Periods to cut from the start of a run."), "model"),
     "length": JobFlag(int, typer.Option(help="Periods in a run, with the warm-up."), "model"),
+    "futures": JobFlag(str, typer.Option(metavar="FILE|JSON", help='A table of futures, or {"demand": [1, 1.2]}.')),
+    "across": JobFlag(str, typer.Option(metavar="regret|worst|mean", help="How to choose among the futures.")),
     "concurrency": JobFlag(int, typer.Option(help="Calls in flight in each worker."), "model"),
     "retries": JobFlag(int, typer.Option(help="Further tries of a replication that fails."), "model"),
     "reproducible": JobFlag(bool, typer.Option(help="Whether a seed fixes the model's value."), "model"),
@@ -61,6 +63,10 @@ def apply_flags(job: dict[str, Any], flags: Mapping[str, Any]) -> None:
     for name, value in flags.items():
         if name == "workers":
             value = (job[name] if isinstance(job.get(name), dict) else {}) | {"min": min(value, 1), "max": value}
+        if name == "futures":
+            from shortlist.drafting.future_forms import from_flag
+
+            value = from_flag(value)
         place = job if (part := JOB_FLAGS[name].part) is None else job.get(part)
         if isinstance(place, dict):  # or else the job's own check says what is wrong with it
             place[name] = value

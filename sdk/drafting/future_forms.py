@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -34,6 +35,17 @@ def as_futures(given: Any) -> dict[str, Any]:
     if not all(isinstance(row, Mapping) for row in rows):
         raise InputError("futures", f'{FORMS}, as in {{"demand": [1.0, 1.2]}}')
     return {"rows": [{str(name): value for name, value in row.items()} for row in rows]}
+
+
+def from_flag(text: str) -> dict[str, Any]:
+    """Read futures from the command line: JSON, or a file's path."""
+    if not text.lstrip().startswith(("{", "[")):
+        return as_futures(text)
+    try:
+        given = json.loads(text)
+    except ValueError:
+        raise InputError("--futures", 'must be a file, or JSON such as {"demand": [1.0, 1.2]}') from None
+    return as_futures(given)
 
 
 def _listed(name: str, values: Any) -> Any:

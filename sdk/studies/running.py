@@ -236,6 +236,8 @@ def run_study(
 def _on_the_same_numbers(arms: Sequence[Arm]) -> list[Job]:
     """Check each arm's job. Those that do not set `crn` have it only if all can, so as to meet the same data."""
     jobs, unset = [arm.draft.checked() for arm in arms], ["crn" not in arm.draft.job for arm in arms]
+    if any(job.spec.futures for job in jobs):
+        raise InputError("futures", "a study has one true mean for each system, so it takes no futures")
     shared = all(job.spec.crn for job, free in zip(jobs, unset, strict=True) if free)
     return [job.but(crn=shared) if free else job for job, free in zip(jobs, unset, strict=True)]
 

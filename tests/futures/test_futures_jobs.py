@@ -55,9 +55,11 @@ def test_the_safe_system_may_be_the_best_in_no_future(safe):
 
 def test_the_words_say_what_is_safe_what_it_costs_and_where_the_winner_switches(safe, tmp_path):
     first, costs, switches, condition = str(safe).splitlines()[:4]
-    assert first.startswith("Choose size=14, whose cost is within about 4.") and "each of the 3 futures" in first
-    assert all(f"in demand={each}" in costs for each in (10, 12, 17))
-    assert "switches" in switches and "size=10 in demand=10; size=12 in demand=12; size=17 in demand=17" in switches
+    assert first.startswith("Choose size=14, the safest over the 3 futures: its cost is at most about 4.")
+    assert all(f"with demand={each}" in costs for each in (10, 12, 17))
+    assert (
+        "switches" in switches and "size=10 with demand=10; size=12 with demand=12; size=17 with demand=17" in switches
+    )
     assert condition.endswith("A future that is not listed is not covered.")
     safe.to_excel(tmp_path / "safe.xlsx")
     assert openpyxl.load_workbook(tmp_path / "safe.xlsx")["Futures"].max_row == 16
@@ -99,17 +101,23 @@ def test_the_answer_is_the_same_on_any_workers():
     here, there = select(**settings), select(**settings, workers=shortlist.VirtualClock(7))
     assert answer(here) == answer(there) and len(here.runs()) == here.replications
     assert here.best.system == {"size": 18} and here.guarantee.kind == "constrained_pgs"
-    assert here.details["deltas"]["objective"] == pytest.approx(0.04 * true_cost(12, np.array([10, 12, 18])).mean(), 0.1)
+    assert here.details["deltas"]["objective"] == pytest.approx(
+        0.04 * true_cost(12, np.array([10, 12, 18])).mean(), 0.1
+    )
     fresh = [each["baseline"] for each in here.confirmation["futures"]]
     assert [each["difference"] for each in fresh] == pytest.approx([6, 6, -9], abs=0.3)
-    assert here.confirmation.baseline["index"] == 1 and here.confirmation.baseline.difference == pytest.approx(1, abs=0.2)
-    assert "worse in demand=10 and demand=12; better in demand=18" in str(here)
+    assert here.confirmation.baseline["index"] == 1 and here.confirmation.baseline.difference == pytest.approx(
+        1, abs=0.2
+    )
+    assert "worse with demand=10 or demand=12; better with demand=18" in str(here)
 
 
 def test_limits_hold_in_every_future_and_each_has_its_own_best_within_them():
     result = select(objective="100 * size", delta=None, subject_to=SHORT, systems={"size": range(8, 28, 2)})
     assert result.best.system == {"size": 18} and result.best.estimate == 800
-    assert [each.system["size"] for each in result.best_by_future] == [10, 12, 18] and not result.systems["n"][-3:].any()
+    assert [each.system["size"] for each in result.best_by_future] == [10, 12, 18] and not result.systems["n"][
+        -3:
+    ].any()
     none = select(systems={"size": [10, 12]}, subject_to=SHORT)
     assert none.best is None and none.nearest_misses[0].index == 1 and "no system is clearly within" in str(none)
     assert [each["index"] for each in none.best_by_future] == [0, 1, None]
@@ -227,7 +235,7 @@ def test_a_comparison_is_made_within_each_future():
     result = shortlist.compare(shop, {"size": [12, 18]}, baseline=0, **settings)
     rows = [(row["index"], row.future, row.verdict) for row in result.comparison]
     assert rows == [(0, 0, None), (0, 1, None), (0, 2, None), (1, 0, "higher"), (1, 1, "higher"), (1, 2, "lower")]
-    assert "cost is worse in demand=10 and demand=12, but better in demand=18" in str(result) and result.k == 2
+    assert "cost is worse with demand=10 or demand=12, but better with demand=18" in str(result) and result.k == 2
     assert "cost runs from" in str(shortlist.compare(shop, {"size": [12]}, **settings))
 
 
@@ -247,7 +255,9 @@ def test_the_cost_is_forecast():
 def in_rounds(rounds, model, keep=lambda todo: todo):
     while not rounds.done:
         todo = rounds.ask()
-        todo["cost"] = [model(run.size, np.random.default_rng(run.seed), run.demand)["cost"] for run in todo.itertuples()]
+        todo["cost"] = [
+            model(run.size, np.random.default_rng(run.seed), run.demand)["cost"] for run in todo.itertuples()
+        ]
         rounds.tell(keep(todo.sample(frac=1, random_state=0)))
     return rounds.result()
 
@@ -302,11 +312,18 @@ def test_a_job_file_and_flags_give_futures_to_a_program(tmp_path):
     (tmp_path / "shop.py").write_text(
         "import json, random, sys\nfor line in sys.stdin:\n    run = json.loads(line)\n"
         "    given = run.get('system', run)\n"
-        "    print(abs(given['size'] - given['demand']) + random.Random(run['seed']).gauss(0, 0.1 * given['size']), flush=True)\n"
+        "    noise = random.Random(run['seed']).gauss(0, 0.1 * given['size'])\n"
+        "    print(abs(given['size'] - given['demand']) + noise, flush=True)\n"
     )
     (tmp_path / "futures.csv").write_text("name,demand\nLow,10\nHigh,18\n")
-    job = {"model": {"command": [sys.executable, "shop.py"], "mode": "lines"}, "systems": {"grid": SIZES}, "goal": "min"}
-    (tmp_path / "job.json").write_text(json.dumps(job | {"futures": "futures.csv", "procedure": {"delta": 1}, "seed": 1}))
+    job = {
+        "model": {"command": [sys.executable, "shop.py"], "mode": "lines"},
+        "systems": {"grid": SIZES},
+        "goal": "min",
+    }
+    (tmp_path / "job.json").write_text(
+        json.dumps(job | {"futures": "futures.csv", "procedure": {"delta": 1}, "seed": 1})
+    )
 
     def run(*flags):
         command = [sys.executable, "-m", "shortlist", "run", "job.json", "--workers", "0", *flags]

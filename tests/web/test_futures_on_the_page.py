@@ -18,14 +18,13 @@ def test_futures_are_typed_and_the_safe_system_is_drawn(page, service):
     press(page, "Add a parameter of the futures")
     enter(page, {"What may change": "size", "In each future": "10, 17"})
     press(page, "Start the job")
-    expect(error_at(page, "In each future")).to_contain_text("is also a decision")
+    assert "is also a decision" in error_at(page, "In each future")
     enter(page, {"What may change": "demand"})
     press(page, "Start the job")
 
     result = finished(page, service)
-    expect(region(page, "Answer")).to_contain_text("size=10 in demand=10; size=17 in demand=17")
+    expect(region(page, "Answer")).to_contain_text("size=10 with demand=10; size=17 with demand=17")
     expect(region(page, "Shortfall in output, by future").locator("tr.chosen")).to_contain_text("size=14")
     assert fits(page) and set(result.runs([1])["demand"]) == {10, 17}
     job = {"futures": {"demand": [10, 17]}, "goal": "min", "delta": 0.5, "seed": result.seed, "workers": 0}
     assert answer(result) == answer(shortlist.select({"source": SHOP}, {"size": [10, 14, 17]}, **job))
-    page.screenshot(path="/tmp/futpage.png", full_page=True)

@@ -35,8 +35,8 @@ def plainly(across: str, delta: float, form: str | None, **_: object) -> str:
         return f"no system is {CLEAR}"
     by = f" by more than {amount(delta)}" if delta else ""
     beats = {
-        "regret": f"has a largest shortfall that is smaller{by}",
-        "worst": f"has a worst future that is better{by}",
+        "regret": f"is safer{by}",
+        "worst": f"does better{by} in its own worst future",
         "mean": f"is better on average{by}",
     }[across]
     if form is None:

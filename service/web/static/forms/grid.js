@@ -8,6 +8,11 @@ import { axisText, axisValues, decisionText, decisionValues } from "./values.js"
 
 const FORMS = {
   grid: { read: axisValues, write: axisText, hint: "Every combination is a system. Values are a list or a range: 1..8, or 0..1 step 0.25, or fifo, lifo." },
+  futures: {
+    read: axisValues,
+    write: axisText,
+    hint: "What you cannot choose, such as demand: a parameter of the model, with a value for each future, as in 1.0, 1.1, 1.3. Every system is run in every future. The parameters called name and weight label and weigh the futures.",
+  },
   space: {
     read: decisionValues,
     write: decisionText,
@@ -29,14 +34,14 @@ function asRead(text, form) {
   }
 }
 
-export function gridEditor(form = "grid") {
+export function gridEditor(form = "grid", place = `systems.${form}`) {
   const [list, size] = [h("div.stack"), h("strong", { role: "status" })];
-  const more = h("button", { type: "button", onclick: () => add("").focus() }, "Add a parameter");
+  const more = h("button", { type: "button", onclick: () => add("").focus() }, form === "futures" ? "Add a parameter of the futures" : "Add a parameter");
   let rows = [];
 
   function add(parameter, text = "") {
     const [name, values] = [textInput({ value: parameter }), textInput({ placeholder: "1..8", value: text })];
-    const row = { name, values, nameField: field(null, "Parameter", name), valuesField: field(null, "Values", values) };
+    const row = { name, values, nameField: field(null, form === "futures" ? "What may change" : "Parameter", name), valuesField: field(null, form === "futures" ? "In each future" : "Values", values) };
     const remove = () => {
       rows = rows.filter((other) => other !== row);
       element.remove();
@@ -56,8 +61,8 @@ export function gridEditor(form = "grid") {
     const grid = new Map();
     rows.forEach(({ name: { value }, values, nameField, valuesField }, j) => {
       const name = value.trim();
-      nameField.dataset.field = `parameter.${j}`;
-      valuesField.dataset.field = `systems.${form}.${name}`;
+      nameField.dataset.field = `${form === "futures" ? "future" : "parameter"}.${j}`;
+      valuesField.dataset.field = `${place}.${name}`;
       if (!name && !values.value.trim()) return;
       if (!name || grid.has(name)) throw new Problem(name ? "is given twice" : "needs a name", nameField.dataset.field);
       try {
@@ -95,6 +100,6 @@ export function gridEditor(form = "grid") {
     return true;
   }
 
-  const element = h("div.stack", { "data-field": `systems.${form}` }, h("p.hint", FORMS[form].hint), list, h("p.error"), h("div.row", more, size));
+  const element = h("div.stack", { "data-field": place }, h("p.hint", FORMS[form].hint), list, h("p.error"), h("div.row", more, size));
   return { element, read, suggest, set };
 }

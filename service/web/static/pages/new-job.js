@@ -5,6 +5,7 @@ import { card, h } from "../dom.js";
 import { dropDraft, keepDraft } from "../forms/draft.js";
 import { disclosure, placed, schemaFields } from "../forms/fields.js";
 import { forecastPanel } from "../forms/forecast.js";
+import { futuresSection } from "../forms/futures.js";
 import { modelSection } from "../forms/model.js";
 import { onSubmit } from "../forms/problems.js";
 import { procedureSection } from "../forms/procedure.js";
@@ -32,6 +33,7 @@ export async function jobForm(earlierId = null) {
   const options = schemaFields(schemas.JobSpec, "", { names: ["label", "seed", "crn", "deadline", "ahead"], typed });
   options.element.querySelector("[name=crn]").options[0].text = "yes, where possible";
   const uncertain = uncertainSection(earlier.uncertain);
+  const futures = futuresSection(earlier);
   const workers = schemaFields(schemas.WorkersSpec, "workers", { typed });
   const forecast = forecastPanel(procedure.setDelta);
   const [start, attempt, elsewhere] = [h("button.primary", "Start the job"), h("button", "Try it and forecast"), h("p.error", { role: "alert" })];
@@ -46,13 +48,14 @@ export async function jobForm(earlierId = null) {
     model.element,
     systems.element,
     procedure.element,
-    card("4. Options", options.element, uncertain.element, disclosure("Workers", workers.element)),
+    card("4. Options", options.element, futures.element, uncertain.element, disclosure("Workers", workers.element)),
     forecast.element,
     elsewhere,
     h("div.row", start, attempt),
   );
   onSubmit(form, start, elsewhere, async ({ submitter }) => {
     const job = { ...model.read(), ...(await systems.read()), ...procedure.read(), ...options.read(), ...(await uncertain.read()), workers: workers.read() };
+    Object.assign(job, futures.read(job.procedure.name === "compare"));
     if (submitter === attempt) return forecast.run(job);
     const { id } = await post("/v1/jobs", job);
     forecast.abandon();

@@ -5,6 +5,7 @@ import { fill, h } from "../dom.js";
 import { count } from "../format.js";
 import { baselineFields } from "../forms/baseline.js";
 import { disclosure, field, goalChoice, placed, schemaFields } from "../forms/fields.js";
+import { acrossField } from "../forms/futures.js";
 import { limitsEditor, objectivesEditor, systemsEditor } from "../forms/lists.js";
 import { PROMINENT } from "../forms/procedure.js";
 import { tableUpload } from "../forms/table.js";
@@ -34,7 +35,7 @@ export async function askToExtend(result, path) {
   const was = spec.procedure?.code ? null : (spec.procedure?.name ?? "race");
   const ofFormula = result.statistic && !result.details.statistic; // a quantile or a ratio, which only those that take limits can race
   const fits = (each) => (each.accepts_crn || !spec.crn || !spec.model.external) && (each.accepts_limits || !(spec.subject_to?.length || ofFormula));
-  const usable = procedures.filter((each) => each.name === was || (fits(each) && each.name !== "pareto"));
+  const usable = procedures.filter((each) => each.name === was || (fits(each) && each.name !== "pareto" && !spec.futures));
   const [limits, objectives] = [limitsEditor(spec.subject_to), was === "pareto" && objectivesEditor(spec.procedure.objectives)];
   const name = was && !objectives && h("select", { onchange: showProcedure }, usable.map((each) => h("option", { selected: each.name === was }, each.name)));
   const chosen = () => procedures.find((each) => each.name === (name ? name.value : was)) ?? { parameters: { properties: {} }, accepts_limits: true };
@@ -42,6 +43,7 @@ export async function askToExtend(result, path) {
   let parameters = null;
   const aim = schemaFields(schemas.ModelSpec, "model", { names: objectives || spec.model.name ? [] : ["objective"], typed });
   const [goal, baseline] = [goalChoice(), baselineFields(schemas, spec, typed)];
+  const across = spec.futures && was !== "compare" && acrossField(spec.across);
   const [budget, label] = [schemaFields(schemas.BudgetSpec, "budget", { typed }), schemaFields(schemas.JobSpec, "", { names: ["label"], typed })];
 
   /** Only what the chosen procedure takes, and all that it needs. */
@@ -58,7 +60,7 @@ export async function askToExtend(result, path) {
   systems.add();
 
   const readProcedure = () => ({ ...(name && { name: name.value }), ...parameters.read(), ...(objectives && { objectives: objectives.read() }) });
-  const readRest = () => ({ ...aim.read(), goal: goal.value(), subject_to: limits.element.hidden ? [] : limits.read(), ...baseline.read(), budget: budget.read(), ...label.read() });
+  const readRest = () => ({ ...aim.read(), goal: goal.value(), subject_to: limits.element.hidden ? [] : limits.read(), ...baseline.read(), ...(across && across.read()), budget: budget.read(), ...label.read() });
   const before = [readProcedure(), readRest()];
 
   async function extend() {
@@ -80,6 +82,7 @@ export async function askToExtend(result, path) {
     objectives && objectives.element,
     name && field("procedure.name", "Procedure", name),
     settings,
+    across && across.element,
     limits.element,
     disclosure("Other changes", aim.element, !objectives && goal.element, baseline.element, !spec.systems?.space && budget.element, label.element),
   ];

@@ -2,6 +2,7 @@
 
 import { frontChart } from "../charts/front.js";
 import { periodsChart } from "../charts/periods.js";
+import { futuresChart } from "../charts/futures.js";
 import { stripChart } from "../charts/strips.js";
 import { h, table } from "../dom.js";
 import { settingsNamed } from "../forms/words.js";
@@ -39,8 +40,9 @@ function strip(found) {
 const side = (...charts) => charts.flat().some(Boolean) && h("div.charts.large", charts);
 
 /** All that follows the decision. A region opens with its `map`, if it has one. */
-export function evidence({ tables, pictures: { region = [], differences = [], gain = [], limits = [], doubt = [], trade_off: front, decisions = [], periods = [], spread = [] } = {} }, map = null) {
+export function evidence({ tables, pictures: { futures, region = [], differences = [], gain = [], limits = [], doubt = [], trade_off: front, decisions = [], periods = [], spread = [] } = {} }, map = null) {
   return [
+    futures && futuresChart(futures),
     region.length > 0 && side(map, region.map(strip)),
     side(gain.map(strip), limits.map(strip), doubt.map(strip), front && frontChart(front)),
     tables.map(tableCard),
