@@ -7,6 +7,7 @@ NAMES = [
     "startup",
     "versus",
     "frugality",
+    "common_numbers",
     "forecast",
     "questions",
     "comparing",

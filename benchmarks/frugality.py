@@ -38,7 +38,7 @@ PROBLEMS = {
     "random means and sds, k = 30": normal(*spread(30)),
     "random means and sds, k = 100": normal(*spread(100)),
     "steps of delta/2, CRN, k = 20": normal(np.arange(20) / 2, 6.0, 0.7),
-    "`san`": {"model": "san", "delta": 0.1},
+    "`san`": {"model": "san", "delta": 0.1, "crn": False},
     "`san`, CRN": {"model": "san", "delta": 0.1, "crn": True},
     "`mm1`, CRN": {"model": "mm1", "delta": 0.1, "crn": True},
     "the clinic, CRN": {"model": CLINIC, "systems": STAFFING, "goal": "min", "delta": 50.0, "crn": True},

@@ -18,8 +18,9 @@ from shortlist.studies.study_result import Study
 
 @dataclass(frozen=True)
 class Cell:
-    """`job` holds the arguments of `study`. The seed follows from the name, so nobody chooses it.
+    """`job` holds the arguments of `study`, with CRN only if it says so.
 
+    The seed follows from the name, so nobody chooses it.
     `probe` overrides some of them for the fingerprint, where even one whole run is dear.
     """
 
@@ -34,7 +35,8 @@ class Cell:
 
     def study(self, runs: int | None = None, workers: int = 0) -> Study:
         runs = runs or self.runs
-        return shortlist.study(**self.job, macroreplications=runs, seed=self.seed, workers=workers, progress=False)
+        job = {"crn": False} | self.job
+        return shortlist.study(**job, macroreplications=runs, seed=self.seed, workers=workers, progress=False)
 
     def measure(self, workers: int = 0) -> dict[str, Any]:
         return self.study(workers=workers).to_dict()["procedures"][0]

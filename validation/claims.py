@@ -75,7 +75,7 @@ class PriorCell(Cell):
 
 
 def claim_under_prior(variant: Variant, runs: int) -> Claim:
-    job = {"procedure": {"name": variant.name, **variant.settings}, "progress": False}
+    job = {"procedure": {"name": variant.name, **variant.settings}, "crn": False, "progress": False}
     cell = PriorCell(f"{variant.label}: random means", job, runs)
     return Claim("posterior", variant.label, "random means", cell, binding=False)
 

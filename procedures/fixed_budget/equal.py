@@ -11,7 +11,7 @@ from shortlist.procedures.protocol.procedure import Parameters
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.statistics.arrays import Floats
 
-ROUNDS_IN_FLIGHT = 4
+ROUNDS_IN_FLIGHT = 4  # unless a budget says that all will be needed
 
 
 class EqualParameters(Parameters):
@@ -47,7 +47,7 @@ class Equal(FixedBudget):
 
     def ask(self) -> Request | None:
         if self._decides_nothing:
-            if self.pending >= ROUNDS_IN_FLIGHT and self.plan is None:
+            if self.pending >= ROUNDS_IN_FLIGHT and self.plan is None and self.problem.budget is None:
                 return None
             if self.spent >= self.target * self.problem.k:
                 self.allocate()

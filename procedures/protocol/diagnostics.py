@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.special import stdtrit
 
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, on_basis
 from shortlist.procedures.protocol.observed import OutputRecord
+from shortlist.procedures.statistics.jumps import LONE
 
 HARMLESS_SKEW = 0.7  # a mean of m values has 1/sqrt(m) of their skewness
+NO_DOUBT = 1e-5  # the chance on normal output of a jump that withdraws a claim
 JUMPS_EXPECTED = 3  # in a sample, which then shows none with a chance of 5%
 
 
@@ -35,13 +38,21 @@ def review(
         warnings.append(Message("skewed", skewness=skew, batch_means=enough))
     if output.tails.seen and not guarded:
         warnings.append(rare_jumps(output))
-        if guarantee.kind != "none" and _may_have_missed_jumps(output):
+        if guarantee.kind != "none" and _jumps_are_certain(output) and _may_have_missed_jumps(output):
             return no_claim(Message("jumps_not_allowed_for")), warnings
     if guarantee.basis == "exact" and not_normal(output):
         guarantee = (
             on_basis(guarantee, "empirical") if guarded else on_basis(guarantee, "asymptotic", Message("not_normal"))
         )
     return guarantee, warnings
+
+
+def _jumps_are_certain(output: OutputRecord) -> bool:
+    """Tell whether a jump is too large to come of a short sample that looks calm by chance."""
+    n, m2, size = output.moments.n, output.moments.m2, np.abs(output.tails.size)
+    usual_sd = np.sqrt(np.quantile(m2[n > 1] / (n[n > 1] - 1), 0.5, method="lower"))
+    by_chance = -stdtrit(max(np.median(n[n > 1]) - 2, 1), NO_DOUBT / (2 * n.sum()))
+    return bool((size >= np.minimum(LONE * usual_sd, by_chance * output.tails.calm)).any())
 
 
 def _may_have_missed_jumps(output: OutputRecord) -> bool:

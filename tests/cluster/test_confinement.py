@@ -21,7 +21,7 @@ def simulate(system, rng):
     assert os.environ["HOME"] == os.getcwd() and "SHORTLIST_TOKEN" not in os.environ
     return rng.normal(system["x"])
 
-best = shortlist.select(simulate, {"x": [1, 5]}, goal="max", delta=1).best["index"]
+best = shortlist.select(simulate, {"x": [1, 5]}, goal="max", delta=1, workers=2).best["index"]
 words = [word for each in psutil.process_iter(["cmdline"]) for word in each.info["cmdline"] or ()]
 print(best, any(word.endswith("log_monitor.py") for word in words))
 """

@@ -241,7 +241,7 @@ def test_the_account_is_data_and_a_sentence_wherever_the_result_is_shown(tmp_pat
     ].values
     assert sentence in repr(result)
     for page in (result._repr_html_(), result.report(tmp_path / "r.html").read_text()):
-        assert sentence.replace("'", "&#x27;") in page
+        assert sentence.replace("'", "&#39;") in page
 
 
 def test_the_command_line_gives_advice_that_can_be_pasted(tmp_path):

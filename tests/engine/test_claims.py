@@ -153,7 +153,7 @@ def test_one_system_is_the_best_whatever_ends_its_job():
     [
         ({"procedure": "kn"}, True),
         ({"procedure": "kt", "crn": True}, True),
-        ({"procedure": "kn", "n0": 60}, False),
+        ({"procedure": "kn", "n0": 60, "crn": False}, False),
         ({"procedure": "race"}, False),
         ({"procedure": "bootstrap"}, False),
     ],

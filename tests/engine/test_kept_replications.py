@@ -45,7 +45,7 @@ def test_the_runs_are_those_behind_the_result(job):
     assert own["wait"].mean().to_numpy() == pytest.approx(result.systems["output:wait"])
     last = runs.iloc[-1]
     where = {"system": int(last["index"]), "replication": int(last["replication"])}
-    again = shortlist.replay(day, GRID, objective="gain", seed=3, crn=job.get("crn", False), **where)
+    again = shortlist.replay(day, GRID, objective="gain", seed=3, **where)
     assert again == {"gain": last["value"], "wait": last["wait"]}
     assert result.runs([4, 1]).equals(runs[runs["index"].isin([1, 4])].reset_index(drop=True))
 

@@ -19,7 +19,7 @@ QUESTIONS = {
     "limit": {"delta": 1, "subject_to": [{"output": "b", "at_most": 0, "margin": 1}]},
     "batches": {"delta": 2, "batch_means": 2},
     "kn": {"delta": 1.5, "procedure": "kn"},
-    "bipass": {"procedure": "bipass", "budget": 1500},
+    "bipass": {"procedure": "bipass", "budget": 1500, "crn": False},
 }
 
 

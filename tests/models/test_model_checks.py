@@ -107,10 +107,10 @@ DOUBTFUL = {
 @pytest.mark.parametrize("name", DOUBTFUL)
 def test_what_cannot_be_told_becomes_a_condition_on_any_number_of_workers(name):
     model, condition = DOUBTFUL[name]
-    result = run(model)
+    result = run(model, crn=False)
     assert len(from_the_check(result)) == 1 and "does not hold" not in str(result)
     assert condition in result.guarantee.statement.partition("This assumes that")[2]
-    assert answer(run(model, workers=VirtualClock(7))) == answer(result)
+    assert answer(run(model, crn=False, workers=VirtualClock(7))) == answer(result)
 
 
 def test_a_finding_names_the_line_that_fixes_the_seed():

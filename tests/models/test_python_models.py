@@ -77,7 +77,7 @@ def test_seeds_fit_a_signed_integer_and_never_repeat_in_a_job():
         seen.add(seed)
         return x + seed % 1000
 
-    run(model, {"x": range(1000)}, procedure="equal", budget=300_000, delta=None)
+    run(model, {"x": range(1000)}, procedure="equal", budget=300_000, delta=None, crn=False)
     assert len(seen) == 300_000 and min(seen) > 0 and max(seen) < 2**31
 
 
@@ -98,7 +98,7 @@ def test_a_class_is_set_up_once_and_closed():
         def close(self):
             calls.append("closed")
 
-    assert run(Costly, model_params={"sd": 2}).replications > 100
+    assert run(Costly, model_params={"sd": 2}, crn=False).replications > 100
     assert calls == ["made", "set up", "closed"]
 
 

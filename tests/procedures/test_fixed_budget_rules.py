@@ -257,7 +257,7 @@ def test_a_forecast_changes_nothing_and_starts_with_the_next_decision(name):
 
 def test_gcei_keeps_two_workers_busy_and_wastes_little():
     clock = shortlist.VirtualClock(2, seconds=0.01, latency=0.0005)
-    result = shortlist.select("normal", procedure="gcei", budget=2000, seed=1, workers=clock)
+    result = shortlist.select("normal", procedure="gcei", budget=2000, ahead=True, seed=1, workers=clock)
     assert result.timing.utilization >= 0.85
     assert result.discarded <= 0.1 * result.replications
 

@@ -19,6 +19,7 @@ sys.path.append(str(Path(__file__).parents[2]))  # `validation` is not installed
 from validation import __main__ as command
 from validation import claims, markdown, published, questions
 from validation.cells import Cache
+from validation.comparisons import comparison_claims
 from validation.hard_claims import hard_claims
 from validation.problems import SKEWED, Problem
 from validation.variants import VARIANTS
@@ -67,7 +68,8 @@ def test_a_posterior_claim_holds_over_random_means(variant):
 
 
 def test_every_procedure_that_can_claim_something_is_measured():
-    assert set(catalogue.CLASSES) - {variant.name for variant in VARIANTS} == {"ucb", "fbkt", "pareto", "plausible"}
+    unlisted = set(catalogue.CLASSES) - {variant.name for variant in VARIANTS}
+    assert unlisted == {"ucb", "fbkt", "pareto", "plausible", "compare"} and comparison_claims(RUNS)
     assert {"pareto", "plausible"} <= {job["procedure"] for job in questions.settings().values()}
     assert {claim.row.partition(",")[0] for claim in hard_claims(RUNS)} == {variant.name for variant in VARIANTS}
 

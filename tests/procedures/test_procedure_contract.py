@@ -108,8 +108,8 @@ def in_units(form, scale, shift):
 def select(form, call=shortlist.select, **changes):
     """Through the engine, on the built-in normal model."""
     model = {"means": MEANS.tolist(), "sd": 1.0, "correlation": 0.5}
-    given = {"procedure": name_of(form), "model_params": model, "seed": 3, "workers": 0} | FORMS[form] | changes
-    return call("normal", **given)
+    given = {"procedure": name_of(form), "model_params": model, "seed": 3, "crn": False, "workers": 0}
+    return call("normal", **given | FORMS[form] | changes)
 
 
 def answer(result):
@@ -167,7 +167,7 @@ def test_reports_and_forecasts_change_nothing(form):
 
 @pytest.mark.parametrize("form", ["paulson", "kn", "biz", "biz known", "kt", "best_vs_standard", "gcei"])
 def test_one_step_rules_are_simulated_ahead(form):
-    changes = {"budget": 600} if form == "gcei" else {"delta": 0.2}
+    changes = {"budget": 600, "ahead": True} if form == "gcei" else {"delta": 0.2}
     result = select(form, workers=shortlist.VirtualClock(20, cv=0.0), **changes)
     assert result.replications * 0.01 / result.timing["wall_s"] > len(MEANS)  # more than a round at a time allows
 

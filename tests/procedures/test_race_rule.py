@@ -108,7 +108,7 @@ def test_the_leader_does_not_run_far_ahead_of_its_last_rival(form):
     ],
 )
 def test_the_form_follows_k_and_crn_unless_it_is_given(k, settings, form):
-    result = shortlist.select("normal", model_params={"k": k}, delta=3, seed=1, workers=0, **settings)
+    result = shortlist.select("normal", model_params={"k": k}, delta=3, seed=1, workers=0, **{"crn": False} | settings)
     assert result.details["form"] == form
 
 

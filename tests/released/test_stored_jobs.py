@@ -18,7 +18,7 @@ from shortlist.base import archive
 
 RELEASES = sorted(Path(__file__).with_name("stored").glob("*.zip"))
 BEST = 5
-MODELS = {"closure": {}, "objects": {"crn": True}}
+MODELS = {"closure": {"crn": False}, "objects": {"crn": True}}
 
 
 @pytest.fixture(scope="module", params=quick_and_slow(RELEASES, RELEASES[-1:]), ids=lambda path: path.stem)
@@ -123,9 +123,10 @@ def test_every_question_goes_on_from_its_checkpoint_on_the_stored_replications(w
     assert len(result.runs()) == result.replications and result.reused > 0
     assert result.history[0]["replications"] >= min(written["answers"][name]["replications"], result.replications)
     if written["answers"][name]["stopped_by"] == "budget":
-        assert answer(result) == answer(ask(question))
+        assert answer(result) == answer(ask(question, crn=result.job["crn"]))
     elif stage == "confirming":
-        assert result.confirmation["mean"] == written["answers"]["baseline-finished"]["confirmation"]["mean"]
+        assert result.confirmation == ask(question, crn=False).confirmation
+    assert result.job["crn"] == QUESTIONS[question].get("crn", False)
 
 
 def test_a_job_that_was_an_extension_gives_its_runs_by_stage(written, jobs):

@@ -14,7 +14,7 @@ import shortlist
 from shortlist import InputError, Rounds
 
 WARDS = [{"name": f"Ward {letter}", "nurses": nurses} for nurses, letter in enumerate("ABCDEF")]
-JOB = {"goal": "min", "objective": "wait", "delta": 1.0, "seed": 1}
+JOB = {"goal": "min", "objective": "wait", "delta": 1.0, "seed": 1, "crn": False}
 LIMIT = {"output": "cost", "at_most": 3.5, "margin": 0.5}
 TRADE_OFF = [{"output": name, "goal": "min", "delta": 1.5} for name in ("wait", "cost")]
 QUESTIONS = {

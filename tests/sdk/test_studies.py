@@ -140,7 +140,7 @@ def test_shared_parameters_reach_those_that_take_them_and_labels_tell_namesakes_
     assert found.to_pandas().replications.tolist()[2:] == [60, 80]
     assert found.tolerance == 1
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False)) == found.to_dict()
-    assert "<td>bandit</td>" in found._repr_html_()
+    assert ">bandit</td>" in found._repr_html_()
 
 
 def test_a_procedure_is_scored_against_its_own_truth():

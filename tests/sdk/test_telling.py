@@ -42,7 +42,7 @@ def column(table, name):
 
 @pytest.fixture(scope="module")
 def limited():
-    return select(objective="100*staff", goal="min", subject_to=[LIMIT], baseline={"staff": 12})
+    return select(objective="100*staff", goal="min", subject_to=[LIMIT], baseline={"staff": 12}, crn=False)
 
 
 def test_every_medium_has_the_same_words(limited, tmp_path):

@@ -18,7 +18,7 @@ def simulate(system, rng):
     return {"gain": 0.3 * system["x"] + rng.normal(), "wait": system["x"] + rng.normal()}
 """
 MODEL = {"source": SOURCE}
-JOB = {"goal": "max", "objective": "gain", "delta": 0.3, "seed": 2}
+JOB = {"goal": "max", "objective": "gain", "delta": 0.3, "seed": 2, "crn": False}
 ROWS = [{"x": x} for x in range(7)]
 LIMIT = {"output": "wait", "at_most": 3.5, "margin": 0.5}
 

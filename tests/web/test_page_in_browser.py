@@ -5,6 +5,7 @@ import io
 import json
 import re
 
+import numpy as np
 import pytest
 from support.browsing import HOSTILE, downloaded, error_at, expect, figure, file, fits, job_of, open_job
 from support.serving import until
@@ -162,7 +163,12 @@ def test_an_uploaded_table_whose_names_look_like_markup(page, visitor):
 def test_screening_a_file(page, visitor, service):
     visitor.forgive("422")
     means = {HOSTILE: 10.0, "close": 9.9, "far": 2.0}
-    data = "system,value\n" + "".join(f"{name},{mean + j % 5}\n" for name, mean in means.items() for j in range(10))
+    runs = [
+        (name, value)
+        for name, mean in means.items()
+        for value in np.random.default_rng(len(name)).normal(mean, 1.5, 10)
+    ]
+    data = "system,value\n" + "".join(f"{name},{value:.3f}\n" for name, value in runs)
     page.get_by_role("link", name="Screen data").click()
     page.get_by_label("Higher is better").check()
     screen = page.get_by_role("button", name="Screen").click
