@@ -24,6 +24,7 @@ from shortlist.engine.results import (
     StoppedBy,
     SystemRow,
     Timing,
+    UnconfirmedJson,
     WarmupJson,
 )
 from shortlist.engine.uncertain.figures import UncertaintyJson
@@ -88,6 +89,7 @@ class ResultData:
     outputs = _Key[dict[str, list[float | None]]]()
     limits = _Key[list[Mapping[str, Any]]]()
     nearest_misses = _Key[list[SystemRow]]()
+    unconfirmed = _Key[UnconfirmedJson]()
     retries = _Key[int]()
     excluded = _Key[list[Excluded]]()
     confirmation = _Key[ConfirmationJson | None]()
