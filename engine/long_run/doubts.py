@@ -34,7 +34,7 @@ class Standard(NamedTuple):
     errors: float
 
 
-EAGER = Standard(0.1, 0.03, WANTED_MEMORY, 0.0)
+EAGER = Standard(0.05, 0.05, WANTED_MEMORY, 0.0)
 RELUCTANT = Standard(0.01, 0.1, 0.4, 2.0)
 
 
@@ -144,9 +144,7 @@ def _drifts(
         if look.cut < look.length // 4:
             shifts.append(("cut", Shift.of(settling.left_by_the_cut(parts))))
         if look.far is not None:
-            own = Shift.of(parts[:, PARTS])
-            error = own.error * np.sqrt(1 + len(parts) / look.far_times)
-            shifts.append(("drift", Shift.with_error(float(look.far[j] - own.size), error, len(parts) - 1)))
+            shifts.append(("drift", settling.beside_far_run(parts, float(look.far[j]), look.far_times)))
             shifts.append(("drift", Shift.of(settling.gain_on_half(parts))))
         small = max(least * track.matters(means[j]), 1e-9 * abs(means[j]), 0.0 if gaps is None else gaps[j])
         for kind, shift in shifts:

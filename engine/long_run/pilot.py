@@ -42,7 +42,7 @@ GIVE_UP_RUNG, GIVE_UP_ABOVE = (
     4,
 )  # a system still drifting on this rung, so many above all that have settled, never will
 UNABATED_RUNG, UNABATED = 9, 0.8  # from there a job ends if its later drift is at least this share of the earlier
-FREE_RUNGS, FREE_SHARE, RACE_ERRORS, FEWEST_RACED = 3, 1.25, 3.5, 20
+FREE_RUNGS, FREE_SHARE, RACE_ERRORS, FEWEST_RACED = 3, 1.1, 5.0, 20
 
 
 class LengthPilot(Stage):
@@ -178,6 +178,8 @@ class LengthPilot(Stage):
         before, top = self.rungs.copy(), int(self.rungs[front].max())
         for place in improving:
             self.rungs[place] += _steps(doubts[place])
+        if improving:  # so that their runs stay paired with the leader's
+            self.rungs[leader] = self.rungs[[leader, *improving]].max()
         if unsettled:
             top = max(top, int(before[unsettled].max()) + _steps(doubts[leader]))
         elif not improving:
@@ -185,7 +187,17 @@ class LengthPilot(Stage):
         if unsettled or not improving:
             self.rungs[~self.frozen] = np.maximum(self.rungs[~self.frozen], top)
         self.rungs = np.minimum(self.rungs, TOP_RUNG)
-        return live[self.rungs[live] > before[live]] if unsettled or improving else ints([])
+        if all(self._is_nearly_there(looks[place], doubts[place], tracks) for place in {*unsettled, *improving}):
+            self.rungs[~self.frozen] = self.rungs[~self.frozen].max()
+            return ints([])
+        return live[self.rungs[live] > before[live]]
+
+    def _is_nearly_there(self, look: Look, doubts: list[Doubt], tracks: Tracks) -> bool:
+        """Tell whether a system's long runs have only a drift that is fading, which the next rung will surely end."""
+        return look.far is None and all(
+            kind == "drift" and settling.is_fading(look.parts[j], tracks.tracks[j].matters(look.means[j]) / 2)
+            for j, kind, *_ in doubts
+        )
 
     def _climb_each(self, looks: dict[int, Look], tracks: Tracks) -> Ints:
         """Where the answer rests on every system, each climbs until it has settled or is given up on."""

@@ -19,6 +19,8 @@ from shortlist.procedures.statistics.arrays import Floats
 PARTS = 8
 FIRST = 2  # the first part after a cut of a quarter
 OF_THE_RUN, STEADY_STEPS = 0.6, 0.25  # a correlation above the first is of a whole run if steps grow less than this
+AS_SPREAD = 1.6  # the most by which chance makes eight runs spread more than their parts imply
+FADED = 0.3  # a trend that is this share of the change before it falls by half or more with each quarter of the run
 
 
 class Shift(NamedTuple):
@@ -95,6 +97,26 @@ def left_by_the_cut(parts: Floats) -> Floats:
 def gain_on_half(parts: Floats) -> Floats:
     """Return how far each run's value lies above that of a run of half the length, both without their first quarter."""
     return np.asarray(parts[:, FIRST:PARTS].mean(axis=1) - parts[:, FIRST // 2 : PARTS // 2].mean(axis=1))
+
+
+def beside_far_run(parts: Floats, far: float, times: float) -> Shift:
+    """Compare the runs' values with that of one run that keeps so many `times` the periods.
+
+    The values of a few runs say little of their own spread, so the parts are used too, where they give about the same.
+    """
+    own, later = Shift.of(parts[:, PARTS]), parts[:, FIRST:PARTS]
+    runs, count = later.shape
+    error, freedom = own.error, runs - 1
+    if (by_parts := math.sqrt(later.var(axis=0, ddof=1).mean() / count / runs)) > error / AS_SPREAD:
+        error, freedom = by_parts, freedom * count
+    return Shift.with_error(far - own.size, error * math.sqrt(1 + runs / times), freedom)
+
+
+def is_fading(parts: Floats, small: float) -> bool:
+    """Tell whether the trend that is left is `small`, and far less than the change before the cut."""
+    means = parts.mean(axis=0)
+    left, before = trend(parts, FIRST / PARTS).mean(), means[FIRST:PARTS].mean() - means[0]
+    return bool(abs(left) < min(small, FADED * abs(before)))
 
 
 def times_longer(correlation: float, wanted: float) -> float:

@@ -53,7 +53,7 @@ TEMPLATES: Templates = {
     ),
     "unsettled_and_behind": lambda count, names: (
         f"{some_systems(count, names)} had not settled, and may never. Already behind and not improving, "
-        f"{'it was' if count == 1 else 'they were'} set aside: the long run is worse than the mean shown."
+        f"{'it was' if count == 1 else 'they were'} set aside: the long run may be worse than the mean shown."
     ),
     "periods_without_value": "Some periods had no value of {output}, and were left out of its mean. Every other period "
     "counts the same, however few it served. For the mean over customers, yield a total and a count, and use "
