@@ -1,7 +1,7 @@
 """The claims about long-run means, on models that never end.
 
-With `warmup="auto"` the selection must be good, and its interval must hold its true mean. A fixed run that is long enough
-must keep its claim. One that is too short must not make a claim that is false.
+With `warmup="auto"` the selection must be good, and its interval must hold its true mean. A fixed run that is long
+enough must keep its claim. One that is too short must not make a claim that is false.
 """
 
 from __future__ import annotations
