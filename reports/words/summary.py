@@ -85,6 +85,8 @@ def _figure(question: Asked) -> str:
     figures = confirmed or best
     if (error := half_width(figures.get("low"), figures.get("high"))) is None:
         return ""
+    if question.result.get("uncertainty"):  # the range that allows for the inputs follows, and two would confuse
+        return f", whose {subject(question)} is {_about(figures.get('estimate', figures['mean']), error)}"
     if confirmed or not error:
         ends = f" ({span(figures['low'], figures['high'])})" * bool(error)
         return f", whose {subject(question)} is {_about(figures.get('estimate', figures['mean']), error)}{ends}"
