@@ -28,6 +28,7 @@ from shortlist.models.uncertain.specs import FEWEST_OBSERVATIONS
 VARIANCE, FOR_FEW = 0.95, 8.0  # of a weight: the first, plus the second over n, or twice that over the blocks
 TAIL, TAIL_SHAPE, FULL_SKEW = 1.8, 0.25, 1.4  # a column's extra weight: its mean from that skewness on, and its shape
 TAIL_POWER, SEEN_FROM = 2.3, 2.5  # it goes by that power of the distance, and fades if it lies so many deviations out
+MOST_TAILS = 3  # columns' worth of it in a wide table
 SUSPECT = 2.2  # standard errors of a sum of autocorrelations
 PLAIN = {1: 4.0, 4: 6.0, 16: 6.0}  # by the number of lags in the sum
 FEWEST_BLOCKS = 8
@@ -70,7 +71,8 @@ def _tails(columns: Floats) -> Floats:
     beyond = np.maximum(scores * np.where(skews < 0, -1, 1), 0) ** TAIL_POWER
     shares = beyond / np.maximum(beyond.sum(axis=0), 1e-9)
     unseen = (SEEN_FROM / np.maximum(abs((shares * scores).sum(axis=0)), SEEN_FROM)) ** 2
-    return np.asarray(shares * TAIL * np.minimum(abs(skews) / FULL_SKEW, 1) * unseen)
+    amounts = np.minimum(abs(skews) / FULL_SKEW, 1) * unseen
+    return np.asarray(TAIL * shares * amounts / max(amounts.sum() / MOST_TAILS, 1))
 
 
 def _autocorrelations(column: Floats) -> Floats:

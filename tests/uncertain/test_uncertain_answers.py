@@ -169,7 +169,7 @@ def test_observations_stay_out_of_the_result_its_progress_and_its_report(tmp_pat
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     shown = page + json.dumps([result.to_dict(), seen]) + result._repr_html_()
     assert not any(str(each) in shown for each in SOLD)
-    assert "observations of demand are left out" in page and "doubt\"" in page
+    assert "observations of demand are left out" in page and 'doubt"' in page
 
 
 @pytest.mark.slow

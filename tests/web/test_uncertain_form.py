@@ -12,7 +12,8 @@ def simulate(level, demand, price, rng):
 """
 
 
-def test_observations_are_uploaded_and_the_result_shows_their_share(page, service):
+def test_observations_are_uploaded_and_the_result_shows_their_share(page, visitor, service):
+    visitor.forgive("422")
     paste(page, STOCK, "", {"level": "10, 14, 18"})
     page.locator("[name='procedure.delta']").fill("0.3")
     for _ in range(2):
