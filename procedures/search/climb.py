@@ -40,6 +40,7 @@ ELITE = 0.2  # the share of the near designs whose shape the steps take
 PATH_MEMORY, PATH_WEIGHT = 0.6, 0.5  # what is left of a move after each fit, and the weight of them all in the steps
 PRUDENCE = 0.3  # standard deviations taken off a fitted mean before it makes an incumbent
 LATELY, LEAP = 5, 2.0  # fits; and usual steps in some decision
+NEAR_COPY = 0.002  # of a continuous decision's range, within which a second finalist adds nothing to the race
 RECENT = 64  # designs that are candidates for the race as they stand
 # The ladder of finalists under limits, boldest first. A rung is within each limit by so many standard errors of the
 # whole race, and by so many standard deviations of the fit besides.
@@ -88,9 +89,11 @@ class Climb(Guide):
             tried = np.vstack([tried, *(self._climb(near, nearby, prudence) for prudence in (3.0, 1.5))])
         first = _thinned(self._usable(ladder), most) if self.problem.limits else close[:1]
         ordered = [first, self._deposed(data), tried, rivals[:1], close[:2], rivals[1:], close[2:]]
-        if len(chosen := self._usable(np.vstack(ordered))[:most]) < 2:  # a race needs a rival, however poor
+        # Rungs may lie as close as the noise is small, and still differ in whether they can be proved.
+        apart = np.where((self._domain.cell > 0) | bool(self.problem.limits), 0.0, NEAR_COPY)
+        if len(chosen := _unlike(self._usable(np.vstack(ordered)), apart, most)) < 2:  # a race needs a rival
             chosen = np.vstack([chosen, ran[np.argsort(-wide.merit(wide.means(ran)), kind="stable")]])
-            chosen = chosen[distinct(chosen)[:2]]
+            chosen = _unlike(chosen, apart, 2)
         chosen = np.vstack([chosen, included])
         return self._with_room(chosen[distinct(chosen)], near, wide)
 
@@ -195,6 +198,14 @@ class Climb(Guide):
         seen = moves.T @ moves / len(moves) + PATH_WEIGHT * np.outer(self.path, self.path)
         seen = 0.97 * seen + np.diag(0.03 * seen.diagonal() + 1e-10)
         self.covariance = 0.3 * self.covariance + 0.7 * seen
+
+
+def _unlike(points: Floats, apart: Floats, most: int) -> Floats:
+    """Keep up to `most` points in order, each further than `apart` from all earlier ones in some decision."""
+    kept = points[:0]
+    while len(points) and len(kept) < most:
+        kept, points = np.vstack([kept, points[:1]]), points[(np.abs(points - points[0]) > apart).any(axis=1)]
+    return kept
 
 
 def _thinned(ladder: Floats, most: int) -> Floats:

@@ -147,6 +147,12 @@ def test_choices_may_be_objects_and_where_a_function():
     assert result.extend(budget=170, baseline=result.best["system"]).best["system"]["rule"] is Rule.SHORTEST
 
 
+def test_the_finalists_at_the_end_of_a_range_are_no_near_copies():
+    result = search(lambda x, rng: 100 * x + rng.normal(), {"x": (3.0, 8.0)}, budget=400)
+    raced = np.sort(result.to_pandas().x[result.search["finalists"]])
+    assert result.best["system"] == {"x": 3} and len(raced) > 1 and np.diff(raced).min() > 0.005
+
+
 def test_an_edited_choice_is_another_model(tmp_path):
     def rules(far):
         def rare(x):
