@@ -11,6 +11,7 @@ NAMES = [
     "forecast",
     "questions",
     "comparing",
+    "long_runs",
     "futures",
     "uncertain",
     "search",

@@ -133,7 +133,7 @@ def conclude(engine: Engine, stopped_by: StoppedBy, timing: Timing, carried: int
         result["limits"] = [limit.model_dump(exclude_none=True) for limit in job.spec.subject_to]
     leaders = engine.question.resting_on(now) if len(engine.facts.with_sketches) > len(engine.facts.outputs) else []
     engine.question.complete(answer, now, context)
-    add_series(answer, context, leaders, now.verdict)
+    add_series(answer, context, now, leaders)
     if engine.question.tries_worlds:
         add_uncertainty(answer, now, context)
     for stage in context.stages:

@@ -14,6 +14,7 @@ from validation.comparisons import comparison_claims
 from validation.futures import futures_claims
 from validation.hard_claims import hard_claims, warning_rate
 from validation.hard_questions import hard_question_claims
+from validation.long_runs import long_run_claims
 from validation.published import all_checks
 from validation.questions import question_claims
 from validation.searches import search_claims
@@ -25,7 +26,14 @@ MOST_WARNED = 0.05  # of the runs on normal output
 
 def all_claims(runs: int = RUNS) -> list[Claim]:
     questions = question_claims(runs) + hard_question_claims(runs) + futures_claims(runs) + uncertain_claims(runs)
-    return usual_claims(runs) + hard_claims(runs) + questions + search_claims(runs) + comparison_claims(runs)
+    return (
+        usual_claims(runs)
+        + hard_claims(runs)
+        + questions
+        + search_claims(runs)
+        + comparison_claims(runs)
+        + long_run_claims(runs)
+    )
 
 
 def command_line() -> argparse.ArgumentParser:

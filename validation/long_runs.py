@@ -22,7 +22,7 @@ FIXED = {  # a length that is too short, and one that is long enough
     "busy": (50, 1600),
     "centres": (16, 400),
     "too full": (100, 1600),
-    "week of hours": (100, 672),
+    "week of hours": (150, 672),
     "slow approach": (100, 6400),
 }
 

@@ -16,8 +16,8 @@ from shortlist.procedures.statistics import settling
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.procedures.statistics.settling import PARTS, Shift
 
-WANTED_MEMORY = 0.3
-DRIFT_TIMES = 4.0  # how much longer runs should be that drift, of which the tests say no more
+WANTED_MEMORY = 0.25
+FADING_TIMES, DRIFT_TIMES = 4.0, 10.0  # a guess at how much longer runs should be whose drift is fading, or is not
 SMALL_BESIDE_GAP = 0.02  # a drift below this share of a system's distance from the leader cannot matter
 PLAINLY = 2.5  # standard errors
 
@@ -35,7 +35,7 @@ class Standard(NamedTuple):
 
 
 EAGER = Standard(0.05, 0.05, WANTED_MEMORY, 0.0)
-RELUCTANT = Standard(0.01, 0.1, 0.4, 2.0)
+RELUCTANT = Standard(0.025, 0.1, 0.3, 2.0)
 
 
 class Look(NamedTuple):
@@ -86,7 +86,7 @@ def doubts_of(
     leader = looks[front[0]]
     level = standard.level / (len(tracks) * (2 + paired))
     together, found = _together([looks[each] for each in front]), dict[int, list[Doubt]]()
-    shared = [] if together is None else list(_drifts(together, tracks, level, standard.least))
+    shared = list(_drifts(together, tracks, level, standard.least))
     memories = {each: [settling.memory(parts) for parts in look.parts] for each, look in looks.items()}
     alike = [each for each in front if looks[each].length == leader.length]
     usual, runs = np.mean([memories[each] for each in alike], axis=0), np.mean([len(looks[i].numbers) for i in alike])
@@ -97,7 +97,7 @@ def doubts_of(
         if paired and system != front[0] and (apart := look.less(leader)):
             gaps = SMALL_BESIDE_GAP * abs(apart.means)
             drifts += _drifts(apart, tracks, level / len(looks), 2 * RELUCTANT.least, gaps, leader.means)
-        found[system] = drifts + shared * (system in leads)
+        found[system] = drifts + shared * (system in alike)
         error = settling.memory_error(len(look.numbers))
         for j, own in enumerate(memories[system]):
             if system in shares_memory:  # the worst of many would be mostly chance
@@ -116,7 +116,7 @@ def _of_memory(look: Look, place: int, track: Track, memory: float) -> Doubt:
     return Doubt(place, "memory", settling.times_longer(memory, WANTED_MEMORY), improves)
 
 
-def _together(looks: Sequence[Look]) -> Look | None:
+def _together(looks: Sequence[Look]) -> Look:
     """Average several systems run by run, which shows a drift that they share. One system stands for itself."""
     first = looks[0]
     alike = [each for each in looks if each.length == first.length]
@@ -149,4 +149,5 @@ def _drifts(
         small = max(least * track.matters(means[j]), 1e-9 * abs(means[j]), 0.0 if gaps is None else gaps[j])
         for kind, shift in shifts:
             if shift.shows(level / len(shifts), small):
-                yield Doubt(j, kind, DRIFT_TIMES if kind == "drift" else 1.0, track.sign * shift.size >= 0)
+                times = 1.0 if kind == "cut" else FADING_TIMES if settling.is_fading(parts, np.inf) else DRIFT_TIMES
+                yield Doubt(j, kind, times, track.sign * shift.size >= 0)

@@ -12,7 +12,7 @@ from shortlist.engine.long_run.verdict import Verdict, races_in
 from shortlist.engine.results import CurveJson, WarmupJson, number
 from shortlist.engine.stages.curves import Curves
 from shortlist.engine.stages.stage import Context
-from shortlist.engine.standing import Answer
+from shortlist.engine.standing import Answer, Standing
 from shortlist.models.periods.sketch import CUT, LENGTH, MEAN, STRETCHES, edges_of
 from shortlist.models.streams import pack
 from shortlist.models.systems import describe
@@ -20,9 +20,9 @@ from shortlist.models.systems import describe
 MOST_DRAWN = 5  # systems
 
 
-def add_series(answer: Answer, context: Context, front: list[int], verdict: Verdict | None) -> None:
+def add_series(answer: Answer, context: Context, now: Standing, front: list[int]) -> None:
     """Give a result its `series`, those of the `front` first, and its `warmup` if the job has one."""
-    result, curves = answer.result, dict[int, Curves]()
+    result, verdict, curves = answer.result, now.verdict or Verdict(), dict[int, Curves]()
     raced = dict[int, Curves]()
     for race in races_in(context):
         own = race.curves
@@ -30,12 +30,12 @@ def add_series(answer: Answer, context: Context, front: list[int], verdict: Verd
     for stage in (each for each in context.stages if not isinstance(each, LengthPilot)):
         curves |= dict.fromkeys(stage.curves.sums, stage.curves)
     if context.job.spec.model.warmup is not None:
-        result["warmup"] = _warmup(context, curves | raced, verdict or Verdict())
-        _add_notes(answer, context, verdict or Verdict())
+        result["warmup"] = _warmup(context, curves | raced, verdict)
+        _add_notes(answer, context, verdict)
     if not raced:
         return
-    longest_in = sorted(raced, key=lambda system: (-raced[system].count(system), system))
-    others = (each for each in longest_in if not (verdict and each in verdict.flattered))  # which would set the scale
+    best_first = now.index(np.argsort(-now.moments.mean, kind="stable")).tolist()
+    others = (each for each in best_first if each in raced and each not in verdict.flattered)
     ranked = dict.fromkeys([*(each for each in front if each in raced), *others])
     result["series"] = [each for system in list(ranked)[:MOST_DRAWN] for each in _drawn(system, raced[system], context)]
     drawn = list(dict.fromkeys(each["output"] for each in result["series"]))

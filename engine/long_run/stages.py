@@ -11,6 +11,7 @@ import numpy as np
 from shortlist.base.errors import InputError
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.long_run.closer_look import CloserLook
 from shortlist.engine.long_run.pilot import RUNS, LengthPilot
 from shortlist.engine.long_run.verdict import verdict_on
 from shortlist.engine.stages.stage import Context, Stage, StartOver
@@ -39,41 +40,46 @@ def with_lengths(
 ) -> Iterator[Stage]:
     """Yield a pilot, if the job must find its lengths, and then the `stages` on the budget that it leaves.
 
-    If they are `tested`, they start over once they have ended, should their own runs prove too short.
+    If they are `tested`, their own runs are looked at once they have ended. Should those prove too short, they start
+    over on longer ones. A length that is fixed gets further runs instead, if the test needs them.
     """
-    model, budget = question.spec.model, question.spec.budget
-    if model.warmup is None or (not budget.periods and (model.length or not model.warmup)):
-        yield from stages()
-        return
-    asked = context.job.but(budget=budget)
-    if model.length:
-        context.job = _within(context.job, asked, 0, 0, model.length)
-        yield from stages()
-        return
-    pilot = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
-    pilot = pilot or _pilot(context, asked, question)
-    yield pilot
-    context.lengths = _lengths(pilot, context)
-    spent = pilot.told + pilot.abandoned[0], pilot.curves.periods + pilot.abandoned[1]
-    longest = pilot.own_length or length_on(int(pilot.rungs.max()), pilot.warmup)
-    context.job = _within(context.job, asked, *spent, longest)
+    model, budget, pilot = question.spec.model, question.spec.budget, None
+    if model.length and budget.periods:
+        context.job = _within(context.job, context.job.but(budget=budget), 0, 0, model.length)
+    elif not model.length and (model.warmup or budget.periods):
+        pilot = yield from _finding_lengths(context, question)
     yield from stages()
-    later = [each for each in context.stages if not (each.repeats or each is pilot)]
-    if not tested or pilot.own_length or not model.warmup or asked.table.grows:
-        return
-    if any(stage.cut_short or not stage.finished for stage in later) or not _has_room(context, later):
+    if not (tested and model.warmup) or context.job.table.grows:  # a search leaves no budget for more
         return
     verdict = verdict_on(context, question.resting_on(question.standing(context)))
-    if verdict.doubts and pilot.lengthen(verdict.doubts, verdict.front):
+    if pilot is None or pilot.own_length:
+        if not verdict.doubts and any((lacking := verdict.lacking).values()):
+            yield CloserLook(context, lacking)
+        return
+    later = [each for each in context.stages if not (each.repeats or each is pilot)]
+    if verdict.doubts and _can_start_over(context, later) and pilot.lengthen(verdict.doubts, verdict.front):
         pilot.abandoned[0] += sum(stage.told for stage in later)
         pilot.abandoned[1] += sum(stage.curves.periods for stage in later)
         raise StartOver
 
 
-def _has_room(context: Context, stages: Sequence[Stage]) -> bool:
-    """Tell whether the budget would bear these stages again, on runs up to four times as long."""
+def _finding_lengths(context: Context, question: OfLongRuns) -> Generator[Stage, None, LengthPilot]:
+    """Yield the pilot, which stands when the stages start over, and then give the job its lengths and what is left."""
+    asked = context.job.but(budget=question.spec.budget)
+    pilot = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
+    yield (pilot := pilot or _pilot(context, asked, question))
+    context.lengths = _lengths(pilot, context)
+    spent = pilot.told + pilot.abandoned[0], pilot.curves.periods + pilot.abandoned[1]
+    longest = pilot.own_length or length_on(int(pilot.rungs.max()), pilot.warmup)
+    context.job = _within(context.job, asked, *spent, longest)
+    return pilot
+
+
+def _can_start_over(context: Context, stages: Sequence[Stage]) -> bool:
+    """Tell whether these stages ran to their end, and the budget would bear them again on runs four times as long."""
     budget, told = context.job.spec.budget, sum(stage.told for stage in stages)
-    return (budget.replications or math.inf) >= (5 if budget.periods else 2) * told
+    ended = all(stage.finished and not stage.cut_short for stage in stages)
+    return ended and (budget.replications or math.inf) >= (5 if budget.periods else 2) * told
 
 
 def _pilot(context: Context, asked: Job, question: OfLongRuns) -> LengthPilot:

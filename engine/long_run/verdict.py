@@ -9,8 +9,9 @@ import numpy as np
 
 from shortlist.base.wording import Message
 from shortlist.engine.claims.exclusions import NAMED
+from shortlist.engine.long_run.closer_look import CloserLook, runs_lacking
 from shortlist.engine.long_run.doubts import DRIFT_TIMES, RELUCTANT, Doubt, Look, doubts_of
-from shortlist.engine.long_run.tracks import Tracks, shown_name
+from shortlist.engine.long_run.tracks import Track, Tracks, shown_name
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context
 from shortlist.models.periods.sketch import CUT, LENGTH
@@ -18,7 +19,7 @@ from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import describe
 from shortlist.procedures import Report
 from shortlist.procedures.protocol.guarantees import no_claim, on_basis, qualified
-from shortlist.procedures.statistics.settling import PARTS
+from shortlist.procedures.statistics.settling import PARTS, trend
 
 MOST_TESTED = 300  # systems: those that the answer rests on, and then those that were run most
 MOST_TIMES = 32.0  # beyond which short runs say no more of the length that is needed
@@ -35,7 +36,18 @@ class Verdict:
     front: list[int] = field(default_factory=list)
     doubts: dict[int, list[Doubt]] = field(default_factory=dict)
     flattered: list[int] = field(default_factory=list)
-    outputs: list[str] = field(default_factory=list)
+    tracks: list[Track] = field(default_factory=list)
+
+    @property
+    def lacking(self) -> dict[int, int]:
+        """The further runs of each system that the test would need, to see a drift that matters."""
+        found = {}
+        for system, look in self.looks.items():
+            drifts = (trend(parts, look.cut / look.length).std() for parts in look.parts)
+            sizes = (track.matters(mean) or np.inf for track, mean in zip(self.tracks, look.means, strict=True))
+            spread = max((float(drift / size) for drift, size in zip(drifts, sizes, strict=True)), default=0.0)
+            found[system] = runs_lacking(len(look.numbers), look.length, spread)
+        return found
 
     @property
     def needed(self) -> tuple[int, int] | None:
@@ -72,9 +84,12 @@ def verdict_on(context: Context, resting_on: list[int]) -> Verdict:
     for system in dict.fromkeys([*front, *sorted(counts, key=lambda each: (-counts[each][0], each))[:MOST_TESTED]]):
         curves = max((race.curves for race in races), key=lambda each: each.count(system))
         (keys, runs), sketches = curves.runs(pack(system, 0), pack(system + 1, 0)), curves.sketches(system)
+        for more in (each.curves for each in context.stages if isinstance(each, CloserLook) and each.told):
+            more_keys, more_runs = more.runs(pack(system, 0), pack(system + 1, 0))
+            keys, runs = np.append(keys, more_keys), np.concatenate([runs, more_runs])
         longest = sketches[np.nanargmax(sketches[:, LENGTH])]
         looks[system] = Look(unpack(keys)[1], tracks.of_runs(system, runs), round(longest[LENGTH]), round(longest[CUT]))
-    found = Verdict(looks, front, outputs=[shown_name(each.name) for each in tracks.tracks])
+    found = Verdict(looks, front, tracks=tracks.tracks)
     if not tracks.tracks:
         return found
     anchors = front or list(looks)[:1]  # with no system chosen, every one is ruled out and none must settle
@@ -93,14 +108,15 @@ def about_the_long_run(report: Report, verdict: Verdict | None, context: Context
     if verdict is None or not verdict.doubts:
         if (guarantee := report.guarantee).kind != "none":
             doubted = guarantee.caveat if guarantee.caveat and guarantee.caveat.code == "not_normal" else None
-            guarantee = qualified(on_basis(guarantee, "empirical", doubted), Message("of_the_long_run"))
+            length = verdict.looks[verdict.front[0]].length if verdict and verdict.front else None
+            guarantee = qualified(on_basis(guarantee, "empirical", doubted), Message("of_the_long_run", length=length))
         return replace(report, guarantee=guarantee)
     system, own = next(iter(verdict.doubts.items()))
     look, (cut, length) = verdict.looks[system], verdict.needed or (0, 0)
     warning = Message(
         "runs_too_short",
         kind=min(own, key=lambda each: each.kind == "cut").kind,
-        output=verdict.outputs[own[0].track],
+        output=shown_name(verdict.tracks[own[0].track].name),
         count=len(verdict.doubts),
         names=[f"{describe(context.job.table.row(each)):.80}" for each in list(verdict.doubts)[:NAMED]],
         had=look.length,

@@ -31,6 +31,7 @@ def run(tmp_path_factory):
     ("script", "best"),
     [
         ("clinic_simpy.py", "nurses=2, doctors=3"),
+        ("factory_simpy.py", "cutters=2, welders="),
         ("call_centre_ciw.py", "agents=6, lines=10"),
         ("evacuation_mesa.py", "exits=2, stewards=1"),
         ("inventory_simopt.py", "s=700, S=900"),

@@ -92,6 +92,16 @@ def test_a_fixed_run_that_is_too_short_gets_no_claim_and_its_advice_leads_to_one
     assert longer.best["index"] == 0 and longer.guarantee["kind"] == "pgs"
 
 
+def test_a_slow_approach_is_seen_though_the_race_ends_at_once():
+    def fading(level, start, rng):
+        return level + (start - level) * np.exp(-np.arange(100) / 300) + rng.normal(0, 5, (100, 2))[:, start % 2]
+
+    systems = [{"level": 20, "start": 27}, {"level": 21, "start": 16}]
+    results = [select(fading, systems, delta=0.5, seed=seed) for seed in range(5)]
+    assert all(each.guarantee["kind"] == "none" and each.systems["n"].max() < 30 for each in results)
+    assert select(fading, systems, delta=0.5, budget=60).replications <= 60
+
+
 def test_too_small_a_cut_is_told_apart_from_too_short_a_run():
     result = select(systems=[{"level": 100, "time": 2}, {"level": 130, "time": 2}], warmup=1, length=200)
     assert "the start still shows after the cut" in result.warnings[0] and result.warmup["needed"] == 200

@@ -33,7 +33,9 @@ def _never_settles(system: str, output: str, length: int, first: float, last: fl
 
 
 TEMPLATES: Templates = {
-    "of_the_long_run": "The means are long-run means, after a warm-up.",
+    "of_the_long_run": lambda length: (
+        f"The means are long-run means, as far as {f'runs of {length:,} periods' if length else 'the runs'} can show."
+    ),
     "leaves_out_unsettled": lambda count, names: f"This leaves out {some_systems(count, names)} that never settled.",
     "not_settled": "the runs are too short to show the long-run means",
     "runs_too_short": Advised(
