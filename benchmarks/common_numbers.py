@@ -12,18 +12,22 @@ BOTH = [{"output": name, "goal": "max", "delta": 1.5} for name in "ab"]
 
 def unshared(means, sd=3.0):
     """A model whose systems draw nothing in common, whatever their streams."""
-    return {"model": "normal", "model_params": {"means": np.asarray(means, dtype=float), "sd": sd}, "delta": 1.0}
+    return {
+        "model": "normal",
+        "model_params": {"means": np.asarray(means, dtype=float), "sd": sd, "correlation": 0.0},
+        "delta": 1.0,
+    }
 
 
 @shortlist.vectorized
-def two_outputs(i, a, b, rng):
+def two_outputs(i, mean_a, mean_b, rng):
     own = rng.normal(size=80)[np.arange(len(i))[:, None], 2 * i.astype(int)[:, None] + [0, 1]]
-    return {"a": a + 3 * own[:, 0], "b": b + 3 * own[:, 1]}
+    return {"a": mean_a + 3 * own[:, 0], "b": mean_b + 3 * own[:, 1]}
 
 
 def with_two_outputs(**question):
     a, b = np.random.default_rng(0).normal(0, 2, (2, 40))
-    return {"model": two_outputs, "systems": [{"i": i, "a": a[i], "b": b[i]} for i in range(40)], **question}
+    return {"model": two_outputs, "systems": [{"i": i, "mean_a": a[i], "mean_b": b[i]} for i in range(40)], **question}
 
 
 def problems():

@@ -7,7 +7,7 @@ from typing import Any
 from shortlist.base.errors import InputError
 from shortlist.procedures.futures.measures import RACES
 from shortlist.procedures.measures.measure import OBJECTIVE
-from shortlist.procedures.protocol.procedure import MOST_KEPT, Problem, Procedure, check_memory, check_range
+from shortlist.procedures.protocol.procedure import Problem, Procedure, check_memory, check_range
 from shortlist.procedures.protocol.state import OutdatedState
 from shortlist.procedures.race.by_bounds import RaceByBounds
 from shortlist.procedures.race.pairing import MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN
@@ -15,6 +15,7 @@ from shortlist.procedures.race.pairwise import PairwiseRace
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
+from shortlist.procedures.race.trial import TrialRace, UnpairedRace
 
 MOST_PAIRS = 100_000  # leaders times systems, in the pairwise form of the top few or of limits
 
@@ -24,8 +25,9 @@ class Race(SeparateRace):
 
     Variances may be unknown and unequal, with or without CRN. Stopped early, it reports the larger delta that
     its data support, so it takes `delta`, a budget or both. The pairwise form tests each rival against the leader,
-    and is used up to 70 systems, or 2,000 under CRN. The separate form bounds each system alone, so that only the
-    leader pays for k. Both allow for rare jumps once the output has shown one, and with `bounds` assume nothing
+    and is used up to 70 systems, or 2,000 if a short trial shows that CRN helps. The separate form bounds each
+    system alone, so that only the leader pays for k.
+    Both allow for rare jumps once the output has shown one, and with `bounds` assume nothing
     of its distribution. `top`, `stop_at`, `delta=0` and a job's `subject_to` ask other questions of it, which
     gain from CRN as much. An objective or a limit may be a quantile or a ratio of means.
     """
@@ -43,9 +45,11 @@ class Race(SeparateRace):
         if k == 1:
             return cls
         most = MOST_PAIRWISE if not crn else MOST_PAIRS // params.top if several else MOST_PAIRWISE_UNDER_CRN
-        small = k <= most and k * (params.n0 or 0) <= MOST_KEPT
         # A user's subclass overrides parts of the separate form, so it is given that.
-        if params.form == "pairwise" or (params.form is None and params.paired is None and small and cls is Race):
+        free = params.form is None and params.paired is None and cls is Race
+        if free and crn and not several and k > MOST_PAIRWISE and TrialRace.fits(params, problem):
+            return TrialRace
+        if params.form == "pairwise" or (free and PairwiseRace.holds(params, k, most)):
             return PairwiseRace
         if several:
             return RaceByBounds
@@ -64,6 +68,7 @@ class Race(SeparateRace):
         if "judged_under" in state:
             raise OutdatedState
         forms: dict[str, type[AnyRace]] = {"paid": PairwiseRace, "reference": PairedRace, "leaders": RaceByBounds}
+        forms |= {"trial": TrialRace, "later": UnpairedRace}
         form = next((form for mark, form in forms.items() if mark in state), cls)
         form = RACES[problem.across] if problem.futures else form
         procedure = form(params, problem)

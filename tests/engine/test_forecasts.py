@@ -2,6 +2,7 @@
 
 import signal
 import time
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -154,3 +155,35 @@ def test_a_faulty_model_is_found_before_the_job(no_table):
         shortlist.estimate(slow, {"y": [1, 2]}, goal="max", delta=1, workers=0)
     found = shortlist.estimate(lambda s, rng: 1.0 * s["x"], {"x": [1, 2]}, goal="max", delta=1, workers=0)
     assert found.warnings and "Warning: " in str(found)
+
+
+def test_tied_systems_are_not_said_to_be_nearly_done():
+    class Enough(BaseException):
+        pass
+
+    def watch(report):
+        reports.append(report)
+        if report["replications"] > 100_000:
+            raise Enough
+
+    def select(delta):
+        model = {"means": [0, 0], "correlation": 0}
+        clock = shortlist.VirtualClock(4, seconds=0.01)
+        with pytest.raises(Enough):
+            shortlist.select("normal", model_params=model, delta=delta, seed=2, workers=clock, progress=watch)
+
+    reports = []
+    select(1e-4)
+    forecast = [each for each in reports if each["remaining"]]
+    assert forecast and all(each["remaining"]["replications"][1] > 100 * each["replications"] for each in forecast)
+    select(0)
+    assert reports[-1]["no_end_in_sight"] and "no end in sight" in summary(reports[-1])
+
+
+def test_an_estimate_simulates_more_where_the_first_stage_leaves_its_range_too_wide():
+    def first_stage(step):
+        model = {"means": step * np.arange(12), "sd": 1, "correlation": 0}
+        with patch("shortlist.engine.forecast.estimation.MULTIPLES", ()):
+            return shortlist.estimate("normal", model_params=model, delta=0.1, seed=1, workers=0).first_stage
+
+    assert first_stage(10) == 120 < first_stage(0.1)

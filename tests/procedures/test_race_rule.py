@@ -100,8 +100,7 @@ def test_the_leader_does_not_run_far_ahead_of_its_last_rival(form):
     [
         (70, {}, "pairwise"),
         (71, {}, "separate"),
-        (2000, {"crn": True}, "pairwise"),
-        (2001, {"crn": True}, "separate"),
+        (70, {"crn": True}, "pairwise"),
         (5, {"form": "separate"}, "separate"),
         (200, {"form": "pairwise"}, "pairwise"),
         (5, {"crn": True, "paired": False}, "separate"),
