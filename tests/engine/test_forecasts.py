@@ -2,6 +2,7 @@
 
 import signal
 import time
+from contextlib import suppress
 from unittest.mock import patch
 
 import numpy as np
@@ -157,27 +158,28 @@ def test_a_faulty_model_is_found_before_the_job(no_table):
     assert found.warnings and "Warning: " in str(found)
 
 
+def progress_on_a_tie(delta):
+    """The report after 5,000 replications, with rehearsals that were all made at the start."""
+    run, seen = in_process(draft(**normal([0, 0], delta=delta, seed=2)).checked()), []
+
+    def watch(run):
+        if not run.forecaster.totals and run.engine.told:
+            run.forecaster.totals.append((run.engine.told, 100))
+        if run.engine.told > 5000:
+            seen.append(run.progress())
+            raise KeyboardInterrupt
+
+    run.watchers.append(watch)
+    with suppress(KeyboardInterrupt):
+        run.drive()
+    return seen[0]
+
+
 def test_tied_systems_are_not_said_to_be_nearly_done():
-    class Enough(BaseException):
-        pass
-
-    def watch(report):
-        reports.append(report)
-        if report["replications"] > 100_000:
-            raise Enough
-
-    def select(delta):
-        model = {"means": [0, 0], "correlation": 0}
-        clock = shortlist.VirtualClock(4, seconds=0.01)
-        with pytest.raises(Enough):
-            shortlist.select("normal", model_params=model, delta=delta, seed=2, workers=clock, progress=watch)
-
-    reports = []
-    select(1e-4)
-    forecast = [each for each in reports if each["remaining"]]
-    assert forecast and all(each["remaining"]["replications"][1] > 100 * each["replications"] for each in forecast)
-    select(0)
-    assert reports[-1]["no_end_in_sight"] and "no end in sight" in summary(reports[-1])
+    now = progress_on_a_tie(1e-4)
+    needed = now["replications"] * (now["guarantee"]["delta"] / 1e-4) ** 2
+    assert now["remaining"]["replications"][1] == pytest.approx(needed, rel=0.3)
+    assert "no end in sight" in summary(progress_on_a_tie(0))
 
 
 def test_an_estimate_simulates_more_where_the_first_stage_leaves_its_range_too_wide():
