@@ -187,7 +187,11 @@ class Field:
         names, n, guarantee = labels(self.table, [i, best]), self.systems["n"], self.question.result["guarantee"]
         text = f"{names[i]} has a better sample {self.question.statistic} than {names[best]}, yet was set aside"
         text += f" (as with {counted(others, 'other system')})." if others else "."
-        text += f" The procedure ruled it out on the data at that time: it has {n[i]:,} replications, to {n[best]:,}."
+        if n[i] == n[best]:
+            text += " The two are close, and the procedure keeps its leader unless another is clearly ahead."
+        else:
+            counts = f"it has {n[i]:,} replications, to {n[best]:,}"
+            text += f" The procedure ruled it out on the data at that time: {counts}."
         if self.question.paired and n[i] != n[best]:
             text += " Under common random numbers, only means over the same replications can be compared."
         of_means = self.question.result.get("details", {}).get("statistic", "mean") == "mean"

@@ -112,9 +112,9 @@ export async function jobPage(id, signal) {
     upper.hidden = Boolean(job.finished_at || round) && !now?.replications;
     workers.element.hidden = Boolean(spec.model.external);
     course.hidden = !story || upper.hidden;
-    effort.element.hidden = abandoned || upper.hidden || job.status === "waiting";
+    effort.element.hidden = compares || abandoned || upper.hidden || job.status === "waiting";
     standard.element.hidden = Boolean(compares || result?.details.known_objective || now?.search); // it has no sample means to speak of
-    lower.hidden = compares || effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
+    lower.hidden = effort.element.hidden || Boolean(result?.details.known_objective) || now?.search?.stage === "search";
     survivors.show(job.k, result ? [] : reports, view?.survival);
     standard.show(reports);
     workers.show(reports);
