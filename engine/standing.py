@@ -94,6 +94,11 @@ class Standing:
     def add_to_progress(self, progress: ProgressJson) -> None:
         """Add the question's own keys to a progress report."""
 
+    def live_view(self) -> tuple[SystemTable, Arrays, int | None]:
+        """Return the systems, their arrays and the leader's index, as the charts of a running job show them."""
+        best = self.best()
+        return self.table.snapshot(), self.live_systems(), best["index"] if best else None
+
     def live_systems(self) -> Arrays:
         """Return the arrays that the charts of a running job are drawn from."""
         return self.systems()

@@ -9,6 +9,7 @@ import numpy as np
 from shortlist.engine.results import Arrays, FutureBest, FutureRow, ProgressJson, SystemRow, number
 from shortlist.engine.standing import Answer, Standing
 from shortlist.models.futures import CrossedTable
+from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats
 
 OF_A_ROW = ("low", "high", "shortfall", "best_within", "estimate", "estimate_error")  # arrays that no system has
@@ -19,9 +20,17 @@ class FuturesStanding(Standing):
 
     table: CrossedTable
 
+    def live_systems(self) -> Arrays:
+        return _by_system(self.systems(), self.table)
+
+    def live_view(self) -> tuple[SystemTable, Arrays, int | None]:
+        best = self.best()
+        index = best["index"] // self.table.future_count if best else None
+        return self.table.systems.snapshot(), self.live_systems(), index
+
     def add_to_progress(self, progress: ProgressJson) -> None:
         if best := progress["best"]:
-            progress["best"] = _system_row(best["index"], self.table, _by_system(self.systems(), self.table))
+            progress["best"] = _system_row(best["index"], self.table, self.live_systems())
         progress["survivor_count"] = len(np.unique(self.report.survivors // self.table.future_count))
 
 

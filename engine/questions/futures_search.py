@@ -54,7 +54,7 @@ class FuturesSearchStanding(FuturesStanding):
         return [] if self.indices is None else list((self.indices[::count] // count).tolist())
 
     def live_systems(self) -> Arrays:
-        systems = self.systems()
+        systems = super().live_systems()
         return systems | {"finalist": systems["n"] > 0}
 
     def add_to_progress(self, progress: ProgressJson) -> None:

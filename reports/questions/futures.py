@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.base.wording.phrases import amount, counted, percent
+from shortlist.base.wording.phrases import amount, percent
 from shortlist.engine.results import Arrays, FutureRow
 from shortlist.models.systems import SystemTable, describe
 from shortlist.reports.charts.forms import FuturesCell, FuturesGrid, KeptRuns, Overview, Pictures
@@ -146,7 +146,7 @@ class FuturesTelling(SelectionTelling):
 
     def choice(self) -> str:
         best, count = self.result["best"], len(self.futures)
-        name, every = self.names[best["index"]], f"the {counted(count, 'future')}"
+        name, every = self.names[best["index"]], f"the {count} futures" if count > 1 else "the one future"
         if self.question.kind == "none" or not self.own:
             return f"{name} looks best"
         if self.across == "mean":
@@ -156,7 +156,7 @@ class FuturesTelling(SelectionTelling):
             figure = f"{self._about(best['estimate'])} in the worst of {every} ({self.futures[worst]})"
             return f"Choose {name}, whose {self.subject} is {figure}"
         if not best["estimate"]:
-            return f"Choose {name}, which {'is' if self.question.known else 'looks'} the best in each of {every}"
+            return f"Choose {name}, which {'is' if self.question.known else 'looks'} the best in {'each of ' * (count > 1)}{every}"
         near = f"at most {self._about(best['estimate'])} from the best that each allows"
         return f"Choose {name}, the safest over {every}: its {self.subject} is {near}"
 
@@ -171,7 +171,7 @@ class FuturesTelling(SelectionTelling):
             f"{self._figure(row['shortfall'])} {where(self.result, [self.futures[row['future']]])}" for row in dear
         ]
         more = f", and less in {len(parts) - MOST_NAMED} more" * (len(parts) > MOST_NAMED)
-        free = [self.futures[row["future"]] for row in self.own if row not in dear]
+        free = [self.futures[row["future"]] for row in self.own if row not in dear and not more]
         text = f"Against each future's own best it gives up {'about ' * (not self.question.known)}"
         return f"{text}{joined(parts[:MOST_NAMED])}{more}{f', but nothing {where(self.result, free)}' * bool(free)}."
 

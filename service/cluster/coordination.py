@@ -40,10 +40,8 @@ def coordinate(briefing: Briefing, pool: Executor, orders: Orders, post: Callabl
         send("checkpoint", run.save())
 
     def view(run: Run) -> None:
-        now = answer.standing(run.engine)
-        best = now.best()
-        table, systems = now.table.snapshot(), now.live_systems()
-        post("view", overview(table, systems, job.sign, job.common.batch_means, best and best["index"]))
+        table, systems, best = answer.standing(run.engine).live_view()
+        post("view", overview(table, systems, job.sign, job.common.batch_means, best))
 
     saving = checkpoints(save, job, briefing["checkpoint_seconds"])
     run.watchers += [obey, forecasts, reports(lambda now: post("progress", now)), saving]

@@ -11,6 +11,10 @@ import pytest
 from support.results import answer
 
 import shortlist
+from shortlist.base import archive
+from shortlist.drafting.draft import draft, draft_search
+from shortlist.engine.answer import standing
+from shortlist.engine.run import in_process
 
 SIZES = {"size": [10, 12, 14, 16, 18, 20]}
 DEMANDS = {"demand": [10, 12, 18]}
@@ -110,6 +114,40 @@ def test_the_answer_is_the_same_on_any_workers():
         1, abs=0.2
     )
     assert "worse with demand=10 or demand=12; better with demand=18" in str(here)
+
+
+@pytest.mark.parametrize("searches", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_crash_in_any_stage_changes_nothing_and_a_running_job_shows_systems(searches):
+    settings = JOB | {"futures": DEMANDS, "baseline": {"size": 12}, "delta": "3%", "budget": 900}
+    job = (
+        draft_search(shop, {"size": (5.0, 25.0)}, **settings) if searches else draft(shop, SIZES, **settings)
+    ).checked()
+    run, saved = in_process(job, shortlist.VirtualClock(3)), {}
+
+    def watch(run):
+        table, systems, best = standing(run.engine).live_view()
+        leader = run.progress()["best"]
+        assert len(table) == len(systems["n"]) and (best is None or table.row(best) == leader["system"])
+        saved[run.engine.place] = archive.encode(run.save())
+
+    run.watchers.append(watch)
+    whole, keys = run.drive().result, ("best", "futures", "best_by_future", "confirmation", "replications")
+    assert len(saved) >= (10 if searches else 5)
+    for data in saved.values():
+        again = in_process(job, None, archive.decode(data)).drive().result
+        assert [again[key] for key in keys] == [whole[key] for key in keys]
+
+
+def test_each_system_gets_its_warm_up_in_each_future():
+    def filling(size, demand, rng):
+        level = 30.0
+        while True:
+            level = 0.5 * level + rng.normal(0, 0.3 + size / 100)
+            yield {"cost": true_cost(size, demand) + level}
+
+    result = select(filling, {"size": [12, 18]}, across="worst", warmup="auto")
+    assert [row.mean for row in result.futures] == pytest.approx([12, 12, 27, 18, 18, 18], abs=0.3)
+    assert result.warmup["future"] == [0, 1, 2, 0, 1, 2]
 
 
 def test_limits_hold_in_every_future_and_each_has_its_own_best_within_them():

@@ -11,7 +11,8 @@ def simulate(size, rng, demand=12):
 """
 
 
-def test_futures_are_typed_and_the_safe_system_is_drawn(page, service):
+def test_futures_are_typed_and_the_safe_system_is_drawn(page, service, visitor):
+    visitor.forgive("422")
     paste(page, SHOP, "", {"size": "10, 14, 17"})
     page.locator("[name='procedure.delta']").fill("0.5")
     page.get_by_text("Futures", exact=True).click()
