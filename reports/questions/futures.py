@@ -156,7 +156,8 @@ class FuturesTelling(SelectionTelling):
             figure = f"{self._about(best['estimate'])} in the worst of {every} ({self.futures[worst]})"
             return f"Choose {name}, whose {self.subject} is {figure}"
         if not best["estimate"]:
-            return f"Choose {name}, which {'is' if self.question.known else 'looks'} the best in {'each of ' * (count > 1)}{every}"
+            verb = "is" if self.question.known else "looks"
+            return f"Choose {name}, which {verb} the best in {'each of ' * (count > 1)}{every}"
         near = f"at most {self._about(best['estimate'])} from the best that each allows"
         return f"Choose {name}, the safest over {every}: its {self.subject} is {near}"
 
