@@ -19,6 +19,7 @@ from shortlist.engine.forecast.deadline import Deadline
 from shortlist.engine.forecast.remaining import NOTHING, Forecaster
 from shortlist.engine.job.job import Identity, Job
 from shortlist.engine.job.schemas import BudgetSpec
+from shortlist.engine.long_run.stages import chosen_lengths
 from shortlist.engine.questions.question import question_of
 from shortlist.engine.questions.selection import Errand
 from shortlist.engine.replications import recomputation
@@ -203,7 +204,9 @@ class Run:
             self._ended = True
             return self.conclude(stopped_by)
         except ModelFailed as failed:
-            raise answer.failure_error(self.engine.context.job, failed.failure, self.engine.context.lengths) from None
+            raise answer.failure_error(
+                self.engine.context.job, failed.failure, chosen_lengths(self.engine.context)
+            ) from None
         finally:
             self.executor.close()
 

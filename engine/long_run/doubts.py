@@ -145,6 +145,7 @@ def _drifts(
             shifts.append(("cut", Shift.of(settling.left_by_the_cut(parts))))
         if look.far is not None:
             shifts.append(("drift", settling.beside_far_run(parts, float(look.far[j]), look.far_times)))
+        if look.far is not None and look.cut <= look.length // 4:
             shifts.append(("drift", Shift.of(settling.gain_on_half(parts))))
         small = max(least * track.matters(means[j]), 1e-9 * abs(means[j]), 0.0 if gaps is None else gaps[j])
         for kind, shift in shifts:

@@ -114,18 +114,21 @@ class LengthPilot(Stage):
 
     @property
     def periods_of_one_each(self) -> int:
-        return sum(self.own_length or length_on(rung, self.warmup) for rung in self.rungs.tolist())
+        """The periods of one run of every system, at the longest length so far."""
+        return len(self.context.job.table) * (self.own_length or length_on(int(self.rungs.max()), self.warmup))
+
+    @property
+    def usual(self) -> int:
+        """The rung of the contenders, which is also that of any system that was not tried."""
+        return int(self.rungs[~self.frozen].max(initial=0))
 
     def _following(self, live: Ints) -> Request | None:
         systems = self.among[live]
         unseen = ints([each for each in systems.tolist() if not self.curves.count(each)])
         if len(unseen) == len(systems):
             return self._far_runs(unseen[:1])
-        if len(unseen) == len(systems) - 1 and not self._has_looked:
-            sketches = self.curves.sketches(next(each for each in systems.tolist() if self.curves.count(each)))
-            if not np.nanmax(sketches[:, STOPPED]):
-                self.own_length = int(np.nanmax(sketches[:, LENGTH]))
-                return None
+        if self._ends_by_itself():
+            return None
         if len(unseen):
             return self._far_runs(unseen)
         if not self._has_looked:
@@ -135,6 +138,18 @@ class LengthPilot(Stage):
             self.rungs = np.minimum(self.rungs, FAR_RUNG)  # designs that a search has only drawn may well be hopeless
             return None
         return self._runs_on(climbing) if len(climbing) else None
+
+    def _ends_by_itself(self) -> bool:
+        """Note the model's own length, if a run of the latest request ended before it was stopped."""
+        systems, first, _ = self.asked[-1]
+        sketches = np.array([self.curves.sketches(each) for each in systems.tolist() if self.curves.count(each)])
+        if not len(sketches) or np.nanmax(sketches[:, :, STOPPED], axis=1).min() == 1:
+            return False
+        rung = int(self.context.store.lengths.rungs(first).max())
+        only_run = len(self.asked) == 1
+        self.own_length = int(np.nanmax(sketches[:, :, LENGTH])) if only_run else length_on(rung, self.warmup)
+        self.rungs[:] = min(rung + 1, TOP_RUNG)  # so that no run is stopped
+        return True
 
     @property
     def _has_looked(self) -> bool:
@@ -148,8 +163,11 @@ class LengthPilot(Stage):
         look = Look(np.arange(RUNS), parts, length, cut_of(length, self.warmup))
         if rung >= FAR_RUNG:
             return look
-        far = tracks.of_runs(system, self.curves.runs(far_key, far_key + 1)[1])[:, 0, settling.FIRST : PARTS].mean(
-            axis=1
+        far = tracks.of_runs(system, self.curves.runs(far_key, far_key + 1)[1])[:, 0]
+        far = (
+            far[:, PARTS]
+            if cut_of(longest, self.warmup) > longest // 4
+            else far[:, settling.FIRST : PARTS].mean(axis=1)
         )
         return look._replace(far=far, far_times=0.75 * longest / (length - look.cut))
 
@@ -166,12 +184,10 @@ class LengthPilot(Stage):
         doubts = doubts_of(looks, tracks.tracks, front, EAGER, self.context.job.spec.crn)
         improving = [place for place, own in doubts.items() if any(each.improves for each in own)]
         for place in looks:
-            is_baseline = self.among[place] == self.context.job.baseline
             hopeless = behind[place] > HOPELESS and self.rungs[place] >= LOWEST_TO_FREEZE
             self.frozen[place] = hopeless and place not in improving
-            if is_baseline and doubts[place] and place not in front and not self._gives_up(place, looks, doubts):
-                self.frozen[place] = False
-                improving.append(place)
+        alone = [place for place in looks if place not in front and self._is_unsettled_baseline(place, looks, doubts)]
+        self.frozen[alone] |= self.rungs[alone] > self.rungs[leader]
         unsettled = [place for place in front if doubts[place]]
         for place in {*unsettled, *improving}:
             self._end_if_hopeless(place, looks[place], doubts[place], tracks)
@@ -182,15 +198,24 @@ class LengthPilot(Stage):
             self.rungs[leader] = self.rungs[[leader, *improving]].max()
         if unsettled:
             top = max(top, int(before[unsettled].max()) + _steps(doubts[leader]))
-        elif not improving:
+        elif not (improving or alone):
             top += self._free_rungs(looks, leader, tracks)
-        if unsettled or not improving:
+        if unsettled or not (improving or alone):
             self.rungs[~self.frozen] = np.maximum(self.rungs[~self.frozen], top)
-        self.rungs = np.minimum(self.rungs, TOP_RUNG)
-        if all(self._is_nearly_there(looks[place], doubts[place], tracks) for place in {*unsettled, *improving}):
+        for place in alone:
+            self.rungs[place] = max(self.rungs[place], before[place] + _steps(doubts[place]))
+        self.rungs, wanting = np.minimum(self.rungs, TOP_RUNG), {*unsettled, *improving}
+        if not alone and all(self._is_nearly_there(looks[place], doubts[place], tracks) for place in wanting):
             self.rungs[~self.frozen] = self.rungs[~self.frozen].max()
             return ints([])
         return live[self.rungs[live] > before[live]]
+
+    def _is_unsettled_baseline(self, place: int, looks: dict[int, Look], doubts: dict[int, list[Doubt]]) -> bool:
+        """Tell whether this is a baseline that should climb though it is behind, since the gain is measured from it."""
+        if self.among[place] != self.context.job.baseline or not doubts[place] or self.rungs[place] == TOP_RUNG:
+            return False
+        unabated = any(_is_unabated(looks[place].parts[each.track]) for each in doubts[place])
+        return not (unabated and self.rungs[place] >= GIVE_UP_RUNG)
 
     def _is_nearly_there(self, look: Look, doubts: list[Doubt], tracks: Tracks) -> bool:
         """Tell whether a system's long runs have only a drift that is fading, which the next rung will surely end."""
@@ -260,6 +285,11 @@ class LengthPilot(Stage):
 
     def lengthen(self, doubts: dict[int, list[Doubt]], front: Sequence[int]) -> bool:
         """Move up the systems that a race has shown to need it, and the contenders with any of the `front`."""
+        if len(others := np.setdiff1d(np.arange(len(self.context.job.table)), self.among)):  # it tried only a sample
+            order = np.argsort(np.append(self.among, others))
+            self.rungs = np.append(self.rungs, np.full_like(others, self.usual))[order]
+            self.frozen = np.pad(self.frozen, (0, len(others)))[order]
+            self.among = np.arange(len(order))
         before, contenders = self.rungs.copy(), ~self.frozen
         for system, own in doubts.items():
             place = self.among.searchsorted(system)

@@ -102,6 +102,10 @@ def _add_notes(answer: Answer, context: Context, verdict: Verdict) -> None:
         return Message(code, count=len(systems), names=names, **figures)
 
     result = answer.result
+    if (baseline := context.job.baseline) in verdict.flattered and not verdict.doubts:
+        result["warnings"].append(Message("baseline_unsettled", length=verdict.looks[baseline].length))
+    if context.job.spec.uncertain and context.job.spec.model.warmup:
+        result["notes"].append(Message("worlds_keep_the_length"))
     if verdict.flattered and not verdict.doubts:
         result["notes"].append(naming("unsettled_and_behind", sorted(verdict.flattered)))
     never = {

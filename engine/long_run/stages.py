@@ -21,6 +21,11 @@ from shortlist.procedures.statistics.arrays import Ints, ints
 
 PILOT_SHARE, IN_A_SEARCH = 0.5, 0.2  # of a budget of replications
 FINALISTS_TRIED = 3
+FEWEST_TRIED, MOST_TRIED, RUNS_OF_EACH = (
+    3,
+    500,
+    1 + 3 * RUNS,
+)  # of more systems than it can afford, the pilot tries a sample
 
 
 class OfLongRuns(Protocol):
@@ -89,19 +94,25 @@ def _pilot(context: Context, asked: Job, question: OfLongRuns) -> LengthPilot:
         return LengthPilot(context, among, question.ranks_by_objective, IN_A_SEARCH * whole, IN_A_SEARCH * periods)
     needed = (kind.first_stage(params, asked.problem()) + asked.reserved) * params.batch_means
     replications, each = min(PILOT_SHARE * whole, whole - needed), -(-needed // len(asked.table))
+    if len(among) > (most := max(int(min(MOST_TRIED, replications / RUNS_OF_EACH)), FEWEST_TRIED)):
+        among = np.sort(np.random.default_rng(asked.seed).choice(among, most, replace=False))
     return LengthPilot(context, among, question.ranks_by_objective, replications, periods, each)
 
 
 def _lengths(pilot: LengthPilot, context: Context) -> Lengths:
     """A search's designs all get the length of the best that the pilot tried."""
-    if pilot.own_length:
-        return Lengths()
-    usual = int(pilot.rungs[~pilot.frozen].max(initial=0))
-    if context.job.table.grows:
-        return Lengths(usual)
-    own = np.full(len(context.job.table), usual, dtype=np.uint8)
+    if pilot.own_length or context.job.table.grows:
+        return Lengths(pilot.usual)
+    own = np.full(len(context.job.table), pilot.usual, dtype=np.uint8)
     own[pilot.among] = pilot.rungs
-    return Lengths(usual, own.tobytes())
+    return Lengths(pilot.usual, own.tobytes())
+
+
+def chosen_lengths(context: Context) -> Lengths | None:
+    """Return the lengths of the runs, if it was the job that chose them."""
+    return (
+        None if any(isinstance(each, LengthPilot) and each.own_length for each in context.stages) else context.lengths
+    )
 
 
 def _within(job: Job, asked: Job, replications: int, periods: int, length: int) -> Job:
@@ -125,12 +136,17 @@ def for_finalists(context: Context, finalists: Ints, since: int, budget: int) ->
     Returns what it yielded.
     """
     first = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
-    if first is None or first.own_length or not first.warmup or context.lengths is None:
+    if (
+        first is None
+        or first.own_length
+        or not first.warmup
+        or context.lengths is None
+        or context.job.spec.budget.periods
+    ):
         return []
     usual, among = context.lengths.usual, np.sort(finalists[:FINALISTS_TRIED])
-    periods = 2 * IN_A_SEARCH * budget * length_on(usual, first.warmup) if context.job.spec.budget.periods else math.inf
     pilot = LengthPilot(
-        context, ints(among), first.by_objective, 2 * IN_A_SEARCH * budget, periods, budget, usual, 2 * RUNS
+        context, ints(among), first.by_objective, 2 * IN_A_SEARCH * budget, lowest=usual, first=2 * RUNS
     )
     yield pilot
     context.lengths = Lengths(int(pilot.rungs.max()), b"", since, usual)

@@ -78,10 +78,10 @@ def verdict_on(context: Context, resting_on: list[int]) -> Verdict:
     if not (races := races_in(context)):
         return Verdict()
     tracks, job = Tracks(context, races[0].curves.series, races[0].curves.names), context.job
-    counts = {system: (race.curves.count(system), race) for race in races[::-1] for system in race.curves.sums}
+    counts = {system: race.curves.count(system) for race in races[::-1] for system in race.curves.sums}
     front = [each for each in resting_on if each in counts][:MOST_TESTED]
     looks = {}
-    for system in dict.fromkeys([*front, *sorted(counts, key=lambda each: (-counts[each][0], each))[:MOST_TESTED]]):
+    for system in dict.fromkeys([*front, *sorted(counts, key=lambda each: (-counts[each], each))[:MOST_TESTED]]):
         curves = max((race.curves for race in races), key=lambda each: each.count(system))
         (keys, runs), sketches = curves.runs(pack(system, 0), pack(system + 1, 0)), curves.sketches(system)
         for more in (each.curves for each in context.stages if isinstance(each, CloserLook) and each.told):

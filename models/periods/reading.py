@@ -125,7 +125,8 @@ class Periods:
                     f"gave no value of {name} in any period after the first {figures[CUT].max():,.0f}. If some periods "
                     f"serve nobody, {RATIO}"
                 )
-            if (warning := Message("periods_without_value", output=name)) not in self.warnings:
+            warning = Message("periods_without_value", output=name)
+            if warning not in self.warnings and not np.isnan(figures[MEAN]).all():
                 self.warnings.append(warning)
         return Sketch(figures, True)
 

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -116,6 +117,22 @@ def test_a_system_that_never_settles_is_set_aside_or_ends_the_job():
     assert "fail" not in str(compared)
     with pytest.raises(shortlist.JobError, match=r"time=0\) has no long-run mean in sight"):
         select(systems=systems, goal="max")
+
+
+def test_a_baseline_that_never_settles_holds_nothing_up():
+    result = select(systems=[TANKS[0], {"level": 5, "time": 0}], baseline=1)
+    assert result.warmup["length"][0] < 1000 and "The baseline had not settled" in result.warnings[0]
+
+
+@pytest.mark.parametrize("length", [500, 3000])
+def test_a_generator_that_ends_by_itself_has_a_fixed_length(length):
+    result = select(lambda level, time, rng: islice(tank(level, 30 * time, rng), length))
+    assert result.warmup["length"] == [length] * 3 and result.warmup["needed"] > length
+
+
+def test_a_sample_stands_for_more_systems_than_the_budget_can_try():
+    result = select(systems=[{"level": 10 + j, "time": 40} for j in range(40)], budget=700)
+    assert result.best["index"] == 0 and result.guarantee["kind"] == "pgs" and result.warmup["length"][0] > 400
 
 
 @pytest.fixture
