@@ -21,6 +21,7 @@ from shortlist.engine.futures.confirming import confirmations
 from shortlist.engine.job.asking import hashed
 from shortlist.engine.job.job import Job
 from shortlist.engine.job.schemas import JobSpec
+from shortlist.engine.long_run.stages import for_finalists
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ResultJson
@@ -196,12 +197,16 @@ def over_futures(context: Context, spec: JobSpec) -> Iterator[Stage]:
         stages, levels = [*stages, levelling], levelling.means - levelling.means.mean()
     key = hashed([spec.across or "regret", spec.across == "mean" and table.futures.weights])
     yield (part := PartSearch(context, key, JOINT, joint, np.arange(count), _steering(context, levels)))
-    stages, finalists = [*stages, part], finalists + part.finalists(MOST_JOINT)
+    stages, finalists = [*stages, part], finalists + (boldest := part.finalists(MOST_JOINT))
     if not (finalists := [index for index in sorted(set(finalists)) if index * count not in context.exclusions]):
         if context.exclusions.failures:
             raise ModelFailed(context.exclusions.failures[-1])
         return
     rows = table.rows_of(finalists)
+    ranked, batch = sorted(finalists, key=lambda index: [*boldest, index].index(index)), job.common.batch_means
+    left = (job.spec.budget.replications or 0) - job.reserved * batch - sum(stage.told for stage in stages)
+    searched = JOINT * NUMBERS * batch, (FIRST_ALONE + count) * NUMBERS * batch
+    stages += yield from for_finalists(context, table.rows_of(ranked), searched, left)
     stages += yield from scaled(context, spec.procedure, rows)
     yield (race := FinalistsOverFutures(context, rows, stages))
     yield from confirmations(context, race)

@@ -55,5 +55,5 @@ class CloserLook(Stage):
     def tell(self, request: Request, values: Floats) -> None:
         """The stage's curves have kept what is needed."""
 
-    def used(self) -> Spans:
+    def used_aside(self) -> Spans:
         return Spans(pack(self.request.system, FIRST_NUMBER), self.request.count) if self.told else NO_SPANS

@@ -256,7 +256,10 @@ class LengthPilot(Stage):
 
     def _set_aside(self, place: int, look: Look) -> None:
         system, number = int(self.among[place]), pilot_number(int(self.rungs[place]), self.first)
-        self.never[str(system)], self.frozen[place] = look.length, True
+        self.frozen[place] = True
+        if self.first:  # the finalists stand as they are, and the test of their race has the last word
+            return
+        self.never[str(system)] = look.length
         reason = f"{NEVER_SETTLED}: it was still drifting after {look.length:,} periods"
         self.context.exclusions.add(Failure(system, number, reason), (0, 0.0, 0.0), np.zeros(0))
 
@@ -302,7 +305,8 @@ class LengthPilot(Stage):
             self.rungs = before
         return bool((self.rungs > before).any())
 
-    def used(self) -> Spans:
+    def used_aside(self) -> Spans:
+        """Its runs are of many lengths, so they are kept out of the table of runs."""
         spans = [Spans(pack(system, first), count) for system, first, count in self.asked]
         found = Spans.joined(NO_SPANS, *spans)
         failed = [each.system for each in self.context.exclusions.failures if str(each.system) not in self.never]

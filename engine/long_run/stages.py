@@ -17,10 +17,10 @@ from shortlist.engine.long_run.verdict import verdict_on
 from shortlist.engine.stages.stage import Context, Stage, StartOver
 from shortlist.engine.standing import Standing
 from shortlist.models.periods.lengths import Lengths, length_on
-from shortlist.procedures.statistics.arrays import Ints, ints
+from shortlist.procedures.statistics.arrays import Ints
 
 PILOT_SHARE, IN_A_SEARCH = 0.5, 0.2  # of a budget of replications
-FINALISTS_TRIED = 3
+FINALISTS_TRIED, FEWEST_RACED = 3, 5  # rows, and the values of every finalist that are left for the race
 FEWEST_TRIED, MOST_TRIED, RUNS_OF_EACH = (
     3,
     500,
@@ -75,7 +75,7 @@ def _finding_lengths(context: Context, question: OfLongRuns) -> Generator[Stage,
     yield (pilot := pilot or _pilot(context, asked, question))
     context.lengths = _lengths(pilot, context)
     spent = pilot.told + pilot.abandoned[0], pilot.curves.periods + pilot.abandoned[1]
-    longest = pilot.own_length or length_on(int(pilot.rungs.max()), pilot.warmup)
+    longest = pilot.own_length or length_on(max(context.lengths.usual, *context.lengths.own, 0), pilot.warmup)
     context.job = _within(context.job, asked, *spent, longest)
     return pilot
 
@@ -100,8 +100,11 @@ def _pilot(context: Context, asked: Job, question: OfLongRuns) -> LengthPilot:
 
 
 def _lengths(pilot: LengthPilot, context: Context) -> Lengths:
-    """A search's designs all get the length of the best that the pilot tried."""
-    if pilot.own_length or context.job.table.grows:
+    """A search's designs all get one length: that of the pilot's best, or of the search that it continues."""
+    if context.job.table.grows:
+        rung = pilot.usual if (earlier := context.store.lengths.searched) is None else earlier
+        return Lengths(rung, searched=rung)
+    if pilot.own_length:
         return Lengths(pilot.usual)
     own = np.full(len(context.job.table), pilot.usual, dtype=np.uint8)
     own[pilot.among] = pilot.rungs
@@ -129,25 +132,19 @@ def _within(job: Job, asked: Job, replications: int, periods: int, length: int) 
     return job if left == math.inf else job.but(budget=budget.model_copy(update={"replications": max(int(left), 1)}))
 
 
-def for_finalists(context: Context, finalists: Ints, since: int, budget: int) -> Generator[Stage, None, list[Stage]]:
+def for_finalists(
+    context: Context, rows: Ints, searched: tuple[int, int], budget: int
+) -> Generator[Stage, None, list[Stage]]:
     """Yield a pilot of a search's best finalists, since good designs often settle more slowly than those tried first.
 
-    Its length holds from the replication number `since`. It takes a share of the races' `budget`.
-    Returns what it yielded.
+    Their `rows` are best first, and `searched` is the range of the search's replication numbers. It takes a share of
+    the races' `budget`. Returns what it yielded.
     """
-    first = next((each for each in context.stages if isinstance(each, LengthPilot)), None)
-    if (
-        first is None
-        or first.own_length
-        or not first.warmup
-        or context.lengths is None
-        or context.job.spec.budget.periods
-    ):
+    first, job = next((each for each in context.stages if isinstance(each, LengthPilot)), None), context.job
+    if first is None or first.own_length or not first.warmup or job.spec.budget.periods:
         return []
-    usual, among = context.lengths.usual, np.sort(finalists[:FINALISTS_TRIED])
-    pilot = LengthPilot(
-        context, ints(among), first.by_objective, 2 * IN_A_SEARCH * budget, lowest=usual, first=2 * RUNS
-    )
-    yield pilot
-    context.lengths = Lengths(int(pilot.rungs.max()), b"", since, usual)
+    usual, among = (context.lengths or Lengths()).usual, np.sort(rows[: max(FINALISTS_TRIED, job.table.rows_each)])
+    allowed = min(2 * IN_A_SEARCH * budget, budget - FEWEST_RACED * len(rows) * job.common.batch_means)
+    yield (pilot := LengthPilot(context, among, first.by_objective, allowed, lowest=usual, first=2 * RUNS))
+    context.lengths = Lengths(max(pilot.usual, usual), b"", *searched, usual)
     return [pilot]

@@ -212,7 +212,7 @@ def of_a_search(context: Context, asked: ProcedureSpec, before: Sequence[Stage] 
     typical, budget = finalists if asked.objectives else [boldest], int(PILOT_SHARE * searching.told) // searching.batch
     ranked, batch = [index for index in ending["finalists"] if index not in exclusions], searching.batch
     since, left = searching.rule.next_replication * batch, searching.shares.total * batch - searching.told
-    pilots = yield from for_finalists(context, ints(ranked), since, left)
+    pilots = yield from for_finalists(context, ints(ranked), (0, since), left)
     pilots += yield from scaled(context, asked, ints(typical), max(budget, 1))
     onward = races_neighbours(searching)
     race: FreshRace = FinalRace(context, searching, ending, ints(finalists), 1 - NEIGHBOURS_SHARE * onward, pilots)

@@ -44,25 +44,28 @@ def is_of_a_pilot(number: Any) -> Any:
 class Lengths(NamedTuple):
     """The rung of each replication: its system's `own`, a byte each, or else the `usual` one.
 
-    Replications whose numbers are below `since` are on the rung `before`.
+    A search's own replications, whose numbers run from `start` up to `end`, stay on the rung on which it `searched`.
     """
 
     usual: int = 0
     own: bytes = b""
-    since: int = 0
-    before: int = 0
+    start: int = 0
+    end: int = 0
+    searched: int | None = None
 
     @classmethod
     def load(cls, saved: Any) -> Lengths:
         return cls(saved[0], bytes.fromhex(saved[1]), *saved[2:]) if saved else cls()
 
     def save(self) -> list[Any]:
-        return [self.usual, self.own.hex(), self.since, self.before]
+        return [self.usual, self.own.hex(), self.start, self.end, self.searched]
 
     def rungs(self, keys: Ints) -> Ints:
         systems, numbers = unpack(keys)
         own = np.frombuffer(self.own + bytes([self.usual]), dtype=np.uint8)
-        found = np.where(numbers < self.since, self.before, own[np.minimum(systems, len(self.own))])
+        found = np.where(
+            (numbers >= self.start) & (numbers < self.end), self.searched or 0, own[np.minimum(systems, len(self.own))]
+        )
         return np.where(is_of_a_pilot(numbers), (numbers - PILOT_NUMBER) // PER_RUNG, found).astype(np.int64)
 
 

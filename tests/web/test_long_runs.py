@@ -23,4 +23,3 @@ def test_a_warm_up_is_asked_for_and_drawn(page, service):
     picture = page.get_by_role("img", name="Mean by period")
     expect(picture.locator("path.line")).to_have_count(3)
     expect(picture.locator("rect.band")).to_be_visible()
-    page.screenshot(path="/tmp/steady_page.png", full_page=True)

@@ -57,10 +57,10 @@ TEMPLATES: Templates = {
         f"{some_systems(count, names)} had not settled by the end of a run. Already behind and not improving, "
         f"{'it was' if count == 1 else 'they were'} set aside: the long run may be worse than the mean shown."
     ),
-    "baseline_unsettled": "The baseline had not settled after {length:,} periods, and may never. Its figures, and the gain on "
-    "it, are those of runs of that length.",
-    "worlds_keep_the_length": "The uncertain inputs were tried in runs of the length that suits the inputs as given. Where "
-    "they load the system more, its long run may be worse than shown.",
+    "baseline_unsettled": "The baseline had not settled after {length:,} periods, and may never. Its figures, "
+    "and the gain on it, are those of runs of that length.",
+    "worlds_keep_the_length": "The uncertain inputs were tried in runs of the length that suits the inputs as "
+    "given. Where they load the system more, its long run may be worse than shown.",
     "periods_without_value": "Some periods had no value of {output}, and were left out of its mean. Every other period "
     "counts the same, however few it served. For the mean over customers, yield a total and a count, and use "
     "mean(total) / mean(count).",
