@@ -34,8 +34,8 @@ def problems():
     """Yield each problem's name, its job and its runs."""
     for k, runs in ((2, 200), (10, 60), (70, 20), (300, 10), (2000, 4), (5000, 4), (50_000, 2)):
         yield f"random means and sds, k = {k:,}", unshared(*spread(k)), runs
-        if k <= 5000:
-            yield f"slippage, k = {k:,}", unshared(slippage(k)), max(runs // 2, 2)
+        if k <= 2000:
+            yield f"slippage, k = {k:,}", unshared(slippage(k)), max(runs // 2, 10)
     yield "the top 3 of 300", unshared(*spread(300)) | {"top": 3}, 6
     yield "a limit, k = 40", with_two_outputs(objective="a", goal="max", delta=1, subject_to=[LIMIT]), 12
     yield "a trade-off, k = 40", with_two_outputs(procedure="pareto", objectives=BOTH), 8

@@ -103,7 +103,7 @@ def factory(job: Job, has_delta: bool) -> Factory:
             unlimited,
             count,
             np.arange(k) if systems is None else systems,
-            job.delta if has_delta else None,
+            job.delta if has_delta and real.name == "race" else None,
             problem.budget,
         )
         procedure.load(state or {})

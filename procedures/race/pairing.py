@@ -14,6 +14,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 # The most systems at which tests on pairs are cheaper than each system's own bounds.
 MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN = 70, 2000
+MOST_PAIRS = 100_000  # leaders times systems, in the pairwise form of the top few or of limits
 CATCH_UP = 2  # a system that is behind grows this much faster, since its partner's values are there already
 MOST_HELD = 1 << 23
 # A race that outgrows MOST_HELD starts afresh on means of REGROUP times as many values. Each such start takes half

@@ -19,7 +19,7 @@ import numpy as np
 from shortlist.procedures.measures.mean import Mean
 from shortlist.procedures.measures.measure import OBJECTIVE, Columns
 from shortlist.procedures.protocol.observed import DOWN, UP
-from shortlist.procedures.protocol.procedure import MOST_KEPT, GapBounds, Problem, Report
+from shortlist.procedures.protocol.procedure import GapBounds, Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.race.pair_tests import BET_SHARE, PairTests, Terms
 from shortlist.procedures.race.pairing import REGROUP, Pairing, groups_for_noise
@@ -62,16 +62,6 @@ class PairwiseRace(Ranking):
     def usual_first_count(k: int) -> int:
         """Longer for a very few systems, which together must show the shape of the output."""
         return int(np.clip(60 // k, 10, 20))
-
-    @staticmethod
-    def holds(params: Any, k: int, most: int) -> bool:
-        """Tell whether a field is within `most` systems, and its first stage can be kept."""
-        return k <= most and k * (params.n0 or 0) <= MOST_KEPT
-
-    def begin_at(self, first: int) -> None:
-        """Leave out the replications before `first`, which a trial has used."""
-        self.pairing.tables[0].offset = first
-        self.target = self.pairing.target
 
     def load(self, state: dict[str, Any]) -> None:
         if "pairing" not in state:

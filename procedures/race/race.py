@@ -10,14 +10,11 @@ from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.procedure import Problem, Procedure, check_memory, check_range
 from shortlist.procedures.protocol.state import OutdatedState
 from shortlist.procedures.race.by_bounds import RaceByBounds
-from shortlist.procedures.race.pairing import MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN
 from shortlist.procedures.race.pairwise import PairwiseRace
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
-from shortlist.procedures.race.trial import TrialRace, UnpairedRace
-
-MOST_PAIRS = 100_000  # leaders times systems, in the pairwise form of the top few or of limits
+from shortlist.procedures.race.trial import TrialRace, form_for
 
 
 class Race(SeparateRace):
@@ -44,12 +41,11 @@ class Race(SeparateRace):
             return RaceByBounds
         if k == 1:
             return cls
-        most = MOST_PAIRWISE if not crn else MOST_PAIRS // params.top if several else MOST_PAIRWISE_UNDER_CRN
         # A user's subclass overrides parts of the separate form, so it is given that.
         free = params.form is None and params.paired is None and cls is Race
-        if free and crn and not several and k > MOST_PAIRWISE and TrialRace.fits(params, problem):
+        if free and crn and TrialRace.is_due(params, problem):
             return TrialRace
-        if params.form == "pairwise" or (free and PairwiseRace.holds(params, k, most)):
+        if params.form == "pairwise" or (free and form_for(params, problem, crn) is PairwiseRace):
             return PairwiseRace
         if several:
             return RaceByBounds
@@ -68,7 +64,7 @@ class Race(SeparateRace):
         if "judged_under" in state:
             raise OutdatedState
         forms: dict[str, type[AnyRace]] = {"paid": PairwiseRace, "reference": PairedRace, "leaders": RaceByBounds}
-        forms |= {"trial": TrialRace, "later": UnpairedRace}
+        forms["trial"] = TrialRace
         form = next((form for mark, form in forms.items() if mark in state), cls)
         form = RACES[problem.across] if problem.futures else form
         procedure = form(params, problem)

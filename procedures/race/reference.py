@@ -61,7 +61,7 @@ class PairedRace(SeparateRace):
     def ask(self) -> Request | None:
         if self.reference >= 0:
             return super().ask()
-        return self.request(self.pilot, self.start + self._rounds[self.round][1] - self.asked[self.pilot])
+        return self.request(self.pilot, self._rounds[self.round][1] - self.asked[self.pilot])
 
     def request(self, systems: Any, counts: Any, *, whole: bool = False) -> Request | None:
         """The reference goes first, with as many replications as the others need to be paired with."""
@@ -100,8 +100,8 @@ class PairedRace(SeparateRace):
         self.output_tails.note(jumps.find(*seen, low, high, np.ones(len(rows), dtype=bool), len(rows)))
 
     def _narrow_pilot(self) -> None:
-        count = self.start + self._rounds[self.round][1]
-        if self.pending or (self.asked[self.pilot] < count).any():  # the budget cut this round short
+        count = self._rounds[self.round][1]
+        if (self.moments.n[self.pilot] < count).any():  # the budget cut this round short
             return
         self.round += 1
         keep = self._rounds[self.round][0] if self.round < len(self._rounds) else 1

@@ -62,10 +62,6 @@ class SeparateRace(AnyRace):
         """Long where that is cheap, since a short first stage is where skewed output bends the guarantee."""
         return int(np.clip(10_000 // k, 5, 20 if k <= 50 else 10))
 
-    def begin_at(self, first: int) -> None:
-        """Leave out the replications before `first`, which a trial has used."""
-        self.start = first
-
     @property
     def scores(self) -> Moments:
         """The moments that the bounds are about."""

@@ -7,16 +7,18 @@ form is fixed, and that form's proof holds as it stands.
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from shortlist.procedures.protocol.moments import Moments
-from shortlist.procedures.protocol.procedure import Problem, Procedure
+from shortlist.procedures.protocol.procedure import MOST_KEPT, GapBounds, Problem, Report
 from shortlist.procedures.protocol.request import Request, store
-from shortlist.procedures.protocol.state import Stateful
-from shortlist.procedures.race.pairing import MOST_PAIRWISE_UNDER_CRN
+from shortlist.procedures.race.by_bounds import RaceByBounds
+from shortlist.procedures.race.pairing import MOST_PAIRS, MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN
 from shortlist.procedures.race.pairwise import PairwiseRace
+from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -27,6 +29,7 @@ HELPFUL = 0.8  # a system's correlation with the one most like it, on average. C
 # A difference that never varies is not believed, and then pairing pays only if the noise is this many times the gaps.
 NOISY = 4.0
 ROUNDING = 1e-9
+SHARED = ("alive", "eliminated_at", "finished", "spent", "pending")  # the state that is the chosen race's own
 
 
 def pairing_pays(values: Floats, delta: float) -> bool:
@@ -41,58 +44,110 @@ def pairing_pays(values: Floats, delta: float) -> bool:
     return bool(correlations.max(axis=1).mean() >= HELPFUL)
 
 
-class TrialRace(SeparateRace):
-    """It turns into the form that the trial chooses, so that whoever holds it need not know."""
+def form_for(params: Any, problem: Problem, paired: bool) -> type[AnyRace]:
+    """Return the form for a noisy mean, with its systems paired as far as their number allows, or not at all."""
+    several = bool(problem.limits) or params.top > 1
+    most = MOST_PAIRWISE if not paired else MOST_PAIRS // params.top if several else MOST_PAIRWISE_UNDER_CRN
+    if problem.k <= most and problem.k * (params.n0 or 0) <= MOST_KEPT:
+        return PairwiseRace
+    return RaceByBounds if several else PairedRace if paired else SeparateRace
+
+
+class TrialRace(AnyRace):
+    """After the trial it passes everything on to `race`, whose replication 0 is the job's replication `COUNT`."""
+
+    accepts_limits = accepts_statistics = True
 
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)
-        rng = np.random.default_rng([problem.seed or 0, SYSTEMS])
-        self.tried: Ints = (2 * np.sort(rng.choice(problem.k // 2, PAIRS, replace=False))[:, None] + [0, 1]).ravel()
+        pairs = np.random.default_rng([problem.seed or 0, PAIRS]).choice(problem.k // 2, PAIRS, replace=False)
+        self.tried: Ints = (2 * np.sort(pairs)[:, None] + [0, 1]).ravel()
         self.trial: Floats = np.zeros((SYSTEMS, COUNT))
+        self.boolean_outputs: list[str] = []
+        self.race: AnyRace | None = None
+
+    @classmethod
+    def is_due(cls, params: Any, problem: Problem) -> bool:
+        """Tell whether there are two forms to choose from, and the budget leaves either its usual first stage."""
+        if form_for(params, problem, True) is form_for(params, problem, False):
+            return False
+        unlimited = replace(problem, budget=None)
+        needed = SYSTEMS * COUNT + form_for(params, problem, True).first_stage(params, unlimited)
+        return problem.budget is None or problem.budget >= needed
+
+    @classmethod
+    def fitting_first_count(cls, params: Any, problem: Problem) -> int:
+        return form_for(params, problem, False).fitting_first_count(params, problem)
 
     @staticmethod
     def pilot_size(k: int) -> int:
         return SYSTEMS * COUNT
 
-    @classmethod
-    def fits(cls, params: Any, problem: Problem) -> bool:
-        """Tell whether the budget leaves every form its usual first stage after the trial."""
-        each = params.n0 or paired_form(params, problem).usual_first_count(problem.k)
-        needed = cls.pilot_size(problem.k) + paired_form(params, problem).pilot_size(problem.k) + problem.k * each
-        return problem.budget is None or problem.budget >= needed
+    def _chosen(self) -> AnyRace:
+        paired = pairing_pays(self.trial, self.params.delta or 0.0)
+        return form_for(self.params, self.problem, paired)(self.params, self.problem)
+
+    def save(self) -> dict[str, Any]:
+        return {name: value for name, value in super().save().items() if name not in SHARED or self.race is None}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.trial = state["trial"]
+        self.race = state["race"] and self._chosen()
+        super().load(state)
+        self._follow()
+
+    def _follow(self) -> None:
+        for name in SHARED if self.race else ():
+            setattr(self, name, getattr(self.race, name))
+
+    def note_booleans(self, booleans: bool) -> None:
+        super().note_booleans(booleans)
+        if self.race:
+            self.race.note_booleans(booleans)
+
+    def note_boolean_outputs(self, formulas: Collection[str]) -> None:
+        self.boolean_outputs = sorted(formulas)
 
     def ask(self) -> Request | None:
-        return self.request(self.tried, COUNT - self.asked[self.tried])
+        if self.race is None:
+            return self.request(self.tried, COUNT - self.asked[self.tried])
+        if request := _moved(self.race.ask(), COUNT):
+            self.asked[request.system] = request.first + request.count
+        self._follow()
+        return request
+
+    def forecast(self, size: int) -> Request | None:
+        return _moved(self.race.forecast(size), COUNT) if self.race else None
+
+    def tell_outputs(self, request: Request, values: Floats) -> None:
+        if self.race:
+            self.race.tell_outputs(request._replace(first=request.first - COUNT), values)
 
     def update(self, request: Request, values: Floats) -> None:
-        store(self.trial, request._replace(system=self.tried.searchsorted(request.system)), values)
-        if self.told < self.trial.size:
-            return
-        params, problem, saved = self.params, self.problem, self.save()
-        form: Any = paired_form(params, problem) if pairing_pays(self.trial, params.delta or 0.0) else UnpairedRace
-        shared = {name: saved[name] for name in Procedure(params, problem).save()}
-        vars(self).clear()
-        self.__class__ = form
-        form.__init__(self, params, problem)
-        Stateful.load(self, shared)
-        form.begin_at(self, self.start_afresh(np.arange(problem.k)))
+        if self.race:
+            self.race.tell(request._replace(first=request.first - COUNT), values)
+        else:
+            store(self.trial, request._replace(system=self.tried.searchsorted(request.system)), values)
+            if self.told == self.trial.size:
+                self._begin()
+        self._follow()
+
+    def _begin(self) -> None:
+        self.race = self._chosen()
+        self.race.spent = self.race.told = self.told
+        self.race.note_booleans(self.value_range is not None)
+        self.race.note_boolean_outputs(self.boolean_outputs)
+        self.asked[:] = COUNT
+
+    def gap_bounds(self) -> GapBounds | None:
+        return self.race.gap_bounds() if self.race else None
+
+    def interval(self, system: int) -> tuple[float, float] | None:
+        return self.race.interval(system) if self.race and self.race.moments.n[system] else None
+
+    def report(self) -> Report:
+        return (self.race or form_for(self.params, self.problem, False)(self.params, self.problem)).report()
 
 
-def paired_form(params: Any, problem: Problem) -> type[PairwiseRace | PairedRace]:
-    return PairwiseRace if PairwiseRace.holds(params, problem.k, MOST_PAIRWISE_UNDER_CRN) else PairedRace
-
-
-class UnpairedRace(SeparateRace):
-    """The separate form on the replications after the trial."""
-
-    def __init__(self, params: Any, problem: Problem) -> None:
-        super().__init__(params, problem)
-        self.later = Moments(problem.k, params.delta or 0.0)
-
-    @property
-    def scores(self) -> Moments:
-        return self.later
-
-    def update(self, request: Request, values: Floats) -> None:
-        self.later.add(request, values)
-        super().update(request, values)
+def _moved(request: Request | None, by: int) -> Request | None:
+    return request and request._replace(first=request.first + by)

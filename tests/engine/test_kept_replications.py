@@ -17,7 +17,7 @@ JOBS = {
     "ahead": {"procedure": "kn", "delta": 0.4, "workers": shortlist.VirtualClock(8)},
     "ahead of the confirmation": {"delta": 0.4, "baseline": 0, "workers": shortlist.VirtualClock(8)},
     "batches": {"delta": 0.4, "batch_means": 3},
-    "limit and baseline": {"delta": 0.4, "subject_to": [LIMIT], "baseline": 0},
+    "limit and baseline": {"delta": 0.4, "subject_to": [LIMIT], "baseline": 0, "confirm": 40},
     "cut short": {"delta": 0.01, "budget": 333},
     "two stages": {"procedure": "screen_select", "delta": 0.4},
     "arrival": {"procedure": "bipass", "budget": 900, "order": "arrival", "workers": shortlist.VirtualClock(3)},

@@ -131,7 +131,9 @@ def test_all_the_checks_of_a_long_job_take_under_a_fiftieth(changes_state):
 
 def test_a_slow_model_waits_one_replications_time_for_it():
     clock = {"workers": VirtualClock(400, seconds=60, cv=0), "procedure": "equal", "delta": None, "budget": 400}
-    assert run(lambda x, rng: rng.normal(x), **clock).timing["wall_s"] == 3 * 60  # the first, the rest, the repeats
+    assert (
+        run(lambda x, rng: rng.normal(x), ahead=True, **clock).timing["wall_s"] == 3 * 60
+    )  # the first, the rest, the repeats
 
 
 def by_list(x, jobs, rng):

@@ -41,6 +41,13 @@ def test_the_answer_is_the_same_on_any_workers_and_after_an_interruption(k, corr
     assert answer(select(k, correlation, checkpoint=tmp_path / "job")) == answer(whole)
 
 
+@pytest.mark.parametrize("correlation", [0.0, 0.95])
+def test_the_top_few_have_the_trial_too(correlation):
+    result = select(80, correlation, top=3, delta=0.3)
+    assert result.details["form"] == ("pairwise" if correlation else "separate")
+    assert result.guarantee["kind"] == "top_pgs" and min(result.survivors) >= 73
+
+
 def test_it_costs_little_more_where_it_cannot_help():
     default, without = (sum(select(300, 0.0, crn=crn, seed=s).replications for s in range(8)) for crn in (None, False))
     assert default < 1.15 * without

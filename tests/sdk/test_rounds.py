@@ -151,7 +151,10 @@ def test_systems_that_are_tried_in_turn_share_their_rounds(tmp_path):
     limit = {"output": "wait", "at_most": 10.5, "margin": 0.4}
     job = {"systems": {"nurses": range(40)}, "goal": "min", "objective": "nurses", "subject_to": [limit], "seed": 1}
     rounds = Rounds(tmp_path / "job", **job)
-    result, live = finish(rounds, lambda todo: run(todo, staffing)), shortlist.select(staffing, workers=0, **job)
+    result, live = (
+        finish(rounds, lambda todo: run(todo, staffing)),
+        shortlist.select(staffing, workers=0, crn=False, **job),
+    )
     assert answer(result) == answer(live) and result.best["index"] == 30
     assert rounds.round()["number"] <= 6 and rounds.round()["told"] <= 3 * live.replications
 
