@@ -118,7 +118,8 @@ class PartSearch(AcrossFutures):
         """List the job's indices of the best designs, once the stage has ended."""
         if not self.inner.moments.n.any():
             return []
-        found = [each for each in (self.inner.leader(), *self.inner.ending()["finalists"]) if each is not None]
+        ending = self.inner.ending()  # whose last fit may change the leader
+        found = [each for each in (self.inner.leader(), *ending["finalists"]) if each is not None]
         return list(self.in_the_job(ints(list(dict.fromkeys(found))[:most])).tolist())
 
     def trail_so_far(self) -> dict[str, Any]:
