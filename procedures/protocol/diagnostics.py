@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, no_claim, on_basis
 from shortlist.procedures.protocol.observed import OutputRecord
-from shortlist.procedures.statistics.jumps import LONE
+from shortlist.procedures.statistics.jumps import LONE, USUAL_RANGE
 
 HARMLESS_SKEW = 0.7  # a mean of m values has 1/sqrt(m) of their skewness
 NO_DOUBT = 1e-5  # the chance on normal output of a jump that withdraws a claim
@@ -52,7 +52,7 @@ def _jumps_are_certain(output: OutputRecord) -> bool:
     n, m2, size = output.moments.n, output.moments.m2, np.abs(output.tails.size)
     usual_sd = np.sqrt(np.quantile(m2[n > 1] / (n[n > 1] - 1), 0.5, method="lower"))
     by_chance = -stdtrit(max(np.median(n[n > 1]) - 2, 1), NO_DOUBT / (2 * n.sum()))
-    return bool((size >= np.minimum(LONE * usual_sd, by_chance * output.tails.calm)).any())
+    return bool((size >= np.clip(by_chance * output.tails.calm, USUAL_RANGE * usual_sd, LONE * usual_sd)).any())
 
 
 def _may_have_missed_jumps(output: OutputRecord) -> bool:

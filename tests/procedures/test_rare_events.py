@@ -175,3 +175,10 @@ def test_a_value_outside_the_bounds_fails_the_job():
 def test_bootstrap_takes_enough_values_to_see_past_a_tail_quantile():
     ended = drive("bootstrap", Outputs([0, 9.0]), delta=1.0, statistic="quantile", quantile=0.99)
     assert min(ended.counts) >= 5 / 0.01
+
+
+def test_normal_output_keeps_its_claim_though_a_short_sample_looks_calm_by_chance():
+    rng = np.random.default_rng(0)
+    screened = [shortlist.screen(dict(enumerate(rng.normal(0, 1, (5, 8)))), goal="max") for _ in range(600)]
+    alarmed = [each for each in screened if "rare_jumps" in [coded["code"] for coded in each.warning_codes]]
+    assert alarmed and all(each.guarantee["kind"] != "none" for each in alarmed)

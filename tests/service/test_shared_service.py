@@ -27,7 +27,7 @@ WITH_CODE = TWO | {"model": {"source": SOURCE}, "systems": {"grid": TWO["systems
 
 
 def holding(service, token):
-    return httpx.Client(base_url=service.url, headers={"Authorization": f"Bearer {token}"}, trust_env=False)
+    return httpx.Client(base_url=service.url, headers={"Authorization": f"Bearer {token}"}, timeout=60, trust_env=False)
 
 
 def test_named_tokens_own_their_jobs_and_can_be_revoked(start_service):
