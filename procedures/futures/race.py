@@ -122,8 +122,7 @@ class FuturesRace(RaceInRounds):
 
     def take(self, request: Request, columns: Columns) -> None:
         self.pairing.add(request, [self.problem.sign * columns[OBJECTIVE]])
-        for measure in self.limits.measures if self.on_pairs else self.measures:
-            measure.add(request, columns)
+        super().take(request, columns)
 
     def _sample(self, count: Ints) -> None:
         self.pairing.make_room(count)

@@ -119,7 +119,7 @@ class RegretRace(FuturesRace):
         leads = np.minimum(direct, found.upper.max(axis=0, initial=0.0) - found.lower[:, None])
         room, is_direct = self._rooms(leader, self.delta)
         testable = in_all(self.possible) & (champions[self.worst] != NOBODY) & self.on_pairs
-        testable[leader] = False
+        testable &= (champions[self.worst] != np.arange(self._shape[0])) & (np.arange(self._shape[0]) != leader)
         rivals, theirs = ((leads > self.delta) & ~is_direct & testable[:, None]).nonzero()
         for place in np.argsort(room[rivals, theirs], kind="stable")[:MOST_CLOSE].tolist():
             i, f = int(rivals[place]), int(theirs[place])
