@@ -42,7 +42,9 @@ def test_the_readme_runs(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["compare", "long-run", "models", "data", "rounds", "search", "validation"])
+@pytest.mark.parametrize(
+    "page", ["compare", "long-run", "models", "data", "rounds", "search", "uncertain-inputs", "validation"]
+)
 def test_a_page_runs(tmp_path, page):
     run(f"docs/{page}.md", tmp_path)
 
