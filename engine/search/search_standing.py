@@ -6,6 +6,7 @@ search's. The search's values chose the finalists, so they are kept out of the f
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -201,7 +202,7 @@ class SearchStanding(Standing):
             return None
         if likely.gain is not None and self.report.best is not None:
             rows = map(self.row, (likely.system, self.report.best))
-            if likely.gain <= np.hypot(*(row.get("estimate_error", row["std_error"]) or 0.0 for row in rows)):
+            if likely.gain <= math.hypot(*(row.get("estimate_error", row["std_error"]) or 0.0 for row in rows)):
                 return None
         return {
             "index": likely.system,
