@@ -190,7 +190,8 @@ class _Costing:
                     next(steps)
                     work += 1
             except StopIteration as end:
-                costs.append(float(end.value @ field.weights))
+                told = float(end.value @ field.weights)
+                costs.append(told + field.to_confirm(job, outputs[0], told, procedure.remaining))
                 counted.append(rounds.up_to(end.value.sum()))
             work, values = work + procedure.told / VALUES_A_STEP, values + procedure.told
         least = min(procedure.first_stage(procedure.params, procedure.problem) * field.weights[0], *costs)

@@ -11,7 +11,9 @@ import numpy as np
 
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.forecast.belief import Belief, Imagined, Luck, independent, paired
+from shortlist.engine.job.job import Job
 from shortlist.engine.results import Cost
+from shortlist.engine.stages.confirmation import is_sized, values_to_show
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.statistics.arrays import Floats, Ints
@@ -99,6 +101,16 @@ class ImaginedField:
             each.draw(luck) if isinstance(each, Belief) else Imagined(each, 0 * each, luck) for each in self.beliefs
         )
         return [replace(each, ends=ends.get(name)) for each, name in zip(drawn, ("", *problem.watched), strict=True)]
+
+    def to_confirm(self, job: Job, objective: Imagined, told: float, remaining: int) -> int:
+        """Count the values that a confirmation of these imagined systems would take beyond the usual ones."""
+        procedure = self._stage.procedure
+        if not (self.whole and is_sized(job, procedure)) or procedure.problem.futures:
+            return 0
+        both = [int(objective.mean.argmax()), procedure.problem.baseline]
+        noise = objective.sd[both, None] * (np.eye(2) if objective.loadings is None else objective.loadings[both])
+        gain, variance = np.ptp(objective.mean[both]), np.square(noise[0] - noise[1]).sum() * (both[0] != both[1])
+        return 2 * max(values_to_show(gain, variance, job, told, remaining) - job.confirmations, 0)
 
 
 def _sample(procedure: Procedure, rng: np.random.Generator) -> tuple[Ints, Floats]:

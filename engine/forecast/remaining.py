@@ -114,6 +114,7 @@ class Forecaster:
         self.rounds = (rounds.up_to(counts.sum()) + (self.rounds or rounds.up_to(counts.sum()))) / 2
         counted = field.weights > 0
         more = float(np.maximum(counts - field.n, 0)[counted] @ field.weights[counted])
+        more += field.to_confirm(self.engine.context.job, outputs[0], counts.sum(), procedure.remaining)
         self.totals.append((told, told + more * stage.batch))
 
     def _mark(self, wall_s: float) -> None:

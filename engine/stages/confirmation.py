@@ -10,6 +10,7 @@ import numpy as np
 
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.claims.fresh import Fresh
+from shortlist.engine.job.job import Job
 from shortlist.engine.replications.spans import NO_SPANS, Spans
 from shortlist.engine.results import ConfirmationJson
 from shortlist.engine.stages.selecting import Selecting, selection_in
@@ -30,7 +31,7 @@ def to_show_gain(stage: Selecting, best: int) -> int:
     """
     job, procedure = stage.context.job, stage.procedure
     problem, moments, baseline = procedure.problem, procedure.moments, procedure.problem.baseline
-    if baseline in (None, best) or job.spec.confirm or problem.timed or procedure.statistic or "" in problem.known:
+    if baseline is None or baseline == best or not is_sized(job, procedure):
         return 0
     if moments.n[(both := [best, baseline])].min() < 2:
         return 0
@@ -40,8 +41,20 @@ def to_show_gain(stage: Selecting, best: int) -> int:
         ours, theirs = (earlier.column("")[each] for each in earlier.paired_places(*map(stage.index, both)))
         if len(ours) > 2:
             gain, variance = abs(np.mean(ours - theirs)), np.var(ours - theirs, ddof=1)
-    unspent = job.confirmations + procedure.remaining // 2
-    most = unspent if problem.budget and job.delta is None else min(unspent, MOST_SHARE * procedure.told)
+    return values_to_show(gain, variance, job, procedure.told, procedure.remaining)
+
+
+def is_sized(job: Job, procedure: Procedure) -> bool:
+    """Tell whether the confirmation takes as many values as its gain needs."""
+    problem = procedure.problem
+    fixed = job.spec.confirm or problem.timed or procedure.statistic or "" in problem.known
+    return problem.baseline is not None and not fixed
+
+
+def values_to_show(gain: float, variance: float, job: Job, told: float, remaining: int) -> int:
+    """Count the values that show a gain, after a procedure that was `told` so many and has a budget `remaining`."""
+    unspent = job.confirmations + remaining // 2
+    most = unspent if job.spec.budget.replications and job.delta is None else min(unspent, MOST_SHARE * told)
     size = max(gain, job.delta or 0.0)
     return int(min(most, SHOWN_AT**2 * variance / size**2 if size else most))
 
