@@ -101,3 +101,9 @@ def test_the_tutorial_s_rounds_end_with_its_answer_through_a_spreadsheet(tmp_pat
         if "Ask for the next round" not in said:
             break
     assert said.startswith("Choose nurses=2, doctors=3") and "Warning" not in said
+
+
+@pytest.mark.slow
+def test_the_page_on_futures_prints_what_it_shows_for_the_tutorial_s_clinic(tmp_path):
+    (tmp_path / "clinic.py").write_text(blocks("docs/tutorial.md", "python")[0], encoding="utf-8")
+    assert blocks("docs/futures.md", "text")[0] in run("docs/futures.md", tmp_path)
