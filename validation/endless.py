@@ -48,7 +48,7 @@ def centre(agents: int, handling: float, rng: np.random.Generator) -> Iterator[f
     """Yield the mean wait of each 60 calls, which is half an hour."""
     free = np.zeros(agents)
     while True:
-        yield from _waits(free, rng.standard_exponential((BLOCK, 60, 2)), 2.0, handling).tolist()
+        yield from _waits(free, rng.standard_exponential((BLOCK // 7, 60, 2)), 2.0, handling).tolist()
 
 
 def week(level: float, swing: float, cycle: int, rng: np.random.Generator) -> Iterator[float]:

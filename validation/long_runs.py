@@ -17,7 +17,7 @@ from validation.endless import PROBLEMS, Endless
 from validation.searches import SearchClaim as CountedClaim
 
 SHARE_OF_RUNS = 0.1
-DEAR = {"centres": 0.04, "slower approach": 0.03, "SimPy job shop": 0.02, "Ciw network": 0.02}  # their shares
+DEAR = {"centres": 0.04, "slower approach": 0.03, "SimPy job shop": 0.01, "Ciw network": 0.01}  # their shares
 FIXED = {  # a length that is too short, and one that is long enough
     "busy": (50, 1600),
     "centres": (16, 400),

@@ -18,7 +18,7 @@ from shortlist.procedures import Request
 from shortlist.procedures.statistics.arrays import Floats, ints
 
 FIRST_NUMBER = pilot_number(0, 100)  # past the pilot's own
-MOST_SYSTEMS, MOST_RUNS, MOST_PERIODS = 12, 100, 10_000  # the last two are of one system, with those of the race
+MOST_SYSTEMS, MOST_RUNS, MOST_PERIODS = 12, 150, 15_000  # the last two are of one system, with those of the race
 SHOWN_SHARE = 0.25  # of what matters: the standard error that is wanted of a drift
 
 

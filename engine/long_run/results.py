@@ -8,7 +8,7 @@ from shortlist.base.wording import Message
 from shortlist.engine.claims.exclusions import NAMED
 from shortlist.engine.long_run.pilot import LengthPilot
 from shortlist.engine.long_run.tracks import Tracks
-from shortlist.engine.long_run.verdict import Verdict, races_in
+from shortlist.engine.long_run.verdict import LengthVerdict, races_in
 from shortlist.engine.results import CurveJson, WarmupJson, number
 from shortlist.engine.stages.curves import Curves
 from shortlist.engine.stages.stage import Context
@@ -22,7 +22,7 @@ MOST_DRAWN = 5  # systems
 
 def add_series(answer: Answer, context: Context, now: Standing, front: list[int]) -> None:
     """Give a result its `series`, those of the `front` first, and its `warmup` if the job has one."""
-    result, verdict, curves = answer.result, now.verdict or Verdict(), dict[int, Curves]()
+    result, verdict, curves = answer.result, now.verdict or LengthVerdict(), dict[int, Curves]()
     raced = dict[int, Curves]()
     for race in races_in(context):
         own = race.curves
@@ -72,31 +72,29 @@ def _drawn(system: int, curves: Curves, context: Context) -> list[CurveJson]:
     return found
 
 
-def _warmup(context: Context, curves: dict[int, Curves], verdict: Verdict) -> WarmupJson:
-    pilots = [each for each in context.stages if isinstance(each, LengthPilot)]
-    never = {int(system): length for pilot in pilots for system, length in pilot.never.items()}
-    unsettled, rows = {*verdict.doubts, *verdict.flattered, *never}, np.arange(len(context.job.table))
-    cuts: list[int | None] = [None] * len(rows)
-    lengths, settled = (
-        cuts.copy(),
-        [False if row in unsettled else row in verdict.looks or None for row in rows.tolist()],
-    )
-    for system, own in curves.items():
-        if np.isfinite((sketches := own.sketches(system))[:, LENGTH]).any():
-            longest = sketches[np.nanargmax(sketches[:, LENGTH])]
-            cuts[system], lengths[system] = round(longest[CUT]), round(longest[LENGTH])
+def _warmup(context: Context, curves: dict[int, Curves], verdict: LengthVerdict) -> WarmupJson:
+    pilots, rows = [each for each in context.stages if isinstance(each, LengthPilot)], np.arange(len(context.job.table))
+    settled = dict.fromkeys(verdict.looks, True)
+    settled |= dict.fromkeys([*verdict.doubts, *verdict.flattered, *_never_settled(context)], False)
+    windows = [curves[row].window(row) if row in curves else (None, None) for row in rows.tolist()]
     found: WarmupJson = {
         **{name: each.tolist() for name, each in context.job.table.identify(rows).items()},  # type: ignore[typeddict-item]
-        "periods": cuts,
-        "length": lengths,
-        "settled": settled,
+        "periods": [cut for cut, _ in windows],
+        "length": [length for _, length in windows],
+        "settled": list(map(settled.get, rows.tolist())),
         "simulated": sum(each.curves.periods for each in context.stages) + sum(each.abandoned[1] for each in pilots),
         "needed": verdict.needed and verdict.needed[1],
     }
     return found
 
 
-def _add_notes(answer: Answer, context: Context, verdict: Verdict) -> None:
+def _never_settled(context: Context) -> dict[int, int]:
+    """Return the length at which each system that never settled was given up on."""
+    pilots = (each for each in context.stages if isinstance(each, LengthPilot))
+    return {int(system): length for pilot in pilots for system, length in pilot.never.items()}
+
+
+def _add_notes(answer: Answer, context: Context, verdict: LengthVerdict) -> None:
     def naming(code: str, systems: list[int], **figures: int) -> Message:
         names = [f"{describe(context.job.table.row(each)):.80}" for each in systems[:NAMED]]
         return Message(code, count=len(systems), names=names, **figures)
@@ -108,10 +106,7 @@ def _add_notes(answer: Answer, context: Context, verdict: Verdict) -> None:
         result["notes"].append(Message("worlds_keep_the_length"))
     if verdict.flattered and not verdict.doubts:
         result["notes"].append(naming("unsettled_and_behind", sorted(verdict.flattered)))
-    never = {
-        int(i): length for each in context.stages if isinstance(each, LengthPilot) for i, length in each.never.items()
-    }
-    if never:
+    if never := _never_settled(context):
         if len(never) == len(context.exclusions.failures):  # so none has failed
             result["warnings"] = [each for each in result["warnings"] if Message.of(each).code != "systems_excluded"]
         result["warnings"].append(naming("never_settled", list(never), length=min(never.values())))

@@ -14,7 +14,6 @@ from shortlist.engine.long_run.doubts import DRIFT_TIMES, RELUCTANT, Doubt, Look
 from shortlist.engine.long_run.tracks import Track, Tracks, shown_name
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context
-from shortlist.models.periods.sketch import CUT, LENGTH
 from shortlist.models.streams import pack, unpack
 from shortlist.models.systems import describe
 from shortlist.procedures import Report
@@ -26,7 +25,7 @@ MOST_TIMES = 32.0  # beyond which short runs say no more of the length that is n
 
 
 @dataclass
-class Verdict:
+class LengthVerdict:
     """`doubts` are those that stand against the claim, by system. The `front` are the systems that it rests on.
 
     Systems that are `flattered` have not settled either, but are behind and getting worse.
@@ -73,23 +72,22 @@ def races_in(context: Context) -> list[Selecting]:
     return [each for each in context.stages if isinstance(each, Selecting) and each.curves.sums]
 
 
-def verdict_on(context: Context, resting_on: list[int]) -> Verdict:
+def verdict_on(context: Context, resting_on: list[int]) -> LengthVerdict:
     """Test the runs of the job's races. A system that was in several is tested on the one where it had most."""
     if not (races := races_in(context)):
-        return Verdict()
+        return LengthVerdict()
     tracks, job = Tracks(context, races[0].curves.series, races[0].curves.names), context.job
     counts = {system: race.curves.count(system) for race in races[::-1] for system in race.curves.sums}
     front = [each for each in resting_on if each in counts][:MOST_TESTED]
     looks = {}
     for system in dict.fromkeys([*front, *sorted(counts, key=lambda each: (-counts[each], each))[:MOST_TESTED]]):
         curves = max((race.curves for race in races), key=lambda each: each.count(system))
-        (keys, runs), sketches = curves.runs(pack(system, 0), pack(system + 1, 0)), curves.sketches(system)
+        (keys, runs), (cut, length) = curves.runs(pack(system, 0), pack(system + 1, 0)), curves.window(system)
         for more in (each.curves for each in context.stages if isinstance(each, CloserLook) and each.told):
             more_keys, more_runs = more.runs(pack(system, 0), pack(system + 1, 0))
             keys, runs = np.append(keys, more_keys), np.concatenate([runs, more_runs])
-        longest = sketches[np.nanargmax(sketches[:, LENGTH])]
-        looks[system] = Look(unpack(keys)[1], tracks.of_runs(system, runs), round(longest[LENGTH]), round(longest[CUT]))
-    found = Verdict(looks, front, tracks=tracks.tracks)
+        looks[system] = Look(unpack(keys)[1], tracks.of_runs(system, runs), length, cut)
+    found = LengthVerdict(looks, front, tracks=tracks.tracks)
     if not tracks.tracks:
         return found
     anchors = front or list(looks)[:1]  # with no system chosen, every one is ruled out and none must settle
@@ -103,7 +101,7 @@ def verdict_on(context: Context, resting_on: list[int]) -> Verdict:
     return found
 
 
-def about_the_long_run(report: Report, verdict: Verdict | None, context: Context) -> Report:
+def about_the_long_run(report: Report, verdict: LengthVerdict | None, context: Context) -> Report:
     """Return the report with its claim made one about long-run means, or withdrawn. Progress has no `verdict` yet."""
     if verdict is None or not verdict.doubts:
         if (guarantee := report.guarantee).kind != "none":

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.engine.workers.simulator import run_starts
-from shortlist.models.periods.sketch import LENGTH, MEAN, STRETCHES, WIDTH, edges_of, sketched, visible
+from shortlist.models.periods.sketch import CUT, LENGTH, MEAN, STRETCHES, WIDTH, edges_of, sketched, visible
 from shortlist.models.streams import unpack
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.procedures.statistics.settling import PARTS
@@ -79,6 +79,12 @@ class Curves:
         """Return a system's mean sketch of each series."""
         with np.errstate(invalid="ignore"):
             return np.asarray(self.sums[system][0] / self.sums[system][1])
+
+    def window(self, system: int) -> tuple[int, int]:
+        """Return the mean cut and length of a system's runs, by its longest series."""
+        sketches = np.nan_to_num(self.sketches(system))
+        longest = sketches[sketches[:, LENGTH].argmax()]
+        return round(longest[CUT]), round(longest[LENGTH])
 
     @property
     def periods(self) -> int:
