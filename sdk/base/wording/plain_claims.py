@@ -28,7 +28,9 @@ def sure(guarantee: Mapping[str, Any]) -> str | None:
         how = f"these runs put the odds at {level} or more"
     figures = guarantee["promise"]["figures"]
     lead = f", provided that the best leads the rest by {amount(figures['delta'])}" if figures.get("needs_lead") else ""
-    return f"{how} {SCOPES[scope].format(PROMISES[code](**figures) + lead)}{_assuming(guarantee)}"
+    unsettled = any(each["code"] == "leaves_out_unsettled" for each in guarantee.get("qualifiers", ()))
+    among = "that {}, leaving aside the systems that never settled" if unsettled and scope == "not_excluded" else None
+    return f"{how} {(among or SCOPES[scope]).format(PROMISES[code](**figures) + lead)}{_assuming(guarantee)}"
 
 
 def _assuming(guarantee: Mapping[str, Any]) -> str:
