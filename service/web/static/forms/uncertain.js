@@ -9,10 +9,10 @@ const HINT = "Numbers that you know only roughly, under the names by which the m
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 const KINDS = {
   range: { words: "a range", label: "From, to", example: "0.05, 0.15" },
-  file: { words: "observations in a file", label: "Column", example: "all of them" },
-  typed: { words: "observations typed here", label: "Observations", example: "12, 7, 15, …" },
+  file: { words: "a data file", label: "Column", example: "all of them" },
+  typed: { words: "typed data", label: "Observations", example: "12, 7, 15, …" },
   distribution: { words: "a distribution", label: "SciPy name and parameters", example: "norm(1.1, 0.05)" },
-  earlier: { words: "those of the earlier job" },
+  earlier: { words: "the earlier job" },
 };
 
 /** A comma between digits could be a decimal one, so it separates only where nothing else does. */
