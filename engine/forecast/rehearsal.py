@@ -107,7 +107,7 @@ class ImaginedField:
         procedure = self._stage.procedure
         if not (self.whole and is_sized(job, procedure)) or procedure.problem.futures:
             return 0
-        both = [int(objective.mean.argmax()), procedure.problem.baseline]
+        both = np.array([objective.mean.argmax(), procedure.problem.baseline])
         noise = objective.sd[both, None] * (np.eye(2) if objective.loadings is None else objective.loadings[both])
         gain, variance = np.ptp(objective.mean[both]), np.square(noise[0] - noise[1]).sum() * (both[0] != both[1])
         return 2 * max(values_to_show(gain, variance, job, told, remaining) - job.confirmations, 0)

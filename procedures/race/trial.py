@@ -21,7 +21,7 @@ from shortlist.procedures.race.pairwise import PairwiseRace
 from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
-from shortlist.procedures.statistics.arrays import Floats, Ints
+from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 PAIRS, COUNT = 5, 9  # of systems that are next to each other in the list, as close rivals often are; and values of each
 SYSTEMS = 2 * PAIRS
@@ -61,7 +61,7 @@ class TrialRace(AnyRace):
     def __init__(self, params: Any, problem: Problem) -> None:
         super().__init__(params, problem)
         pairs = np.random.default_rng([problem.seed or 0, PAIRS]).choice(problem.k // 2, PAIRS, replace=False)
-        self.tried: Ints = (2 * np.sort(pairs)[:, None] + [0, 1]).ravel()
+        self.tried: Ints = ints(2 * np.sort(pairs)[:, None] + [0, 1]).ravel()
         self.trial: Floats = np.zeros((SYSTEMS, COUNT))
         self.boolean_outputs: list[str] = []
         self.race: AnyRace | None = None
