@@ -1,5 +1,6 @@
 import compileall
 import os
+import sys
 
 import pytest
 from support.installing import FOLDERS, ROOT
@@ -7,6 +8,7 @@ from support.serving import Service
 
 
 def pytest_configure(config):
+    sys.path.append(str(ROOT))  # for `validation`, which is not installed; last, so that it hides no test's `models`
     if not hasattr(config, "workerinput"):  # the tests start hundreds of processes, which need not each compile it all
         for folder in FOLDERS:
             compileall.compile_dir(ROOT / folder, quiet=2)

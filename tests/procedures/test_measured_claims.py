@@ -2,9 +2,7 @@
 
 import itertools
 import math
-import sys
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,9 +11,6 @@ from scipy import stats
 import shortlist
 from shortlist.procedures import catalogue
 from shortlist.procedures.fixed_precision.rinott import Rinott
-
-sys.path.append(str(Path(__file__).parents[2]))  # `validation` is not installed
-
 from validation import __main__ as command
 from validation import claims, markdown, published, questions
 from validation.cells import Cache
