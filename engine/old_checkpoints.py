@@ -9,7 +9,7 @@ import numpy as np
 
 from shortlist.engine.job.job import Job
 from shortlist.engine.replications import record as records
-from shortlist.engine.replications.record import NO_KEYS, Record, Runs
+from shortlist.engine.replications.record import NO_KEYS, ReplicationRecord, Runs
 from shortlist.engine.stages.stage import SavedStage
 from shortlist.engine.work import keys_of
 from shortlist.procedures import Request
@@ -50,7 +50,7 @@ def from_format_1(old: Mapping[str, Any], job: Job) -> Any:
     return new | {"seed": old["seed"], "question": old["fingerprint"], "store": record, "state": state}
 
 
-def _record_of(engine: Mapping[str, Any], job: Job) -> Record:
+def _record_of(engine: Mapping[str, Any], job: Job) -> ReplicationRecord:
     return {
         "format": records.FORMAT,
         "objective": job.spec.model.objective,

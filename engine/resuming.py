@@ -15,7 +15,7 @@ from shortlist.engine.claims.exclusions import SavedExclusions
 from shortlist.engine.job.job import Identity, Job
 from shortlist.engine.old_checkpoints import from_format_1
 from shortlist.engine.replications.recomputation import Order
-from shortlist.engine.replications.record import NO_KEYS, Record, Runs
+from shortlist.engine.replications.record import NO_KEYS, ReplicationRecord, Runs
 from shortlist.engine.replications.store import MOST_INHERITED
 from shortlist.engine.stages.stage import SavedStage
 from shortlist.models.edits.fingerprint import SETTINGS
@@ -60,7 +60,7 @@ class Checkpoint(TypedDict, total=False):
     seed: int
     replications: int
     times: list[float]
-    store: Record
+    store: ReplicationRecord
     state: State
     estimate: Estimating
     recompute: Order
@@ -129,7 +129,7 @@ def check_shared(job: Job, saved: Checkpoint) -> None:
             raise InputError("checkpoint", f"it was saved by another job: {difference}. Name another file")
 
 
-def _only_source_differs(job: Job, record: Record) -> bool:
+def _only_source_differs(job: Job, record: ReplicationRecord) -> bool:
     """Tell whether the model has the same settings, so that the opening stage can judge the edit of its source."""
     if earlier := record.get("fingerprint"):
         return earlier["digests"][SETTINGS] == job.fingerprint()["digests"][SETTINGS]

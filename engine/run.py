@@ -23,7 +23,7 @@ from shortlist.engine.long_run.stages import chosen_lengths
 from shortlist.engine.questions.question import question_of
 from shortlist.engine.questions.selection import Errand
 from shortlist.engine.replications import recomputation
-from shortlist.engine.replications.record import Record
+from shortlist.engine.replications.record import ReplicationRecord
 from shortlist.engine.replications.store import Store
 from shortlist.engine.results import ProgressJson, StoppedBy, Timing
 from shortlist.engine.resuming import Checkpoint
@@ -150,7 +150,7 @@ class Run:
             },
         }
 
-    def _record(self) -> Record:
+    def _record(self) -> ReplicationRecord:
         engine, opening = self.engine, self.engine.opening
         fingerprint = self._fingerprint() if opening.finished else opening.earlier_fingerprint
         untold = () if engine.stage.repeats else engine.slots

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.engine.claims import notes
-from shortlist.engine.replications.record import Record
+from shortlist.engine.replications.record import ReplicationRecord
 from shortlist.engine.results import Arrays, ProgressJson, ResultJson, StoppedBy, SystemRow, Timing, number
 from shortlist.engine.stages.output_moments import OutputMoments
 from shortlist.models.systems import SystemTable
@@ -23,7 +23,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 class Answer:
     result: ResultJson
     systems: Arrays
-    record: Record | None = None
+    record: ReplicationRecord | None = None
 
 
 @dataclass

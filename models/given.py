@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from time import perf_counter
 
-from shortlist.models.snapshot import State
+from shortlist.models.snapshot import ModelState
 from shortlist.models.systems import SystemTable
 
 FIRST_BATCHES = 20  # are all compared, however long that takes
@@ -22,7 +22,7 @@ class Given:
 
     def __init__(self, params: Mapping[str, object], table: SystemTable | None) -> None:
         columns = {name: it for name, it in table.data.items() if it.dtype == object} if table else {}
-        states = {name: State({name: value}, code=False) for name, value in {**params, **columns}.items()}
+        states = {name: ModelState({name: value}, code=False) for name, value in {**params, **columns}.items()}
         self._states = {name: state for name, state in states.items() if state.places}
         self._seconds = sum(state.seconds for state in self._states.values())
         self.edited: set[str] = set()

@@ -58,7 +58,7 @@ class KeptValue(NamedTuple):
             return True
 
 
-class State:
+class ModelState:
     """`roots` are objects by name. With `code`, functions and classes are followed too, and generators are noted."""
 
     def __init__(self, roots: dict[str, object], *, code: bool = True) -> None:

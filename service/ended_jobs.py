@@ -26,7 +26,7 @@ from shortlist.procedures.protocol.guarantees import no_claim
 from shortlist.procedures.statistics.arrays import Ints
 from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler, Start
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.job_status import JobStatus
 from shortlist.service.store.tokens import SERVICE, Caller
 
@@ -76,7 +76,7 @@ def what_if(service: Scheduler, job_id: str, body: Mapping[str, Any], key: str |
     return service.submit(made.spec.to_dict() | {"label": title}, key, job_id, caller)
 
 
-def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
+def _table_of(store: DataFolder, given: SystemsSpec) -> SystemTable:
     if given.space is not None:
         raise InputError("systems.space", "cannot be appended to a job's systems: start a new search")
     if given.table is not None:
@@ -88,7 +88,7 @@ def _table_of(store: Store, given: SystemsSpec) -> SystemTable:
     return table if given.where is None else filters.subset(table, filters.meeting(table, given.where))
 
 
-def _start(store: Store, earlier: JobStatus, job: Job, resumes: bool) -> Start:
+def _start(store: DataFolder, earlier: JobStatus, job: Job, resumes: bool) -> Start:
     """A job that `resumes` keeps the question, so there must be something left to do."""
     if stored := store.checkpoints(earlier["id"]).read():  # it was cut short, failed or was cancelled
         last = resuming.upgraded(stored, job)
@@ -129,7 +129,7 @@ def _start(store: Store, earlier: JobStatus, job: Job, resumes: bool) -> Start:
     return Start(first, progress)
 
 
-def kept_runs(store: Store, job_id: str, n: Ints, wanted: Ints | None) -> Runs | None:
+def kept_runs(store: DataFolder, job_id: str, n: Ints, wanted: Ints | None) -> Runs | None:
     """Of a job that has its result, whose `systems.n` is given. None if they were not kept."""
     runs = Runs.used(store.replications(job_id), n)
     return None if runs is None else runs.of_systems(wanted)

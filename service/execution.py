@@ -21,13 +21,13 @@ from shortlist.service import fairness
 from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.cluster.supervisor import Supervisor
 from shortlist.service.settings import Settings
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.tokens import SERVICE
 
 log = logging.getLogger(__name__)
 
 
-def job_for(store: Store, document: object) -> Job:
+def job_for(store: DataFolder, document: object) -> Job:
     spec = validate(JobSpec, document)
     if any(each.table for each in spec.uncertain.values()):
         spec = spec.model_copy(update={"uncertain": store.tables.written_out(spec.uncertain)})
@@ -73,7 +73,7 @@ class Execution:
     def __init__(
         self,
         job: Active,
-        store: Store,
+        store: DataFolder,
         runtime: Runtime,
         settings: Settings,
         changed: Callable[[str, str, Mapping[str, Any]], None],

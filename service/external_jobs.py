@@ -15,7 +15,7 @@ from shortlist.engine.job.job import Job
 from shortlist.engine.results import TellJson
 from shortlist.engine.rounds.logbook import Logbook
 from shortlist.engine.rounds.returned import Returned
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.job_status import Status
 
 WAITING: Status = "waiting"
@@ -34,7 +34,7 @@ def first_logbook(job: Job, earlier: Logbook | None, purpose: str | None) -> Log
 class ExternalJobs:
     """`changed(job id, kind, fields)` is called after each event is stored."""
 
-    def __init__(self, store: Store, changed: Callable[[str, str, Mapping[str, Any]], None]) -> None:
+    def __init__(self, store: DataFolder, changed: Callable[[str, str, Mapping[str, Any]], None]) -> None:
         self.store, self.changed = store, changed
         self._locks: WeakValueDictionary[str, Any] = WeakValueDictionary()
         self._of_the_locks = threading.Lock()

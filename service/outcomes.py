@@ -11,7 +11,7 @@ from typing_extensions import TypedDict
 
 from shortlist.reports.questions.telling import telling_of
 from shortlist.reports.words.labels import labels_of
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.job_status import JobStatus
 
 TITLES = {"your own": "your own model", "external": "your own simulator"}  # as the page calls these models
@@ -21,7 +21,7 @@ LEAST_OF_AN_ID = 8  # characters; fewer would match by chance
 Shortfall = Literal["none", "stopped early", "no answer", "none qualifies", "no guarantee"]
 
 
-class Outcome(TypedDict):
+class JobEnd(TypedDict):
     heading: str
     decision: str
     shortfall: str | None
@@ -29,7 +29,7 @@ class Outcome(TypedDict):
     survivor_count: int
 
 
-def with_outcome(store: Store, job: JobStatus) -> dict[str, Any]:
+def with_outcome(store: DataFolder, job: JobStatus) -> dict[str, Any]:
     try:
         return {**job} | {"outcome": _outcome(store, job["id"]) if job["status"] == "succeeded" else None}
     except LookupError:  # it was deleted a moment ago
@@ -37,7 +37,7 @@ def with_outcome(store: Store, job: JobStatus) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=4096)
-def _outcome(store: Store, job_id: str) -> Outcome:
+def _outcome(store: DataFolder, job_id: str) -> JobEnd:
     if (text := store.result(job_id)) is None:
         raise LookupError(job_id)
     result = json.loads(text)
@@ -51,7 +51,7 @@ def _outcome(store: Store, job_id: str) -> Outcome:
     }
 
 
-def falls_short(store: Store, job: JobStatus, shortfall: Shortfall) -> bool:
+def falls_short(store: DataFolder, job: JobStatus, shortfall: Shortfall) -> bool:
     outcome = with_outcome(store, job)["outcome"]
     return outcome is not None and (outcome["shortfall"] or "none") == shortfall
 

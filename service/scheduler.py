@@ -25,7 +25,7 @@ from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.execution import Active, Execution, job_for
 from shortlist.service.external_jobs import WAITING, ExternalJobs, first_logbook
 from shortlist.service.settings import Settings
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.job_status import JobStatus, Status, Summary
 from shortlist.service.store.tokens import SERVICE, Caller
 
@@ -61,7 +61,7 @@ def _summary(checked: Job, continues: str | None, purpose: str | None) -> Summar
 
 
 class Scheduler:
-    def __init__(self, settings: Settings, store: Store, runtime: Runtime) -> None:
+    def __init__(self, settings: Settings, store: DataFolder, runtime: Runtime) -> None:
         self.settings, self.store, self.runtime = settings, store, runtime
         self.listeners: list[Callable[[str, str, Mapping[str, Any]], None]] = []
         self.active = {

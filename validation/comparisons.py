@@ -20,7 +20,7 @@ from shortlist.procedures.protocol.statistic import Statistic
 from shortlist.procedures.statistics.arrays import Floats
 from validation.cells import Cell
 from validation.claims import Claim
-from validation.searches import SearchClaim as CountedClaim
+from validation.counted import CountedClaim
 
 MEANS, CORRELATION = np.array([10, 10, 10.5, 12.0]), 0.9
 SHARE_OF_RUNS = 0.3

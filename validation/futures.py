@@ -18,7 +18,7 @@ from shortlist.procedures.race.race import Race
 from shortlist.procedures.statistics.arrays import Floats
 from validation.cells import Cell
 from validation.claims import Claim
-from validation.searches import SearchClaim as CountedClaim
+from validation.counted import CountedClaim
 
 DELTA, OVER = 1.0, 1.001  # the wrong systems are OVER deltas behind
 CORRELATION, SHARE_OF_RUNS = 0.7, 0.1

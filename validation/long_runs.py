@@ -13,8 +13,8 @@ import numpy as np
 import shortlist
 from validation.cells import Cell
 from validation.claims import Claim
+from validation.counted import CountedClaim
 from validation.endless import PROBLEMS, Endless
-from validation.searches import SearchClaim as CountedClaim
 
 SHARE_OF_RUNS = 0.1
 DEAR = {"centres": 0.04, "slower approach": 0.03, "SimPy job shop": 0.01, "Ciw network": 0.01}  # their shares

@@ -7,22 +7,20 @@ flatter the designs that it picks.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
-from scipy.stats import binom, t
+from scipy.stats import t
 
 import shortlist
 from shortlist.procedures.statistics.arrays import Floats
-from shortlist.studies.scoring import share_interval
 from validation.cells import Cell
 from validation.claims import Claim
-from validation.questions import QuestionClaim
+from validation.counted import LEVEL, CountedClaim
 from validation.variants import JUST_OUTSIDE
 
-SIDE, DELTA, LEVEL = 300, 1.0, 0.95
+SIDE, DELTA = 300, 1.0
 LIMIT, MARGIN = 1.0, 0.5
 SHARE_OF_RUNS = 0.06  # a search costs a second or two
 _LEVELS, _LOADS = (np.random.default_rng(seed).integers(3, size=(SIDE, SIDE)) for seed in (1, 2))
@@ -114,19 +112,6 @@ class SearchCell(Cell):
         return str([(found.best, found.guarantee["statement"]) for found in map(self.result, range(2))])
 
 
-@dataclass(frozen=True)
-class SearchClaim(QuestionClaim):
-    """Its coverage is among the runs that made it."""
-
-    name: str = ""
-
-    def judged(self, found: dict[str, Any]) -> dict[str, Any]:
-        true, made = found[self.name]
-        coverage = share_interval(true, made, 0.95) if made else None
-        p_value = float(binom.cdf(true, made, LEVEL)) if made else None
-        return {"kind": self.name, "basis": "", "level": LEVEL, "coverage": coverage, "p_value": p_value, "note": None}
-
-
 def search_claims(runs: int) -> list[Claim]:
     limit = {"output": "load", "at_most": LIMIT, "margin": MARGIN}
     settings = {
@@ -146,5 +131,5 @@ def search_claims(runs: int) -> list[Claim]:
             f"search: {column}", {"procedure": "race", "budget": 2400} | job, int(SHARE_OF_RUNS * runs) or 1
         )
         names = [name for name in CLAIMS if name != "neighbours" or "budget" not in job]
-        claims += [SearchClaim("search", f"search, {name}", column, cell, True, name=name) for name in names]
+        claims += [CountedClaim("search", f"search, {name}", column, cell, True, name=name) for name in names]
     return claims

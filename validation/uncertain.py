@@ -27,7 +27,7 @@ from shortlist.models.uncertain.worlds import first_number, world_of
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from validation.cells import Cell
 from validation.claims import FALSE_ALARM, Claim
-from validation.searches import SearchClaim as CountedClaim
+from validation.counted import CountedClaim
 
 SHARE_OF_RUNS, SHARE_OF_WHOLE_JOBS, CLAIMS = 0.5, 0.1, ("interval", "shortfall")
 TARGETS = {60: 0.92, 200: 0.94}  # by the number of observations

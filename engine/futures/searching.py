@@ -129,7 +129,7 @@ class PartSearch(AcrossFutures):
         """The question describes all its searches as one."""
 
 
-class Levels(Stage):
+class LevelPilot(Stage):
     """Runs some rows on the same replication numbers, to learn the mean objective of each."""
 
     name = "search"
@@ -194,7 +194,7 @@ def over_futures(context: Context, spec: JobSpec) -> Iterator[Stage]:
         stages, finalists = [*stages, part], finalists + found
         bests += [index * count + f for index in found[:1] if index * count not in context.exclusions]
     if len(bests) == count and not plan.known[0]:
-        yield (levelling := Levels(context, ints(bests), max(to_level, 1)))
+        yield (levelling := LevelPilot(context, ints(bests), max(to_level, 1)))
         stages, levels = [*stages, levelling], levelling.means - levelling.means.mean()
     key = hashed([spec.across or "regret", spec.across == "mean" and table.futures.weights])
     yield (part := PartSearch(context, key, JOINT, joint, np.arange(count), _steering(context, levels)))

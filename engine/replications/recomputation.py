@@ -8,7 +8,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError, JobError
 from shortlist.engine.job.job import Job
-from shortlist.engine.replications.record import Record, Runs, UsedBy, used_spans
+from shortlist.engine.replications.record import ReplicationRecord, Runs, UsedBy, used_spans
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.results import Arrays, ResultJson
 from shortlist.models.streams import pack, unpack
@@ -32,7 +32,9 @@ class Order(TypedDict):
     lengths: NotRequired[list[Any] | None]
 
 
-def order(job: Job, record: Record | None, result: ResultJson, systems: Arrays, wanted: Ints | None) -> Order:
+def order(
+    job: Job, record: ReplicationRecord | None, result: ResultJson, systems: Arrays, wanted: Ints | None
+) -> Order:
     """What a job needs to recompute the replications of the `wanted` systems, or of all.
 
     Without a record, a system's numbers are taken to run from 0, but for the gap that a race under CRN leaves between
@@ -106,7 +108,7 @@ class Listed(Procedure):
         """The store keeps them."""
 
 
-def checked(record: Record, asked: Order, batch_means: int) -> Record:
+def checked(record: ReplicationRecord, asked: Order, batch_means: int) -> ReplicationRecord:
     """The record of a recomputation, as the first job's would have been."""
     held, used = Runs.held(record), Spans.joined(used_spans(asked["used"], asked["n"])["procedure"])
     if asked["pilots"]:

@@ -29,7 +29,7 @@ UsedBy = dict[str, list[Ints] | None]
 """Each stage's spans of replications. None stands for the first `systems.n` of every system."""
 
 
-class Record(TypedDict):
+class ReplicationRecord(TypedDict):
     """Arrays plus JSON. A row of `blocks` has the `objective` and then the other outputs that `columns` names.
 
     A record that is not `complete` is that of a job too large to keep. `inherited` are the keys that an earlier job
@@ -55,14 +55,14 @@ class Record(TypedDict):
     skips_unknown: NotRequired[bool]  # the job began under database schema 1, which did not note skipped numbers
 
 
-def upgraded(stored: Mapping[str, Any]) -> Record:
+def upgraded(stored: Mapping[str, Any]) -> ReplicationRecord:
     """A record of any format so far."""
     if stored["format"] > FORMAT:
         raise StorageError(f"the kept replications have format {stored['format']}: upgrade Shortlist")
     if stored["format"] == FORMAT:
         return stored  # type: ignore[return-value]
     inherited = stored["inherited"]
-    record: Record = {
+    record: ReplicationRecord = {
         "format": FORMAT,
         "objective": stored["objective"],
         "columns": stored["columns"],
@@ -105,12 +105,12 @@ class Runs:
         return cls(keys, values[first], columns)
 
     @classmethod
-    def held(cls, record: Record) -> Runs:
+    def held(cls, record: ReplicationRecord) -> Runs:
         """All that a job holds, used or not."""
         return cls.of(record["blocks"], Columns.load(record["columns"]))
 
     @classmethod
-    def used(cls, record: Record | None, n: Ints) -> Runs | None:
+    def used(cls, record: ReplicationRecord | None, n: Ints) -> Runs | None:
         """Those behind the result, whose `systems.n` is given. None if they were not kept."""
         if record is None or not record["complete"]:
             return None

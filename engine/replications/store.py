@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.engine.claims.model_checks import SavedFacts
-from shortlist.engine.replications.record import FORMAT, NO_KEYS, Block, Record, Runs
+from shortlist.engine.replications.record import FORMAT, NO_KEYS, Block, ReplicationRecord, Runs
 from shortlist.engine.work import Piece, Slot, objective_of
 from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.edits.fingerprint import Fingerprint
@@ -38,7 +38,12 @@ class Store:
     """
 
     def __init__(
-        self, recipe: Recipe, record: Record | None = None, *, most: float | None = None, retain: bool = False
+        self,
+        recipe: Recipe,
+        record: ReplicationRecord | None = None,
+        *,
+        most: float | None = None,
+        retain: bool = False,
     ) -> None:
         self.recipe, self.most, self.retain = recipe, most, retain
         self.complete = record["complete"] if record else most != 0
@@ -202,7 +207,7 @@ class Store:
 
     def save(
         self, untold: Iterable[Slot], fingerprint: Fingerprint | None, verified: bool, facts: SavedFacts
-    ) -> Record:
+    ) -> ReplicationRecord:
         self._join()
         blocks = self._blocks
         if not self.complete:

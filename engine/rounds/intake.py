@@ -11,7 +11,7 @@ from scipy import special
 from shortlist.base.wording.phrases import counted
 from shortlist.engine.job.job import Job
 from shortlist.engine.rounds.ledger import Ledger
-from shortlist.engine.rounds.recognition import Comparison, Rows, agree, pair_up, rounding_of
+from shortlist.engine.rounds.recognition import Matching, Rows, agree, pair_up, rounding_of
 from shortlist.engine.rounds.returned import Returned, refusal
 from shortlist.engine.rounds.told import Told
 from shortlist.models.streams import Ints, pack, unpack
@@ -186,7 +186,7 @@ class Intake:
         file = Rows(rows.systems[places], self.labels[places], np.array([rows.outputs[n][places] for n in names]).T)
         earlier = Rows(unpack(told)[0], labels, np.array([self.told.values(name, told) for name in names]).T)
         order = np.lexsort((file.labels, file.systems))
-        comparison = Comparison(file, earlier, uploads, _is_sorted(file.systems[order], file.values[order, 0]))
+        comparison = Matching(file, earlier, uploads, _is_sorted(file.systems[order], file.values[order, 0]))
         have, due = (np.bincount(each, minlength=len(self.table)) for each in (rows.systems, unpack(self.owed)[0]))
         as_asked, too_many = (have == due)[have > 0].all(), len(self.asked) > 0 and (have > due).any()
         growing = comparison.holds_all_told() and not as_asked

@@ -74,7 +74,7 @@ def pair_up(these: Ints, those: Ints) -> tuple[Ints, Ints]:
     return here, there
 
 
-class Comparison:
+class Matching:
     """A file's rows beside the runs that were told. `uploads` numbers the upload that brought each of those.
 
     If the file `is_sorted`, its labels follow from its values, and agreeing with them shows nothing.

@@ -14,7 +14,7 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
-from shortlist.engine.replications.record import NO_KEYS, Record, Runs
+from shortlist.engine.replications.record import NO_KEYS, ReplicationRecord, Runs
 from shortlist.engine.stages.stage import Context, Stage
 from shortlist.engine.workers.simulator import Columns, run_starts
 from shortlist.models.checks.examination import changed
@@ -88,7 +88,7 @@ class Opening(Stage):
     repeats = True
 
     def __init__(
-        self, context: Context, now: Fingerprint | None, record: Record | None, told: list[Any] | None
+        self, context: Context, now: Fingerprint | None, record: ReplicationRecord | None, told: list[Any] | None
     ) -> None:
         super().__init__(context)
         spec, earlier = context.job.spec, record.get("fingerprint") if record else None

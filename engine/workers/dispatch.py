@@ -12,7 +12,7 @@ import numpy as np
 from shortlist.engine.ahead import CHEAP_WASTE
 from shortlist.engine.engine import Engine
 from shortlist.engine.work import Chunk
-from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, TaskReturned, WorkerLeft
 from shortlist.engine.workers.simulator import Task
 from shortlist.models.checks.examination import CHECK_TIMEOUTS
 from shortlist.models.checks.findings import REDRAWN, Finding
@@ -194,7 +194,7 @@ class Dispatcher:
             for event in executor.wait(CHUNK_SECONDS):
                 if isinstance(event, Joined):
                     idlest.append(event.worker)
-                elif isinstance(event, Left):
+                elif isinstance(event, WorkerLeft):
                     idlest = [name for name in idlest if name != event.worker]
                     unsent += [sent.pop(event.worker)] if event.worker in sent else []
                 elif event.done.is_repeat:
@@ -219,12 +219,12 @@ class Dispatcher:
             self._list(event.worker)
         elif event.worker not in self.workers:
             return
-        elif isinstance(event, Left):
+        elif isinstance(event, WorkerLeft):
             self._remove(event.worker, KILLED if event.blame else None)
         else:
             self._receive(event)
 
-    def _receive(self, event: Returned) -> None:
+    def _receive(self, event: TaskReturned) -> None:
         worker, done = self.workers[event.worker], event.done
         self._unlist(event.worker)
         chunk = worker.chunks.popleft()

@@ -17,21 +17,21 @@ class Joined(NamedTuple):
     worker: int
 
 
-class Returned(NamedTuple):
+class TaskReturned(NamedTuple):
     """The result of the oldest task that this worker holds."""
 
     worker: int
     done: Done
 
 
-class Left(NamedTuple):
+class WorkerLeft(NamedTuple):
     """The worker is gone with all it held. `blame` is false when its task cannot be the cause, as with a lost node."""
 
     worker: int
     blame: bool = True
 
 
-Event = Joined | Returned | Left
+Event = Joined | TaskReturned | WorkerLeft
 
 
 class Demand(NamedTuple):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from shortlist.engine.workers.executor import Event, Executor, Joined, Returned
+from shortlist.engine.workers.executor import Event, Executor, Joined, TaskReturned
 from shortlist.engine.workers.simulator import Simulator, Task
 
 
@@ -30,7 +30,7 @@ class LocalExecutor(Executor):
         assert task is not None
         self.simulating = True
         try:
-            return [Returned(0, self.simulator.run(task))]
+            return [TaskReturned(0, self.simulator.run(task))]
         finally:
             self.simulating = False
 

@@ -11,7 +11,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from shortlist.base.errors import InputError
-from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Returned, Supply
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Supply, TaskReturned
 from shortlist.engine.workers.simulator import Done, Simulator, Task
 
 _SECONDS = Real, 0, 10**9
@@ -118,7 +118,7 @@ class VirtualExecutor(Executor):
         self.time = max(self.time, arrival)
         if number in self._waiting:
             self._simulate()
-        return [Returned(worker, self._done.pop(number)._replace(seconds=seconds))]
+        return [TaskReturned(worker, self._done.pop(number)._replace(seconds=seconds))]
 
     def scale(self, demand: Demand) -> int:
         lacking = min(demand.planned or self.clock.workers, self.clock.workers) - len(self._free_at)

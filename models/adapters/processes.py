@@ -35,7 +35,7 @@ if not os.fork():
 """
 
 
-class Guard:
+class Reaper:
     """Ends the programs in use when this process dies."""
 
     def __init__(self) -> None:
@@ -65,7 +65,7 @@ class Guard:
 class Process:
     """A program in a process group of its own, with its stderr kept in a temporary file."""
 
-    def __init__(self, arguments: list[str], guard: Guard, *, show_stderr: bool, **options: Any) -> None:
+    def __init__(self, arguments: list[str], guard: Reaper, *, show_stderr: bool, **options: Any) -> None:
         self.name, self._guard = arguments[0], guard
         self._stderr = tempfile.TemporaryFile("a+b")  # noqa: SIM115
         self._expired: float | None = None

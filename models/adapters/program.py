@@ -18,7 +18,7 @@ from typing import IO, Any, TypedDict
 from shortlist.base.decoding import decode
 from shortlist.base.errors import InputError
 from shortlist.models.adapters.placeholders import check_placeholders, fill, unfilled
-from shortlist.models.adapters.processes import Guard, Process
+from shortlist.models.adapters.processes import Process, Reaper
 from shortlist.models.adapters.result_files import read_result
 from shortlist.models.interface import ModelFault, Setting
 from shortlist.models.run_status import says_failed
@@ -28,7 +28,7 @@ OUTPUT_BYTES, SERIES_BYTES = 1 << 20, 1 << 25
 GRACE_SECONDS = 1.0
 
 
-class Request(TypedDict):
+class ProgramRun(TypedDict):
     system: dict[str, object]
     seed: int
     replication: int
@@ -47,7 +47,7 @@ class Program:
         for name in spec.files:
             if not Path(self.cwd or "", name).exists():
                 raise InputError("model.files", f"there is no {name!r} in {self.cwd or os.getcwd()} on this worker")
-        self.guard = Guard()
+        self.guard = Reaper()
 
     def __call__(self, params: Mapping[str, object], system: dict[str, object], seed: int, replication: int) -> Any:
         return self._run({"system": {**params, **system}, "seed": seed, "replication": replication})
@@ -56,7 +56,7 @@ class Program:
         env = self.env | variables
         return Process(arguments, self.guard, show_stderr=self.setting.foreground, cwd=folder, env=env, **pipes)
 
-    def _run(self, request: Request) -> Any:
+    def _run(self, request: ProgramRun) -> Any:
         values = request["system"] | {"seed": request["seed"], "replication": request["replication"]}
         for text in (*self.command, *self.spec.inputs.values()) if self.setting.table.absent else ():
             if (name := unfilled(text, values, self.setting.table.absent)) is not None:
@@ -122,7 +122,7 @@ class LinesProgram(Program):
         super().__init__(spec, setting)
         self.idle: list[tuple[Process, queue.Queue[bytes]]] = []
 
-    def _run(self, request: Request) -> Any:
+    def _run(self, request: ProgramRun) -> Any:
         try:
             process, lines = self.idle.pop()
             process.forget_stderr()
@@ -138,7 +138,7 @@ class LinesProgram(Program):
         self.idle.append((process, lines))
         return value
 
-    def _exchange(self, process: Process, lines: queue.Queue[bytes], request: Request) -> Any:
+    def _exchange(self, process: Process, lines: queue.Queue[bytes], request: ProgramRun) -> Any:
         with suppress(queue.Empty):
             if extra := lines.get_nowait():
                 raise process.fault(f"printed {extra.strip()!r:.200} unasked; it must print one line for each request")
@@ -177,7 +177,7 @@ def _relay(stdout: IO[bytes], lines: queue.Queue[bytes], most_bytes: int) -> Non
                 lines.put_nowait(line)
 
 
-def _line(request: Request) -> bytes:
+def _line(request: ProgramRun) -> bytes:
     return json.dumps(request).encode() + b"\n"
 
 

@@ -35,7 +35,7 @@ class Argument(NamedTuple):
 
 
 @dataclass
-class Call:
+class CallPlan:
     positional: list[Argument]
     keywords: dict[str, Argument] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -63,14 +63,14 @@ class Call:
 _PLAIN = [Argument("system"), Argument("rng")]
 
 
-def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
+def plan_call(function: Callable[..., Any], table: SystemTable) -> CallPlan:
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):
-        return Call(_PLAIN)
+        return CallPlan(_PLAIN)
     named = [each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
     if len(named) < 2 and any(each.kind == each.VAR_POSITIONAL for each in parameters):
-        return Call(_PLAIN)
+        return CallPlan(_PLAIN)
     inner = inspect.unwrap(function, stop=lambda each: isinstance(each, partial))
     bound = inner.keywords if isinstance(inner, partial) else {}
     named = [each for each in named if each.name not in bound or each.name in table.data]
@@ -94,7 +94,7 @@ def plan_call(function: Callable[..., Any], table: SystemTable) -> Call:
                 "unknown "
             )
             raise InputError("model", f"neither the systems nor the model's params supply its {problem}")
-    call = Call([])
+    call = CallPlan([])
     for each in parameters:
         if each.name not in found or each.kind == each.KEYWORD_ONLY or found[each.name].column in table.absent:
             break

@@ -21,7 +21,7 @@ from shortlist.models.adapters.adapter import Adapter
 from shortlist.models.checks.findings import Finding
 from shortlist.models.checks.generators import Source, Wrapper, in_common, twister_source
 from shortlist.models.interface import Outcome
-from shortlist.models.snapshot import KeptValue, State
+from shortlist.models.snapshot import KeptValue, ModelState
 from shortlist.models.streams import Floats, pack, unpack
 
 MOST_STREAMS = 12
@@ -86,7 +86,7 @@ def _at(sources: list[Source]) -> str:
 class Examination:
     """`known` has values that this worker has already simulated, by key. `state` is the model's, untouched."""
 
-    def __init__(self, model: Adapter, systems: list[int], known: dict[int, Floats], state: State) -> None:
+    def __init__(self, model: Adapter, systems: list[int], known: dict[int, Floats], state: ModelState) -> None:
         self.state, self.hashed = state, dict[Which, str]()
         self.model, self.systems, self.known = model, list(systems), known
         self.wrapper = None if model.shared is None else Wrapper(model.namespaces())

@@ -18,7 +18,7 @@ from shortlist.models.checks.examination import Examination, changed, names_of, 
 from shortlist.models.checks.findings import STATE_CHANGED, Finding
 from shortlist.models.given import FIRST_BATCHES
 from shortlist.models.interface import Model, Outcome
-from shortlist.models.snapshot import State
+from shortlist.models.snapshot import ModelState
 from shortlist.models.streams import Floats, Ints
 
 FIRST_LOOK = 40  # replications on this worker, for each call in flight
@@ -35,7 +35,7 @@ class Checked(Model):
     `state` is a snapshot from before the first replication.
     """
 
-    def __init__(self, model: Adapter, state: State) -> None:
+    def __init__(self, model: Adapter, state: ModelState) -> None:
         self.model, self.state, self.vectorized, self.concurrency = model, state, model.vectorized, model.concurrency
         self.count, self.batches, self.next_look = 0, 0, FIRST_LOOK * model.concurrency
         self.seconds = self.first_seconds = self.next_comparison = 0.0

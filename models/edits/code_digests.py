@@ -16,7 +16,7 @@ _COMMENTS = {".r": b"#", ".jl": b"#", ".sh": b"#", ".m": b"%", ".js": b"//", ".j
 MOST_READ = 256 << 20  # bytes at each end of a file
 
 
-class Reading(NamedTuple):
+class CodeDigest(NamedTuple):
     """A piece of code's digest, with what it refers to: the names that it uses, its texts, and what it imports."""
 
     digest: str
@@ -32,7 +32,7 @@ def digest_of(*pieces: object) -> str:
 
 
 @lru_cache(maxsize=4096)
-def read_code(code: CodeType) -> Reading:
+def read_code(code: CodeType) -> CodeDigest:
     """Read a function's bytecode, with the functions that it defines. The digest holds for one version of Python."""
     steps: list[tuple[str, object]] = []
     bytecode, places = dis.Bytecode(code), dict[int, int]()  # from offsets to steps
@@ -67,7 +67,7 @@ def read_code(code: CodeType) -> Reading:
     steps = [(name, places.get(to) if name.startswith("to ") else to) for name, to in steps]  # type: ignore[call-overload]
     handlers = [[places.get(at) for at in entry[:3]] for entry in getattr(bytecode, "exception_entries", ())]
     arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-    return Reading(digest_of(arguments, steps, handlers), *map(_distinct, (names, texts, imports, globals_)))
+    return CodeDigest(digest_of(arguments, steps, handlers), *map(_distinct, (names, texts, imports, globals_)))
 
 
 def _distinct(items: list[str]) -> tuple[str, ...]:
@@ -75,12 +75,12 @@ def _distinct(items: list[str]) -> tuple[str, ...]:
 
 
 @lru_cache(maxsize=256)
-def read_source(source: str | bytes, is_run: bool = False) -> Reading:
+def read_source(source: str | bytes, is_run: bool = False) -> CodeDigest:
     """Read Python source. Unless it `is_run` as a program, what stands under its `__main__` guard is left out."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError, RecursionError):
-        return Reading(digest_of(source))
+        return CodeDigest(digest_of(source))
     if not is_run:
         tree.body = [
             it for it in tree.body if not (isinstance(it, ast.If) and _is_main_guard(it.test) and not it.orelse)
@@ -95,7 +95,7 @@ def read_source(source: str | bytes, is_run: bool = False) -> Reading:
             imports += [getattr(node, "module", None) or alias.name for alias in node.names]
         elif isinstance(node, ast.Name | ast.Attribute):
             names.append(node.id if isinstance(node, ast.Name) else node.attr)
-    return Reading(digest_of(ast.dump(tree)), *map(_distinct, (names, texts, imports)))
+    return CodeDigest(digest_of(ast.dump(tree)), *map(_distinct, (names, texts, imports)))
 
 
 def _is_main_guard(test: ast.expr) -> bool:
@@ -103,7 +103,7 @@ def _is_main_guard(test: ast.expr) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def read_file(path: Path, size: int, stamp: int, is_run: bool) -> Reading:
+def read_file(path: Path, size: int, stamp: int, is_run: bool) -> CodeDigest:
     """Read a script or a data file. Its `size` and the `stamp` of its last change keep the cache current."""
     if path.suffix == ".py":
         return read_source(path.read_bytes(), is_run)
@@ -111,11 +111,11 @@ def read_file(path: Path, size: int, stamp: int, is_run: bool) -> Reading:
         lines = [line.strip() for line in path.read_bytes().splitlines()]
         kept = [line for line in lines if line and not (line.startswith(mark) and line[1:2] not in (b"=", b"{", b"}"))]
         quoted = [text.decode(errors="replace") for line in kept for text in line.replace(b"'", b'"').split(b'"')[1::2]]
-        return Reading(digest_of(kept), texts=_distinct(quoted))
+        return CodeDigest(digest_of(kept), texts=_distinct(quoted))
     digest = hashlib.sha256(str(size).encode())
     with path.open("rb") as file:
         while block := file.read(1 << 20):
             digest.update(block)
             if MOST_READ <= file.tell() < size - MOST_READ:
                 file.seek(size - MOST_READ)
-    return Reading(digest.hexdigest()[:20])
+    return CodeDigest(digest.hexdigest()[:20])

@@ -25,7 +25,7 @@ from typing import Any
 
 import numpy as np
 
-from shortlist.models.edits.code_digests import Reading, digest_of, read_code, read_file
+from shortlist.models.edits.code_digests import CodeDigest, digest_of, read_code, read_file
 from shortlist.models.shipping.own_code import is_library_file, is_own
 
 MOST_STEPS, MOST_IN_A_PART = 50_000, 20_000  # objects in one walk. An array or a long list of plain data is one.
@@ -74,7 +74,7 @@ class Walk:
             except (RecursionError, OverflowError):
                 self.is_whole = False
 
-    def add_reading(self, name: str, reading: Reading, folder: Path) -> None:
+    def add_reading(self, name: str, reading: CodeDigest, folder: Path) -> None:
         """Note a piece of source, and the files and the neighbouring modules that it names."""
         self.digests[name] = reading.digest
         self._follow(reading, folder, [str(folder)])
@@ -90,7 +90,7 @@ class Walk:
                 self.files[name] = str(path), about.st_mtime_ns
                 self.add_reading(name, read_file(path, about.st_size, about.st_mtime_ns, is_run), path.parent)
 
-    def _follow(self, reading: Reading, folder: Path, search: list[str]) -> None:
+    def _follow(self, reading: CodeDigest, folder: Path, search: list[str]) -> None:
         for text in reading.texts:
             self._maybe_file(text, folder)
         for module in reading.imports:

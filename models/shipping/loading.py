@@ -27,7 +27,7 @@ from shortlist.models.futures import CrossedTable
 from shortlist.models.interface import Model, Setting
 from shortlist.models.labels import label
 from shortlist.models.shipping.unpacking import load_object
-from shortlist.models.snapshot import State
+from shortlist.models.snapshot import ModelState
 from shortlist.models.spec import CodeSpec, ModelSpec
 from shortlist.models.streams import REPLICATION_BITS
 
@@ -84,9 +84,9 @@ def load_model(spec: ModelSpec, setting: Setting, given: Any = None) -> Model:
     with ExitStack() as held:
         model, subject = (_program(spec, setting, held), None) if spec.command else _python(spec, setting, given, held)
         if setting.foreground or spec.reproducible:
-            loaded = model if setting.foreground else Checked(model, State({"self": subject}))
+            loaded = model if setting.foreground else Checked(model, ModelState({"self": subject}))
         else:
-            loaded = _unseeded(model, State({"self": subject if given is None else None}))
+            loaded = _unseeded(model, ModelState({"self": subject if given is None else None}))
         model.release = held.pop_all().close
     return loaded
 
@@ -103,7 +103,7 @@ def _futures_as_params(spec: ModelSpec, table: CrossedTable, given: Any) -> list
     return [] if is_simopt(found) or is_agent_model(found) else taken_as_params(found, table)
 
 
-def _unseeded(model: Adapter, state: State) -> Adapter:
+def _unseeded(model: Adapter, state: ModelState) -> Adapter:
     """A model that is not reproducible. Workers got copies of its generators, which must not give the same numbers."""
     if model.shared:
         model.shared.seed_afresh()

@@ -14,7 +14,7 @@ from pydantic import Field
 from shortlist.base.errors import InputError
 from shortlist.base.wording import Message
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
-from shortlist.procedures.protocol.opening import Opening
+from shortlist.procedures.protocol.opening import ReviewedRounds
 from shortlist.procedures.protocol.procedure import Problem, Report
 from shortlist.procedures.statistics.arrays import Ints
 from shortlist.procedures.statistics.posterior import PosteriorMargins
@@ -29,7 +29,7 @@ StopDelta = Annotated[
 ]
 
 
-class FixedBudget(Opening):
+class FixedBudget(ReviewedRounds):
     family = "fixed budget"
 
     def __init__(self, params: Any, problem: Problem) -> None:

@@ -13,7 +13,7 @@ from shortlist.base.wording import Message
 from shortlist.procedures.protocol.diagnostics import rare_jumps
 from shortlist.procedures.protocol.guarantees import Guarantee, claim, no_claim
 from shortlist.procedures.protocol.kept import by_count
-from shortlist.procedures.protocol.opening import Opening
+from shortlist.procedures.protocol.opening import ReviewedRounds
 from shortlist.procedures.protocol.procedure import MOST_KEPT, Delta, FirstStage, Parameters, Problem, Report
 from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.protocol.statistic import Statistic
@@ -47,7 +47,7 @@ def resamples_for(params: Any) -> int:
     return int(params.resamples or max(round(min(10 / params.alpha, MAX_RESAMPLES)), 200))
 
 
-class Bootstrap(Opening):
+class Bootstrap(ReviewedRounds):
     """Select by a mean, a probability or a quantile, with no assumption of normal output.
 
     All systems are sampled in step. It stops once, in a share 1 - alpha of the resamples, no system's lead over the

@@ -9,7 +9,7 @@ from shortlist.procedures.protocol.request import Request
 from shortlist.procedures.statistics.arrays import Floats
 
 
-class Opening(Procedure):
+class ReviewedRounds(Procedure):
     """Brings every system up to `target`, calls `review`, and repeats with whatever target that sets.
 
     While no output has varied it doubles the first stage, and at last takes the model for deterministic.

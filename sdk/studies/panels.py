@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from shortlist.reports.charts.style import LEADER, MAIN, MUTED, short
-from shortlist.studies.study_json import Entry, FigureName, Interval, StudyJson
+from shortlist.studies.study_json import FigureName, Interval, ProcedureScores, StudyJson
 
 FAILED = "#b92a25"
 
@@ -42,13 +42,13 @@ def _row(axes: Axes, place: int, figure: Interval, colour: str = MAIN) -> None:
         axes.plot(figure["estimate"], place, "o", color=colour, ms=5)
 
 
-def _frame(axes: Axes, entries: list[Entry], title: str, label: str) -> None:
+def _frame(axes: Axes, entries: list[ProcedureScores], title: str, label: str) -> None:
     axes.set_yticks(range(len(entries)), [short(entry["label"]) for entry in entries])
     axes.set(title=title, xlabel=label, ylim=(len(entries) - 0.5, -0.5))
     axes.grid(axis="x")
 
 
-def _figure(entries: list[Entry], name: FigureName, title: str, label: str, axes: Axes) -> None:
+def _figure(entries: list[ProcedureScores], name: FigureName, title: str, label: str, axes: Axes) -> None:
     for place, entry in enumerate(entries):
         _row(axes, place, entry[name])
     _frame(axes, entries, title, label)
@@ -58,7 +58,7 @@ def _figure(entries: list[Entry], name: FigureName, title: str, label: str, axes
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
 
-def _claims(entries: list[Entry], axes: Axes) -> None:
+def _claims(entries: list[ProcedureScores], axes: Axes) -> None:
     for place, claim in enumerate(entry["claim"] for entry in entries):
         if claim["coverage"] and claim["level"] is not None:
             _row(axes, place, claim["coverage"], FAILED if claim["held"] is False else MAIN)

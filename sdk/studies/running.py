@@ -31,7 +31,7 @@ from shortlist.results.progress import Progress
 from shortlist.service.cluster.runtime import allowed_cores
 from shortlist.studies import process_pool
 from shortlist.studies.scoring import Judge, Score, summarise
-from shortlist.studies.study_json import Setting, StudyJson
+from shortlist.studies.study_json import StudyJson, StudySetting
 from shortlist.studies.study_result import Study
 
 _JOB_KEYS = ("budget", "crn")  # which a procedure's entry may set for itself
@@ -276,7 +276,7 @@ def _truth(job: Job, given: Any, where: str) -> Floats:
     return truth
 
 
-def _description(job: Job) -> Setting:
+def _description(job: Job) -> StudySetting:
     spec = job.spec
     return {
         "procedure": {"name": spec.procedure.name}

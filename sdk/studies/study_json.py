@@ -40,13 +40,13 @@ class Performance(TypedDict):
     claim: JudgedClaim
 
 
-class Setting(TypedDict):
+class StudySetting(TypedDict):
     procedure: Mapping[str, object]
     budget: Mapping[str, float]
     crn: bool
 
 
-class Entry(Setting, Performance):
+class ProcedureScores(StudySetting, Performance):
     label: str
 
 
@@ -58,4 +58,4 @@ class StudyJson(TypedDict):
     macroreplications: int
     tolerance: float
     confidence: float
-    procedures: list[Entry]
+    procedures: list[ProcedureScores]

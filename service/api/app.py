@@ -14,7 +14,7 @@ from pydantic.json_schema import models_json_schema
 from shortlist.engine.job.follow_ups import FollowUp
 from shortlist.engine.job.schemas import JobSpec
 from shortlist.service.api import problem_details
-from shortlist.service.api.metrics import Metrics, Timing
+from shortlist.service.api.metrics import Metrics, RequestTimer
 from shortlist.service.api.routes import (
     data,
     estimates,
@@ -68,5 +68,5 @@ def create_app(scheduler: Scheduler, credentials: Credentials) -> FastAPI:
     for module in (jobs, estimates, results, run_tables, rounds, handover, events, data, operations, pages):
         app.include_router(module.router)
     app.add_middleware(Guard, settings=scheduler.settings, credentials=credentials)
-    app.add_middleware(Timing, metrics=app.state.metrics)
+    app.add_middleware(RequestTimer, metrics=app.state.metrics)
     return app

@@ -56,7 +56,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily("shortlist_simulators", "Live simulators", sum(node["simulators"] for node in nodes))
 
 
-class Timing:
+class RequestTimer:
     """Only the route's pattern is recorded: never a query or a header."""
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:

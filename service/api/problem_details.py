@@ -17,7 +17,7 @@ from shortlist.base.errors import InputError, ServiceError, StorageError
 MEDIA_TYPE = "application/problem+json"
 
 
-class Problem(BaseModel):
+class ProblemDetails(BaseModel):
     type: str = "about:blank"
     title: str
     status: int
@@ -26,7 +26,7 @@ class Problem(BaseModel):
 
 
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
-    "4XX": {"description": "A problem", "content": {MEDIA_TYPE: {"schema": Problem.model_json_schema()}}}
+    "4XX": {"description": "A problem", "content": {MEDIA_TYPE: {"schema": ProblemDetails.model_json_schema()}}}
 }
 
 

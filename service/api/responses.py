@@ -10,7 +10,7 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict
 
 from shortlist.engine.results import EstimateJson, SystemRow
-from shortlist.service.outcomes import Outcome
+from shortlist.service.outcomes import JobEnd
 from shortlist.service.store.job_status import JobStatus
 
 
@@ -23,7 +23,7 @@ class EstimateStatus(JobStatus):
 class ListedJob(JobStatus):
     """A job's status, with its `outcome` in words once it has a result."""
 
-    outcome: Outcome | None
+    outcome: JobEnd | None
 
 
 class Page(TypedDict):

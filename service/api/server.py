@@ -20,7 +20,7 @@ from shortlist.service.cluster.runtime import Runtime
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.settings import Settings, is_loopback
 from shortlist.service.store import address
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.web.credentials import CODE_SECONDS, Credentials
 
 
@@ -56,7 +56,7 @@ def serve(settings: Settings) -> None:
     logs.configure(settings.log_format)
     stopping = threading.Event()
     with ExitStack() as stack:
-        store = Store(settings.data_dir)
+        store = DataFolder(settings.data_dir)
         stack.callback(store.close)
         credentials = Credentials(settings.resolve_token(), named=store.tokens)
         for name in SECRETS:

@@ -14,7 +14,7 @@ from typing import Any
 from shortlist.base import archive
 from shortlist.base.errors import StorageError
 from shortlist.engine.checkpoints import Checkpoints
-from shortlist.engine.replications.record import Record, upgraded
+from shortlist.engine.replications.record import ReplicationRecord, upgraded
 from shortlist.engine.results import Arrays, ProgressJson, ResultJson
 from shortlist.service.store.database import DATABASE, Database, timestamp
 from shortlist.service.store.folder_checks import make_private, require_local_disk
@@ -33,7 +33,7 @@ def _job(row: sqlite3.Row) -> JobStatus:
     return job | json.loads(row["summary"]) | {name: json.loads(row[name] or "null") for name in ("progress", "error")}
 
 
-class Store:
+class DataFolder:
     def __init__(self, folder: Path) -> None:
         import fcntl  # not on Windows, where only a client imports this module
 
@@ -219,7 +219,7 @@ class Store:
     def write_record(self, job_id: str, data: bytes) -> None:
         archive.write(self._files(job_id) / "replications", data)
 
-    def replications(self, job_id: str) -> Record | None:
+    def replications(self, job_id: str) -> ReplicationRecord | None:
         """The record of a finished job's replications. The first release wrote none."""
         path = self._files(job_id) / "replications"
         return upgraded(archive.read(path)) if path.exists() else None

@@ -11,7 +11,7 @@ from shortlist.service.api.app import create_app
 from shortlist.service.scheduler import Scheduler
 from shortlist.service.settings import Settings
 from shortlist.service.store.backup import back_up
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.web.credentials import Credentials
 
 
@@ -31,13 +31,13 @@ def test_every_route_answers_404_for_a_job_that_goes_after_it_was_found(service,
         return asyncio.run(http.request(method, path.format(job_id=job.id), json=body)).status_code
 
     def found_and_then_deleted(job_id):
-        found = Store.job(scheduler.store, job_id)
+        found = DataFolder.job(scheduler.store, job_id)
         scheduler.store.delete(job_id)
         return found
 
     scheduler, answers = None, {}
     for number, request in enumerate(requests):
-        with closing(Store(shutil.copytree(tmp_path / "whole", tmp_path / str(number)))) as store:
+        with closing(DataFolder(shutil.copytree(tmp_path / "whole", tmp_path / str(number)))) as store:
             if scheduler is None:
                 scheduler = Scheduler(Settings(data_dir=store.folder), store, None)
                 app = create_app(scheduler, Credentials(service.token))
@@ -45,7 +45,7 @@ def test_every_route_answers_404_for_a_job_that_goes_after_it_was_found(service,
             answers[request] = status_of(*request)
     assert answers == dict.fromkeys(requests, 404)
 
-    with closing(Store(tmp_path / "whole")) as scheduler.store:
+    with closing(DataFolder(tmp_path / "whole")) as scheduler.store:
         assert status_of("GET", "/v1/jobs/{job_id}/result") == 200
         midway = []  # its files have gone, and its rows have not
         scheduler.store._delete_rows = lambda job_id: midway.extend(status_of(*request) for request in requests)

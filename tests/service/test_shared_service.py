@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 import shortlist
 from shortlist.service.settings import Settings
 from shortlist.service.store import backup, job_log
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.database import Database
 from shortlist.service.store.tokens import Tokens
 
@@ -162,7 +162,7 @@ def test_a_log_has_the_last_words_of_a_model_that_crashes(service):
 
 
 def test_retention_removes_jobs_that_ended_long_ago_and_is_off_by_default(start_service, tmp_path):
-    store = Store(tmp_path / "data")
+    store = DataFolder(tmp_path / "data")
     for name in ("old", "recent", "unfinished"):
         store.add(name, BUILT_IN, {}, None, "")
         store.log(name).append("printed")
@@ -208,7 +208,7 @@ def test_a_backup_of_a_running_service_restores_whole(start_service, tmp_path):
 
 
 def test_a_job_deleted_during_a_backup_is_left_out(tmp_path, monkeypatch):
-    store = Store(tmp_path / "data")
+    store = DataFolder(tmp_path / "data")
     for name in ("kept", "deleted"):
         store.add(name, {}, {}, None, "")
         store.write_systems(name, b"arrays")

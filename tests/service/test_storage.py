@@ -9,7 +9,7 @@ from shortlist import StorageError
 from shortlist.base import archive
 from shortlist.engine.checkpoints import Checkpoints
 from shortlist.service.store import database
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 
 
 def state(number):
@@ -63,7 +63,7 @@ def test_a_data_folder_that_exists_is_closed_to_other_users(tmp_path, others, ex
         (tmp_path / name).mkdir(0o755)
     (tmp_path / "shortlist.db").touch(0o644)
     tmp_path.chmod(0o755)
-    store = Store(tmp_path)
+    store = DataFolder(tmp_path)
     store.add("a", {}, {}, None, "")
     store.log("a").append("printed")
     assert [path.name for path in tmp_path.rglob("*") if mode(path) & 0o077] == others and mode(tmp_path) == expected
@@ -74,9 +74,9 @@ def test_a_data_folder_on_a_network_file_system_is_refused(tmp_path, monkeypatch
     listed = [SimpleNamespace(mountpoint=str(place), fstype=kind) for place, kind in mounts.items()]
     monkeypatch.setattr("psutil.disk_partitions", lambda all: listed)
     with pytest.raises(StorageError, match=r"network file system \(nfs4\)"):
-        Store(tmp_path / "home" / "data")
+        DataFolder(tmp_path / "home" / "data")
     assert not (tmp_path / "home").exists()
-    Store(tmp_path / "home" / "disk" / "data").close()
+    DataFolder(tmp_path / "home" / "disk" / "data").close()
 
 
 def test_archives_hold_no_pickle_and_newer_ones_are_refused(monkeypatch):
@@ -90,10 +90,10 @@ def test_archives_hold_no_pickle_and_newer_ones_are_refused(monkeypatch):
 
 
 def test_migrations_apply_whole_or_not_at_all_and_a_newer_schema_is_refused(tmp_path, monkeypatch):
-    store = Store(tmp_path)
+    store = DataFolder(tmp_path)
     store.add("a", {}, {}, None, "")
     with pytest.raises(StorageError, match="another service"):
-        Store(tmp_path)
+        DataFolder(tmp_path)
     store.close()
     path, released = tmp_path / "shortlist.db", database.MIGRATIONS
     monkeypatch.setattr(database, "MIGRATIONS", [*released, "DELETE FROM jobs; SELECT nonsense;"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from shortlist.base.errors import StorageError
 from shortlist.engine.job.job import Job
-from shortlist.engine.replications.record import Record, Runs
+from shortlist.engine.replications.record import ReplicationRecord, Runs
 from shortlist.engine.replications.spans import Spans
 from shortlist.engine.search.plan import SearchPlan
 from shortlist.engine.search.trail import Rows, Trail, blank_trail
@@ -55,7 +55,7 @@ def _trail(job: Job, rounds: list[Rows], finalists: list[int]) -> Trail:
     return found
 
 
-def from_record(job: Job, record: Record, searching: Mapping[str, Any] | None, same: bool) -> Trail:
+def from_record(job: Job, record: ReplicationRecord, searching: Mapping[str, Any] | None, same: bool) -> Trail:
     """Read a checkpoint, which has the state of its `searching` stage, or else the record of a job that has ended.
 
     Unless it is known to be of the `same` job, its finalists are chosen again.

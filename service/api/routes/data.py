@@ -26,7 +26,7 @@ RAW_BODY = {
 }
 
 
-class Table(BaseModel):
+class StoredTable(BaseModel):
     id: str
     k: int
     columns: list[str]
@@ -34,7 +34,7 @@ class Table(BaseModel):
     warnings: list[str]
 
 
-class Reading(BaseModel, extra="allow"):
+class ReadingJson(BaseModel, extra="allow"):
     statement: str = Field(description="How the file was read, in one sentence.")
     layout: str
     tool: str | None = Field(description="The program whose output it was taken for.")
@@ -49,7 +49,7 @@ class Reading(BaseModel, extra="allow"):
     columns_left_out: list[str]
 
 
-class Screened(ResultJson):
+class ScreenedJson(ResultJson):
     """A result with its `reading`. Given delta, `more_replications` has what each survivor still needs."""
 
     systems: NotRequired[list[SystemRow]]
@@ -61,7 +61,7 @@ class Preview(BaseModel):
     rows: list[list[str]] = Field(description="The table's first rows.")
     row_count: int
     column_count: int
-    reading: Reading | None
+    reading: ReadingJson | None
     systems: list[dict[str, Any]] = Field(description="The first systems, each with its name, n and mean.")
     problem: dict[str, str | None] | None = Field(
         description="With no `reading`: the `detail` of why, and its `field`."
@@ -73,7 +73,7 @@ class Preview(BaseModel):
     warnings: list[str]
 
 
-@router.post("/tables", status_code=201, openapi_extra=RAW_BODY, response_model=Table)
+@router.post("/tables", status_code=201, openapi_extra=RAW_BODY, response_model=StoredTable)
 async def upload_table(request: Request, service: Service, options: Annotated[TableOptions, Query()]) -> Response:
     """Store a table of systems: the body is a CSV, TSV, xlsx, JSON, Parquet or Feather file, with one row per system.
 
@@ -88,7 +88,7 @@ async def upload_table(request: Request, service: Service, options: Annotated[Ta
 @router.post(
     "/screen",
     openapi_extra=RAW_BODY,
-    response_model=Screened,
+    response_model=ScreenedJson,
     responses={200: {"content": {"text/csv": {}, XLSX: {}}}},
 )
 async def screen_data(request: Request, query: Annotated[ScreenQuery, Query()]) -> Response:

@@ -23,7 +23,7 @@ from shortlist.service.api.job_route import JobRoute
 from shortlist.service.api.routes.jobs import Offset
 from shortlist.service.execution import job_for
 from shortlist.service.scheduler import Scheduler
-from shortlist.service.store.data_folder import Store
+from shortlist.service.store.data_folder import DataFolder
 from shortlist.service.store.job_status import JobStatus
 
 router = APIRouter(prefix="/v1/jobs/{job_id}", tags=["results"], route_class=JobRoute)
@@ -40,7 +40,7 @@ def require_result(service: Scheduler, job_id: str, caller: Who) -> JobStatus:
 
 
 @lru_cache(maxsize=2)
-def detail(store: Store, job_id: str) -> tuple[Job, Arrays]:
+def detail(store: DataFolder, job_id: str) -> tuple[Job, Arrays]:
     return job_for(store, store.spec(job_id)).as_run(store.systems(job_id))
 
 

@@ -35,9 +35,9 @@ from shortlist.engine.workers.executor import (
     Event,
     Executor,
     Joined,
-    Left,
-    Returned,
     Supply,
+    TaskReturned,
+    WorkerLeft,
 )
 from shortlist.service.cluster import capacity, leaving, ray_internals
 from shortlist.service.cluster.actors import SimulatorActor, other_version
@@ -139,7 +139,7 @@ class RayPool(Executor):
         for name, deadline in list(self._leaving.items()):
             member, reported = self.members[name], any(event.worker == name for event in events)
             if reported or not (member.live and member.calls) or time.time() >= deadline:
-                left += [Left(name, blame=False)] * member.live
+                left += [WorkerLeft(name, blame=False)] * member.live
                 self.release(name)
         return left
 
@@ -160,13 +160,13 @@ class RayPool(Executor):
             member.process = None
             blame = self.health.died(member.actor, error, member.live)
             self.release(name)
-            return [Left(name, blame)] if member.live else []
+            return [WorkerLeft(name, blame)] if member.live else []
         if member.live and reply is None:  # something else has interrupted it
             self.release(name)
-            return [Left(name, blame=False)]
+            return [WorkerLeft(name, blame=False)]
         if member.live:
             self.health.returned()
-            return [Returned(name, pickle.loads(reply))]
+            return [TaskReturned(name, pickle.loads(reply))]
         if not isinstance(reply, dict):
             member.process = reply
             member.live = self._has_run = True

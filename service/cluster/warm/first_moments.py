@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Left, Returned, Supply
+from shortlist.engine.workers.executor import Demand, Event, Executor, Joined, Supply, TaskReturned, WorkerLeft
 from shortlist.service.cluster.messages import (
     Briefing,
     Orders,
@@ -50,7 +50,7 @@ class OnBorrowedSimulator(RayPool):
         if OPENER in joined and self.now() < self._ends:
             self._ends = self.now() + OPENING_SECONDS
         for event in events if len(self.members) == 1 and OPENER in self.members else ():
-            if isinstance(event, Returned):
+            if isinstance(event, TaskReturned):
                 self._simulated += event.done.seconds
                 if self._simulated < OPENING_SECONDS / 3 and self.now() < self._latest:
                     self._ends = self.now() + OPENING_SECONDS
@@ -58,7 +58,7 @@ class OnBorrowedSimulator(RayPool):
             self._ends = self.now() + LOADING_SECONDS
         if OPENER in self.members and (joined - {OPENER} or self.now() > self._ends + OVERTIME_SECONDS):
             self.release(OPENER)
-            events.append(Left(OPENER, blame=False))
+            events.append(WorkerLeft(OPENER, blame=False))
         return events
 
     def scale(self, demand: Demand) -> int:
@@ -107,9 +107,9 @@ class InTheCoordinator(Executor):
             self._joined, self._ends = True, time.thread_time() + OPENING_SECONDS
             return [Joined(OPENER)]
         if self._tasks and time.thread_time() < self._ends:
-            return [Returned(OPENER, self.simulator.run(self._tasks.pop(0)))]
+            return [TaskReturned(OPENER, self.simulator.run(self._tasks.pop(0)))]
         self.pool, self._stopped_at, self.inline = self.make_pool(), self.now(), False
-        return [Left(OPENER, blame=False)]
+        return [WorkerLeft(OPENER, blame=False)]
 
     def scale(self, demand: Demand) -> int:
         return self.pool.scale(demand) if self.pool else 0

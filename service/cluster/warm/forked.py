@@ -20,7 +20,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import NoReturn
 
-from shortlist.engine.workers.executor import Event, Executor, Joined, Returned
+from shortlist.engine.workers.executor import Event, Executor, Joined, TaskReturned
 from shortlist.engine.workers.simulator import Recipe, Simulator, Task
 from shortlist.service.cluster import leaving
 from shortlist.service.cluster.link import SECRETS
@@ -69,7 +69,7 @@ class ForkedExecutor(Executor):
                 return [Joined(0)]
             hashes_text = any(each.kind == "string_hash" for each in done.findings)  # only Ray's workers do so alike
             if not done.outcome.failures and not hashes_text:
-                return [Returned(0, done)]
+                return [TaskReturned(0, done)]
         except (EOFError, OSError):
             pass
         self.close()
