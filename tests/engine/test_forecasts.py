@@ -132,7 +132,7 @@ def test_without_a_delta_the_table_suggests_some():
 def test_limits_on_the_job_bound_the_forecast(no_table):
     assert shortlist.estimate("normal", procedure="equal", budget=5000, workers=0).replications == (5000, 5000)
     assert shortlist.estimate(**normal([0, 0], delta=0.01, procedure="rinott"), budget=900).replications == (900, 900)
-    timed = shortlist.estimate(slow, {"x": [0, 1]}, goal="max", time_limit=60, workers=0, seed=1)
+    timed = shortlist.estimate(slow, {"x": [0, 1]}, goal="max", time_limit=60, crn=False, workers=0, seed=1)
     assert timed.seconds[1] == 60 and timed.replications[1] < 15_000
 
 
