@@ -62,6 +62,13 @@ class LongRunCell(Cell):
         return str(self._run(0))
 
 
+class LongRunClaim(CountedClaim):
+    """Its column says what is counted."""
+
+    def judged(self, found: dict[str, Any]) -> dict[str, Any]:
+        return super().judged(found) | {"kind": "pgs"}
+
+
 def long_run_claims(runs: int) -> list[Claim]:
     claims: list[Claim] = []
     for name in PROBLEMS:
@@ -72,5 +79,5 @@ def long_run_claims(runs: int) -> list[Claim]:
         for kind, (window, figures) in windows.items():
             job = {"procedure": "race", "problem": name, "window": window}
             cell = LongRunCell(f"long run, {name}: {kind}", job, int(DEAR.get(name, SHARE_OF_RUNS) * runs) or 1)
-            claims += [CountedClaim("long-run", name, f"{kind}: {each}", cell, True, name=each) for each in figures]
+            claims += [LongRunClaim("long-run", name, f"{kind}: {each}", cell, True, name=each) for each in figures]
     return claims

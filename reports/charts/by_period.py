@@ -19,8 +19,9 @@ def by_period(axes: Axes, found: ByPeriod) -> None:
             axes.axvline(line["cut"], color=colour, lw=0.8, ls="--")
     axes.set_title(short(found["title"], 56))
     axes.set_xlabel("Period")
+    axes.locator_params("y", nbins=5)  # or the ticks change once the legend has its room, and are clipped
     axes.set_xlim(left=0)
     axes.grid(axis="y")
-    labels = [short(line["label"], 40) for line in found["lines"]][: len(drawn)]
+    labels = [short(line["label"], 34) for line in found["lines"]][: len(drawn)]
     axes.legend(drawn, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=8, borderaxespad=0)
     footnote(axes, found["note"])
