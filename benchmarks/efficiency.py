@@ -41,6 +41,7 @@ def bare_seconds(count, seconds):
 def against_limit(procedure, seconds, k, options):
     """The share of the limit reached, the share of replications discarded, and the replications used."""
     job = {"goal": "max", "procedure": procedure, "model_params": {"seconds": seconds}, "workers": 2, "seed": 1}
+    job |= {"crn": False, "ahead": True}
     result = shortlist.select(busy, {"mean": np.linspace(0, 1, k)}, **job, **options)
     share = bare_seconds(result.replications, seconds) / result.timing["wall_s"]
     return share, result.discarded / (result.replications + result.discarded), result.replications

@@ -21,7 +21,7 @@ def model(system, rng):
 
 a, b = np.random.default_rng(0).normal(0, 3, (2, int(sys.argv[1])))
 systems = shortlist.models.systems.SystemTable({"a": a, "b": b})
-job = {"objective": "bill", "goal": "min", "delta": 0.5, "seed": 1, "workers": 0}
+job = {"objective": "bill", "goal": "min", "delta": 0.5, "seed": 1, "crn": False, "workers": 0}
 job["subject_to"] = [{"output": "wait", "at_most": 0, "margin": 0.5}]
 shortlist.select(model, {"a": [0, 9], "b": [-9]}, **job)
 before, start = peak_mb(os.getpid()), time.process_time()
@@ -57,7 +57,9 @@ def noisy_best(x, rng):
 
 
 def _runs(model, k, **job):
-    return [shortlist.select(model, {"x": range(k)}, **job, seed=seed, workers=0) for seed in range(RUNS)]
+    return [
+        shortlist.select(model, {"x": range(k)}, **{"crn": False} | job, seed=seed, workers=0) for seed in range(RUNS)
+    ]
 
 
 def waste():
@@ -97,12 +99,12 @@ def rows():
         ("known", {"objective": "cost"}, MOST_KNOWN),
         ("noisy", {"objective": "bill", "delta": 1}, MOST_NOISY),
     ):
-        job |= {"goal": "min", "subject_to": LIMIT, "workers": 0}
+        job |= {"goal": "min", "subject_to": LIMIT, "crn": False, "workers": 0}
         used = np.mean(
             [shortlist.select(staffing, {"cost": range(20)}, **job, seed=s).replications for s in range(RUNS)]
         )
         yield f"20 staffings under a limit, cost {name}", f"{used:,.0f} replications", f"{most}", used <= most
-    job = {"procedure": "plausible", "lipschitz": 1, "goal": "min", "workers": 0}
+    job = {"procedure": "plausible", "lipschitz": 1, "goal": "min", "crn": False, "workers": 0}
     grid = {"x": range(100), "y": range(100)}
     left = np.mean([shortlist.select(cone, grid, **job, seed=seed).survivor_count for seed in range(RUNS)])
     yield "`plausible`, a cone on 10,000 points", f"{left:,.0f} survivors", f"{MOST_SURVIVORS}", left <= MOST_SURVIVORS

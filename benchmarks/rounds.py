@@ -13,7 +13,7 @@ LIMIT = [{"output": "value", "at_most": 12, "margin": 1}]
 
 
 def trial(model, seed, **job):
-    job, count = job | {"goal": "min", "seed": seed, "progress": False}, 0
+    job, count = job | {"goal": "min", "seed": seed, "crn": False, "progress": False}, 0
     with tempfile.TemporaryDirectory() as folder:
         rounds = shortlist.Rounds(Path(folder, "job"), **job)
         while not rounds.done:

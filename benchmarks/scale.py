@@ -17,7 +17,7 @@ KN = """
 import os, shortlist
 from benchmarks.tools import peak_mb
 params = {"k": 10_000, "shape": "slippage", "gap": 1, "sd": 3}
-result = shortlist.select("normal", model_params=params, procedure="kn", delta=1, seed=1, workers=0)
+result = shortlist.select("normal", model_params=params, procedure="kn", delta=1, crn=False, seed=1, workers=0)
 print(result.timing["wall_s"], peak_mb(os.getpid()))
 """
 
@@ -25,7 +25,9 @@ print(result.timing["wall_s"], peak_mb(os.getpid()))
 def through_service(client, service, k, budget):
     """The seconds from submission to the end, the result, the coordinator's peak and the slowest status call."""
     start, peak, slowest = time.perf_counter(), 0.0, 0.0
-    job = client.submit("normal", model_params={"k": k, "shape": "sqrt"}, procedure="bipass", budget=budget, seed=1)
+    job = client.submit(
+        "normal", model_params={"k": k, "shape": "sqrt"}, procedure="bipass", budget=budget, crn=False, seed=1
+    )
     coordinator = None
     while not job.info()["finished_at"]:
         slowest = max(slowest, timed(job.info))

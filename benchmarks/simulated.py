@@ -15,6 +15,7 @@ from shortlist import VirtualClock
 from shortlist.procedures import Parameters, Procedure
 
 MILLION = {"model_params": {"k": 10**6, "shape": "sqrt"}, "procedure": "bipass", "budget": 30_000_000, "seed": 1}
+MILLION |= {"crn": False, "ahead": True}
 
 
 class OneAtATime(Procedure):

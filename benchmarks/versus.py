@@ -59,11 +59,13 @@ def peer(procedure, model, systems, settings, crn=False):
     return json.loads(run.stdout.splitlines()[-1])
 
 
-def ours(model, systems=None, **options):
+def ours(model, systems=None, crn=False, **options):
     if model == "normal":
         model = lambda system, rng: rng.normal(system["mean"], system["sd"])  # noqa: E731
         systems = [{"mean": mean, "sd": sd} for mean, sd in systems]
-    return median_run([shortlist.select(model, systems, goal="max", seed=seed, **options) for seed in range(5)])
+    return median_run(
+        [shortlist.select(model, systems, goal="max", seed=seed, crn=crn, **options) for seed in range(5)]
+    )
 
 
 def row(work, us, them, target=None):

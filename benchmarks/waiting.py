@@ -18,7 +18,7 @@ def job(k, seed, **options):
     def model(system, rng):
         return rng.normal(means[system["i"]], 4)
 
-    common = {"goal": "max", "seed": seed, "progress": False}
+    common = {"goal": "max", "seed": seed, "crn": False, "progress": False}
     return {"model": model, "systems": {"i": range(k)}} | common | (options or {"delta": 1})
 
 

@@ -263,6 +263,7 @@ class Engine:
         return Chunk(pieces, Task(keys, halt, floor, job.sign, check, designs, expected, self.store.lengths))
 
     def give(self, chunk: Chunk, done: Done) -> None:
+        done = done.without_sketches() if self.store.has_no_sketches else done
         keys, rows = chunk.task.keys, done.outcome.values
         if done.reached is not None:
             keys, rows = keys[done.reached], rows[done.reached]

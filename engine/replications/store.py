@@ -18,6 +18,7 @@ from shortlist.engine.workers.simulator import Columns, Recipe
 from shortlist.models.edits.fingerprint import Fingerprint
 from shortlist.models.interface import Outcome
 from shortlist.models.periods.lengths import Lengths
+from shortlist.models.periods.sketch import sketched
 from shortlist.models.streams import unpack
 from shortlist.models.watched import Watched
 from shortlist.procedures.statistics.arrays import Floats, Ints, Mask
@@ -55,6 +56,8 @@ class Store:
         if record and runs and record["objective"] != recipe.model.objective:
             runs = runs.with_objective(recipe)
         self.columns = runs.columns if runs else None
+        earlier = Columns.load(record and record["columns"])
+        self.has_no_sketches = earlier is not None and not sketched(earlier.others)  # so new rows get none
         self.inherited = record["inherited"] if record and runs else NO_KEYS
         self.outputs: tuple[str, ...] = ()  # of a row as a stage gets it, which has the job's formulas too
         self.flying: dict[int, tuple[Slot, int] | None] = {}  # out with workers, each with the place that awaits it

@@ -85,6 +85,15 @@ class Done(NamedTuple):
     columns: Columns | None = None
     is_repeat: bool = False
 
+    def without_sketches(self) -> Done:
+        """Leave out the series, for a job whose earlier replications were kept without them."""
+        names, values = self.outcome.outputs, self.outcome.values
+        if (shown := visible(names)) == names:
+            return self
+        values = values[:, [0, *(1 + names.index(name) for name in shown)]] if shown else values[:, 0]
+        columns = self.columns and self.columns._replace(others=visible(self.columns.others))
+        return self._replace(outcome=replace(self.outcome, values=values, outputs=shown), columns=columns)
+
 
 def run_starts(keys: Ints) -> Ints:
     """Where the system changes."""

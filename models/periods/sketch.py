@@ -18,7 +18,7 @@ STRETCHES = 32
 MEAN, CUT, LENGTH, STOPPED = range(STRETCHES, STRETCHES + 4)  # STOPPED: whether the model could have gone on
 WIDTH = STRETCHES + 4
 MOST_SUMS = 2048  # running sums kept of a series whose end is not known
-_MARK = "\x1f"
+_MARK = "\U0010ffff"  # which sorts last, so that a row without its sketches is the start of one with them
 
 
 class Sketch(NamedTuple):

@@ -223,3 +223,21 @@ def test_a_first_release_job_with_a_users_own_procedure_opens_and_continues(tmp_
         assert job.result().to_dict() == written["answer"]
         result = job.resume().result()
     assert (result.procedure, result.stopped_by, result.survivors, result.reused) == ("halving", "procedure", [7], 100)
+
+
+@pytest.mark.parametrize("others", [{}, {"z": 1.0}], ids=["alone", "beside another"])
+def test_replications_that_were_kept_without_a_models_series_are_reused(others, tmp_path, monkeypatch):
+    def day(x, rng):
+        return {"y": rng.normal(size=4)[x] + 0.1 * x, "trace": rng.normal(size=6).tolist(), **others}
+
+    def select(budget, **more):
+        job = {"objective": "y", "goal": "max", "delta": 0.05, "seed": 1, "workers": 0}
+        return shortlist.select(day, {"x": range(4)}, budget=budget, **job, **more)
+
+    with monkeypatch.context() as released:  # which dropped a series
+        released.setattr("shortlist.models.adapters.outputs.is_series", lambda value: False)
+        select(300, checkpoint=tmp_path / "job")
+    select(450, checkpoint=tmp_path / "job")
+    result, fresh = select(600, checkpoint=tmp_path / "job"), select(600)
+    assert result.reused == 450 and not result.warnings and "series" in fresh.to_dict()
+    assert result.runs().equals(fresh.runs())
