@@ -21,7 +21,7 @@ from shortlist.models.systems import SystemTable
 from shortlist.procedures.statistics.arrays import Floats, Ints
 from shortlist.tables.run_table import RunTable
 
-FORMAT = 2
+FORMAT = 3
 NO_KEYS: Ints = np.empty(0, dtype=np.int64)
 
 Block = tuple[Ints, Floats]
@@ -59,8 +59,8 @@ def upgraded(stored: Mapping[str, Any]) -> ReplicationRecord:
     """A record of any format so far."""
     if stored["format"] > FORMAT:
         raise StorageError(f"the kept replications have format {stored['format']}: upgrade Shortlist")
-    if stored["format"] == FORMAT:
-        return stored  # type: ignore[return-value]
+    if stored["format"] > 1:  # format 3 added only keys that are not required, and the columns of sketches
+        return {**stored, "format": FORMAT}  # type: ignore[return-value]
     inherited = stored["inherited"]
     record: ReplicationRecord = {
         "format": FORMAT,
