@@ -34,7 +34,9 @@ MOST_REPLICATIONS = 1e15
 
 class ScreenOptions(SampleOptions):
     goal: Goal | None = Field(
-        None, description="Whether the output should be small ('min') or large ('max'). compare needs none."
+        None,
+        examples=["min"],
+        description="Whether the output should be small ('min') or large ('max'). compare needs none.",
     )
     alpha: float = Field(0.05, ge=1e-6, lt=0.5, description="The error probability; the level is 1 - alpha.")
     delta: float = Field(

@@ -26,7 +26,7 @@ const IN_ROUNDS = { model: { external: true }, systems: { rows: [{ name: "a" }, 
 export const roundsLine = () => curlLine("post", "/v1/jobs", { requestBody: { content: { "application/json": { example: IN_ROUNDS } } } }, {});
 
 export function curlLine(method, path, { parameters = [], requestBody, security, tags }, schemas) {
-  const query = new URLSearchParams(parameters.filter((each) => each.required && each.in === "query").map(({ name, schema }) => [name, sample(schema)]));
+  const query = new URLSearchParams(parameters.filter((each) => (each.required || each.name === "goal") && each.in === "query").map(({ name, schema }) => [name, sample(schema)]));
   const url = location.origin + address(path.replace(/\{(\w+)\}/g, (_, name) => `$${tags?.includes("rounds") ? "ROUNDS_" : ""}${name.toUpperCase()}`)) + (query.size ? `?${query}` : "");
   const parts = [
     `curl${method === "get" ? "" : ` -X ${method.toUpperCase()}`} "${url}"`,
