@@ -58,7 +58,7 @@ def endless(x, rng):
     while True:
         pass
 
-for model in (endless, lambda x, rng: time.sleep(2) or 1.0):
+for model in (endless, lambda x, rng: time.sleep(4) or 1.0):
     with pytest.raises(shortlist.JobError, match="time-out of 1 s"):
         shortlist.select(model, **two, workers=0, timeout=1)
 

@@ -15,7 +15,7 @@ MINUTE, NODE = 60, 180
 def job(seed, **options):
     means = np.random.default_rng(seed).normal(0, 3, 30)
     given = {"model": "normal", "model_params": {"means": means, "sd": 4}, "seed": seed, "progress": False}
-    return given | (options or {"delta": 1})
+    return given | {"crn": False} | (options or {"delta": 1})
 
 
 def cluster(workers=2000, seed=0):

@@ -203,11 +203,13 @@ def test_a_failed_system_is_dropped_from_the_pilot():
     assert result.best["index"] == 1 and len(result.excluded) == 1
 
 
-def test_futures_each_get_a_length():
+def test_futures_each_get_a_length(tmp_path):
     result = select(futures={"demand": [1.0, 1.2]}, across="worst")
     assert result.best["index"] == 0 and result.warmup["future"] == [0, 1] * 3 and all(result.warmup["settled"])
     assert [row["mean"] for row in result.futures[:2]] == pytest.approx([10, 12], abs=0.3)
-    assert "Warm-up" in str(result) and result.plot("periods")
+    assert "Warm-up" in str(result)
+    result.plot("periods", path=tmp_path / "periods.png")
+    assert (tmp_path / "periods.png").read_bytes().startswith(b"\x89PNG")
 
 
 def bowl(x, rng, demand=1.0):

@@ -117,7 +117,7 @@ def test_runs_that_were_not_kept_are_simulated_again_out_of_sight(service):
 
 def test_an_estimate_is_not_listed_and_its_first_stage_starts_the_job(service):
     job = {"model": MODEL | {"objective": "gain"}, "systems": {"rows": ROWS}, "goal": "max", "seed": 2}
-    made = service.http.post("/v1/estimates", json=job)
+    made = service.http.post("/v1/estimates", json=job | {"crn": False})
     assert made.status_code == 202 and made.json()["id"] not in [each.id for each in service.client.jobs()]
     found = until(lambda: service.http.get(made.headers["Location"]).json()["estimate"])
     assert (found["delta"], found["outputs"], found["workers"], len(found["table"])) == (None, ["gain", "wait"], 2, 5)

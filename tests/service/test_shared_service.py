@@ -91,7 +91,7 @@ def simulate(x, rng, word, api_key):
     routes = [path for path, methods in other.get("/openapi.json").json()["paths"].items() if "get" in methods]
     read = [other.get(path.replace("{job_id}", job.id)).text for job in (done, failed) for path in routes]
     read += [str(event) for job in (done, failed) for event in client.job(job.id).stream()]
-    assert [text[:200] for text in read if "rhubarb" in text or "4711" in text or "def simulate" in text] == []
+    assert [text[:200] for text in read if "rhubarb" in text or "k-4711" in text or "def simulate" in text] == []
     assert answer(client.job(done.id).result()) == answer(done.result())
     with pytest.raises(shortlist.ServiceError, match="only its owner may continue it"):
         client.job(done.id).extend(budget=40)

@@ -26,7 +26,7 @@ export function futuresSection({ futures: earlier, across: earlierAcross }) {
   const together = h("input", { type: "checkbox", checked: Boolean(earlier?.rows) });
   const kept = earlier && !grid.set(earlier.grid ?? columnsOf(earlier.rows)) ? earlier : null;
   const note = kept && h("p.notice.plain", "The earlier job's futures are kept, unless you type others.");
-  const element = disclosure("Futures", note, grid.element, h("label.row", together, "The values go together: the first of each is one future, and so on"), across.element);
+  const element = disclosure("Futures", note, grid.element, h("label.row", together, "The lists go together: the first of each is one future, and so on"), across.element);
   element.open = Boolean(earlier);
 
   function read(compares) {
