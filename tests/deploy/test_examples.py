@@ -34,7 +34,7 @@ def run(tmp_path_factory):
         ("factory_simpy.py", "cutters=2, welders="),
         ("call_centre_ciw.py", "agents=6, lines=10"),
         ("evacuation_mesa.py", "exits=2, stewards=1"),
-        ("inventory_simopt.py", "s=700, S=900"),
+        ("inventory_simopt.py", "s=450, S=600"),
         ("demo.py", "the best of all costs 106.1684"),
     ],
 )
