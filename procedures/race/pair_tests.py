@@ -133,7 +133,7 @@ class PairTests(Stateful):
         sd = self.own_sd / (self.own_sd.max() or 1.0)
         cubes = sd**3
         # With the skewness that all systems share, that of a difference comes from whichever varies more.
-        shared = float(self.own_skew @ cubes) / (cubes.sum() or 1.0)
+        shared = float((self.own_skew * cubes).sum()) / (cubes.sum() or 1.0)  # the last bit of `@` varies by machine
         uneven = (cubes - cubes[self.leader]) / np.maximum(sd**2 + sd[self.leader] ** 2, 1e-100) ** 1.5
         skew = np.maximum(direction * self.skew, direction * shared * uneven)
         return jumps.skew_margin(self.pairs, self.variance, skew, terms.filled.sum() / 2, level)
