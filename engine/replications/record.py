@@ -60,7 +60,7 @@ def upgraded(stored: Mapping[str, Any]) -> ReplicationRecord:
     if stored["format"] > FORMAT:
         raise StorageError(f"the kept replications have format {stored['format']}: upgrade Shortlist")
     if stored["format"] > 1:  # format 3 added only keys that are not required, and the columns of sketches
-        return {**stored, "format": FORMAT}  # type: ignore[return-value]
+        return {**stored, "format": FORMAT}  # type: ignore[typeddict-item]
     inherited = stored["inherited"]
     record: ReplicationRecord = {
         "format": FORMAT,
