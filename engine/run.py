@@ -103,7 +103,6 @@ class Run:
         self.engine, model = engine_for(job, saved, keep), job.spec.model
         self.dispatcher = Dispatcher(self.engine, executor, patience(model.timeout, model.retries))
         self.dispatcher.duplicate_stragglers = model.reproducible and not model.retries  # a pause looks like one
-        self.dispatcher.duplicate_stragglers &= job.spec.may_waste
         if isinstance(executor, VirtualExecutor):
             self.dispatcher.chunk_seconds = executor.clock.chunk_seconds
             self.dispatcher.duplicate_stragglers &= executor.clock.duplicate_stragglers

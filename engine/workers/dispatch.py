@@ -23,6 +23,7 @@ CHUNK_SECONDS, LONGEST_CHUNK_SECONDS = 0.1, 10.0
 LARGEST_CHUNK = 1 << 17
 COORDINATOR_SECONDS = 0.001  # about what one chunk costs the coordinator
 STRAGGLER_SECONDS, STRAGGLER_FACTOR = 2.0, 5.0
+STALLED = 5.0  # times as late as a straggler: too late for chance, so the worker itself is suspect
 TIMEOUT_GRACE = 2.0
 TRUSTED_SECONDS = 2.0
 AHEAD_SECONDS = 0.04  # a chunk simulated ahead that is shorter costs a tenth of itself to send
@@ -56,6 +57,7 @@ class Dispatcher:
     ) -> None:
         self.engine, self.executor = engine, executor
         self.timeout, self.chunk_seconds, self.duplicate_stragglers = timeout, chunk_seconds, duplicate_stragglers
+        self.may_waste = engine.context.job.spec.may_waste
         self.workers: dict[int, Worker] = {}
         self.free: list[dict[int, None]] = [{} for _ in range(executor.depth)]  # workers by the chunks they hold
         self.simulation_s = 0.0
@@ -242,6 +244,9 @@ class Dispatcher:
             self._singles.append(done.seconds)
         self._proved = max(self._proved, len(chunk))
         self.engine.give(chunk, done)
+        if chunk.copies and not self.may_waste:  # the other copy must not finish, or it would be paid for twice
+            for name in [name for name, each in self.workers.items() if each.chunks and each.chunks[0] is chunk]:
+                self._remove(name, None)
 
     def _remove(self, name: int, reason: str | None) -> None:
         self._unlist(name)
@@ -256,18 +261,24 @@ class Dispatcher:
             reason = None  # only the oldest was running
 
     def review(self) -> None:
-        """Duplicate stragglers on idle workers, end workers that a time-out could not stop, and resize the pool."""
+        """Duplicate late chunks on idle workers, end workers that are stuck, and resize the pool.
+
+        Where a budget forbids waste, only a stalled worker's chunk is duplicated, so that it cannot hold the job.
+        """
         now, cost = self.executor.now(), self.cost
         for name, worker in list(self.workers.items()):
             if not worker.chunks:
                 continue
-            late = now - worker.since - STRAGGLER_FACTOR * cost * len(worker.chunks[0])
-            task = worker.chunks[0].task
-            timeouts = 1 if task.check is None and task.expected is None else CHECK_TIMEOUTS
-            if self.timeout is not None and late > timeouts * self.timeout + TIMEOUT_GRACE:
+            oldest, waited = worker.chunks[0], now - worker.since
+            allowed = STRAGGLER_FACTOR * cost * len(oldest)
+            stalled = waited > STALLED * (allowed + STRAGGLER_SECONDS)
+            timeouts = 1 if oldest.task.check is None and oldest.task.expected is None else CHECK_TIMEOUTS
+            if self.timeout is not None and waited > allowed + timeouts * self.timeout + TIMEOUT_GRACE:
                 self._remove(name, HUNG)
-            elif late > STRAGGLER_SECONDS and cost and self.duplicate_stragglers:
-                for chunk in worker.chunks:
+            elif stalled and oldest.settled and self.duplicate_stragglers:
+                self._remove(name, None)
+            elif cost and self.duplicate_stragglers and waited > allowed + STRAGGLER_SECONDS:
+                for chunk in worker.chunks if self.may_waste else [oldest] * stalled:
                     if self.free[0] and chunk.copies == 1 and not chunk.settled:
                         self._send(next(iter(self.free[0])), chunk)
         self._shed(self.executor.scale(self.demand()._replace(planned=self.planned)))
