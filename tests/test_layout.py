@@ -50,3 +50,8 @@ def test_a_job_loads_only_its_own_question_and_procedure():
     assert [
         name for name in loaded if name.startswith("shortlist.") and {"service", "search"} & set(name.split("."))
     ] == []
+
+
+def test_a_simulator_starts_without_scipy():
+    code = "import sys, shortlist.engine.workers.simulator; sys.exit('scipy' in sys.modules)"
+    subprocess.run([sys.executable, "-Pc", code], check=True)

@@ -32,6 +32,7 @@ from shortlist.engine.stages.stage import Context, ModelFailed, Stage
 from shortlist.models.streams import unpack
 from shortlist.procedures import Procedure, Request
 from shortlist.procedures.protocol.procedure import Hints
+from shortlist.procedures.protocol.request import moved
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
 
 NEIGHBOURS_SHARE = 0.2  # of alpha. Race j of neighbours takes 1 / (j (j + 1)) of that.
@@ -52,14 +53,11 @@ class FreshRace(Selecting):
         """The first number that is fresh after this race."""
         return self.first + int(self.procedure.asked.max())
 
-    def _moved(self, request: Request | None) -> Request | None:
-        return request and request._replace(first=request.first + self.first)
-
     def ask(self) -> Request | None:
-        return self._moved(super().ask())
+        return moved(super().ask(), self.first)
 
     def forecast(self, size: int) -> Request | None:
-        return self._moved(super().forecast(size))
+        return moved(super().forecast(size), self.first)
 
     def survivors(self) -> tuple[Ints, Ints] | None:
         found = super().survivors()

@@ -4,7 +4,6 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
-from scipy.special import betaincinv
 
 from shortlist.models.builtin.definition import Builtin, Columns, Range
 from shortlist.models.spec import Strict
@@ -60,6 +59,8 @@ class Normal(Builtin):
         if params.shape == "sqrt":
             return np.sqrt(i + 1)
         if params.shape == "beta":
+            from scipy.special import betaincinv
+
             return np.asarray(betaincinv(params.a, params.b, (i + 1) / (params.k + 1)))
         return np.asarray(params.gap * (i if params.shape == "monotone" else i == params.k - 1))
 

@@ -17,7 +17,6 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
-from scipy.special import wrightomega
 
 from shortlist.base.errors import InputError
 from shortlist.models.spec import Strict
@@ -181,6 +180,8 @@ class Ranged(Decision):
 
     def _unscaled(self, scaled: Floats) -> Floats:
         if self._unit < math.inf:
+            from scipy.special import wrightomega
+
             return np.asarray(self._unit * wrightomega(scaled - math.log(self._unit)))
         return np.exp(scaled) if self.log else scaled
 

@@ -19,7 +19,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from shortlist.base.errors import InputError
 from shortlist.models.streams import Floats, Ints
@@ -77,6 +76,8 @@ def _tails(columns: Floats) -> Floats:
 
 def _autocorrelations(column: Floats) -> Floats:
     """Return those of the column's normal scores, from lag 1 to a quarter of its length."""
+    from scipy.special import ndtri
+
     _, codes, counts = np.unique(column, return_inverse=True, return_counts=True)
     scores = ndtri((counts.cumsum() - counts / 2) / len(column))[codes]
     sums = np.fft.irfft(abs(np.fft.rfft(scores - scores.mean(), 2 * len(column))) ** 2)

@@ -36,6 +36,11 @@ class Request(NamedTuple):
         return np.arange(self.size) - self.starts.repeat(self.count)
 
 
+def moved(request: Request | None, by: int) -> Request | None:
+    """Return a request, if there is one, for the replications that are so many numbers later."""
+    return request and request._replace(first=request.first + by)
+
+
 def store(table: Floats, request: Request, values: Floats) -> None:
     """Put values into a table with a row per system and a column per replication."""
     table[request.system.repeat(request.count), request.first.repeat(request.count) + request.steps()] = values

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 from shortlist.base.errors import InputError
-from shortlist.procedures.futures.measures import RACES
 from shortlist.procedures.measures.measure import OBJECTIVE
 from shortlist.procedures.protocol.procedure import Problem, Procedure, check_memory, check_range
 from shortlist.procedures.protocol.state import OutdatedState
@@ -34,6 +33,8 @@ class Race(SeparateRace):
     @classmethod
     def form_for(cls, params: Any, problem: Problem) -> type[AnyRace]:
         if problem.futures:
+            from shortlist.procedures.futures.measures import RACES
+
             return RACES[problem.across]
         k, crn = problem.k, problem.crn
         several = bool(problem.limits) or params.top > 1
@@ -66,7 +67,7 @@ class Race(SeparateRace):
         forms: dict[str, type[AnyRace]] = {"paid": PairwiseRace, "reference": PairedRace, "leaders": RaceByBounds}
         forms["trial"] = TrialRace
         form = next((form for mark, form in forms.items() if mark in state), cls)
-        form = RACES[problem.across] if problem.futures else form
+        form = cls.form_for(params, problem) if problem.futures else form
         procedure = form(params, problem)
         procedure.load(state)
         return procedure

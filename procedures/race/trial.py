@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from shortlist.procedures.protocol.procedure import MOST_KEPT, GapBounds, Problem, Report
-from shortlist.procedures.protocol.request import Request, store
+from shortlist.procedures.protocol.request import Request, moved, store
 from shortlist.procedures.race.by_bounds import RaceByBounds
 from shortlist.procedures.race.pairing import MOST_PAIRS, MOST_PAIRWISE, MOST_PAIRWISE_UNDER_CRN
 from shortlist.procedures.race.pairwise import PairwiseRace
@@ -111,13 +111,13 @@ class TrialRace(AnyRace):
     def ask(self) -> Request | None:
         if self.race is None:
             return self.request(self.tried, COUNT - self.asked[self.tried])
-        if request := _moved(self.race.ask(), COUNT):
+        if request := moved(self.race.ask(), COUNT):
             self.asked[request.system] = request.first + request.count
         self._follow()
         return request
 
     def forecast(self, size: int) -> Request | None:
-        return _moved(self.race.forecast(size), COUNT) if self.race else None
+        return moved(self.race.forecast(size), COUNT) if self.race else None
 
     def tell_outputs(self, request: Request, values: Floats) -> None:
         if self.race:
@@ -147,7 +147,3 @@ class TrialRace(AnyRace):
 
     def report(self) -> Report:
         return (self.race or form_for(self.params, self.problem, False)(self.params, self.problem)).report()
-
-
-def _moved(request: Request | None, by: int) -> Request | None:
-    return request and request._replace(first=request.first + by)

@@ -52,10 +52,14 @@ class Coordinator:
         with self.importing:
             if self.tag is not None:  # a job came first, and Python can deadlock when two threads import the same
                 return
-            for name in ("simulators.pool", "coordination", "warm.first_moments"):
-                import_module(f"shortlist.service.cluster.{name}")
-            import_module("shortlist.procedures.catalogue").find("race")
-            gc.freeze()  # which makes the collection after each job cheap
+            gc.disable()  # importing makes no garbage
+            try:
+                for name in ("simulators.pool", "coordination", "warm.first_moments"):
+                    import_module(f"shortlist.service.cluster.{name}")
+                import_module("shortlist.procedures.catalogue").find("race")
+            finally:
+                gc.freeze()  # which makes the collection after each job cheap
+                gc.enable()
 
     def start(self, job: Briefing) -> None:
         with self.news:

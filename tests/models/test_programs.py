@@ -50,12 +50,12 @@ def test_a_parameter_is_one_argument_and_never_meets_a_shell(tmp_path):
     [
         ("import sys; sys.exit('licence expired')", r"(?s)exited with status 1.*licence expired"),
         ("print('done', flush=True); input(); input()", "done|status 1"),
-        ("print('nan', flush=True)", "returned nan"),
+        ("import sys; sys.argv[1] == 'lines' and input(); print('nan', flush=True)", "returned nan"),
     ],
 )
 def test_a_failure_says_what_the_program_did(mode, code, text):
     with pytest.raises(JobError, match=text):
-        run(python(code, mode=mode))
+        run(python(code, mode, mode=mode))
 
 
 @pytest.mark.parametrize("mode", ["once", "lines"])
