@@ -6,6 +6,14 @@ import pytest
 from support.installing import FOLDERS, ROOT
 from support.serving import Service
 
+SLOW_FOLDERS = {"cluster", "deploy", "released", "web"}  # most of their tests start a cluster or a browser
+
+
+def pytest_itemcollected(item):
+    if item.path.parent.name in SLOW_FOLDERS and not any(map(item.get_closest_marker, ("slow", "soak", "containers"))):
+        item.add_marker("slow")
+        item.add_marker("every_version")
+
 
 def pytest_configure(config):
     sys.path.append(str(ROOT))  # for `validation`, which is not installed; last, so that it hides no test's `models`

@@ -20,7 +20,7 @@ from shortlist.procedures.statistics.arrays import Floats, Ints
 TO_PLAN = 30  # values of each system
 FEWEST, MOST = 5, 50  # values of each system, whatever the procedure opens with
 MOST_DOUBLED = 160  # values of each system, after the stage has grown
-DOUBT, TOO_WIDE = 1.0, 2.5  # standard errors either way in each gap; and the factor by which they may move the cost
+TOO_WIDE = 2.5  # the factor by which the doubt about the gaps may move the cost
 SHARE = 0.6  # of the job's likely cost, or of its budget, that the stage may grow to
 
 
@@ -42,15 +42,12 @@ class FirstStage(Procedure):
         self.values: Floats = np.zeros((1 + len(problem.watched), len(self.sample), count))  # the objective's first
 
     def ask(self) -> Request | None:
-        if self.reached(self._target()) and self._should_double():
-            self.values = np.concatenate([self.values, np.zeros_like(self.values)], axis=2)
-        self.finished = self.reached(self._target())
-        return None if self.finished else self.top_up(self._target())
-
-    def _target(self) -> Ints:
         target = np.zeros(self.problem.k, dtype=np.int64)
         target[self.sample] = self.values.shape[2]
-        return target
+        if self.reached(target) and self._should_double():
+            self.values, target = np.concatenate([self.values, np.zeros_like(self.values)], axis=2), 2 * target
+        self.finished = self.reached(target)
+        return None if self.finished else self.top_up(target)
 
     def _should_double(self) -> bool:
         """Cost the job roughly, with each gap to the leader at either end of its doubt."""
@@ -61,7 +58,7 @@ class FirstStage(Procedure):
         behind = values[values.mean(axis=1).argmax()] - values
         gaps, variances = behind.mean(axis=1), behind.var(axis=1, ddof=1)
         variances[gaps.argmin()] = variances.mean()  # the leader runs as long as its rivals
-        doubt, strictness = DOUBT * np.sqrt(variances / n), math.log(k / self.params.alpha)
+        doubt, strictness = np.sqrt(variances / n), math.log(k / self.params.alpha)
         low, high = (
             np.maximum(strictness * variances / (self._delta + np.maximum(ends, 0)) ** 2, n).sum()
             for ends in (np.maximum(gaps, 2 * doubt) + doubt, gaps - 2 * doubt)

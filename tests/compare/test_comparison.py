@@ -69,6 +69,7 @@ def test_a_system_stops_when_its_own_rows_are_precise():
     assert result.systems.n[0] == 60 and 0.7 < result.systems.n[1] / (1.96 * 5 / 0.5) ** 2 < 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crn", [True, False])
 def test_the_levels_hold_on_skewed_output(crn):
     @shortlist.vectorized
@@ -141,6 +142,7 @@ def test_a_budget_leaves_a_table_and_a_checkpoint_goes_on_to_the_whole_one(tmp_p
     assert whole.comparison == shops.comparison and whole.reused == 60
 
 
+@pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_table(shops):
     for workers in (shortlist.VirtualClock(16, seconds=1.0), 2):
         assert compare(baseline="Today", precision={"late": 0.1}, workers=workers).comparison == shops.comparison

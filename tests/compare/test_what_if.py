@@ -62,6 +62,7 @@ class Rule(enum.Enum):
     FIFO, LIFO, SHORT = 3, 5, 1
 
 
+@pytest.mark.slow
 def test_python_objects_among_the_systems_reach_the_model(service):
     def wait(rule, staff, rng):
         return rule.value + 8 / staff + rng.normal(0, 0.1)

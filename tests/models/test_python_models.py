@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from support.compiled_model import global_numba
+from support.marks import quick_and_slow
 from support.model_forms import (
     Prepared,
     by_keywords,
@@ -48,7 +49,7 @@ FORMS = [
 ]
 
 
-@pytest.mark.parametrize("model", FORMS)
+@pytest.mark.parametrize("model", quick_and_slow(FORMS, [by_keywords, Prepared]))
 def test_each_form_gives_one_answer_wherever_it_runs(model, service):
     here = run(model)
     assert here.best.index == 3 and here.warnings == [] and (here.systems.std_error > 0).all()

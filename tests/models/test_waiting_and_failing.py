@@ -222,6 +222,7 @@ def test_the_failure_that_counts_is_the_first_in_order_and_the_headline_says_how
     assert "2 of the 4 systems failed" in str(result).splitlines()[0]
 
 
+@pytest.mark.slow
 def test_a_model_that_cannot_be_seeded_keeps_its_claim_at_its_level():
     source, wrong, doubted, jobs = np.random.default_rng(0).normal(size=10**6).tolist(), 0, 0, 80
     for seed in range(jobs):

@@ -100,6 +100,7 @@ def test_a_problem_has_the_truth_that_it_is_scored_by(output):
     assert wins.win_share == pytest.approx(problem.chances_of_winning().max(), abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", published.optimal_shares(20_000, 3), ids=lambda check: check.what)
 def test_the_shares_approach_the_rate_optimal_ones(check):
     assert check.cell.measure()["overlap"]["estimate"] > 0.9

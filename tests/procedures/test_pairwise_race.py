@@ -97,6 +97,7 @@ def test_a_bet_on_symmetric_noise_is_won_no_more_often_than_its_deposits(draw):
     assert holds_its_level(np.count_nonzero(~won), len(x)) and won.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sd", [[3, 3], [0.5, 4], [4, 0.5], [2] * 6], ids=str)
 def test_the_level_holds_in_slippage(sd):
     means, runs = np.append(np.zeros(len(sd) - 1), 1.0001), 200

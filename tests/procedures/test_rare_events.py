@@ -49,6 +49,7 @@ def test_the_guard_is_the_plain_bound_on_a_chance_that_has_not_shown():
     assert (1 - jumps.margin(50, 0.0, 1.0, 0.01)) ** 50 <= 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["pairwise", "separate"])
 def test_a_constant_difference_under_crn_is_not_believed(form):
     runs, job = 40, {"goal": "min", "delta": 1, "crn": True, "budget": 2000, "form": form} | HERE
@@ -80,6 +81,7 @@ def test_output_that_is_constant_up_to_rounding_is_constant(name):
     assert (result.best["index"], result.guarantee["kind"]) == (2, "none")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [20, 400])
 def test_a_jump_that_any_system_has_shown_is_allowed_for_in_all(k):
     chance, runs, right = np.linspace(0.01, 0.1, k), 25, 0
