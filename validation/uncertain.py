@@ -152,6 +152,7 @@ PROBLEMS = {
     "stock, gamma demand": DataProblem(stock, STOCKS, _GAMMA, 0.2),
     "stock, lognormal demand": DataProblem(stock, STOCKS, {"demand": _lognormal(10)}, 0.2),
     "stock, correlated demand": DataProblem(stock, STOCKS, _GAMMA, 0.2, memory=0.5),
+    "stock, sticky demand": DataProblem(stock, STOCKS, _GAMMA, 0.2, memory=0.8),
 }
 
 

@@ -25,7 +25,7 @@ from shortlist.models.periods.sketch import visible
 from shortlist.procedures.statistics.arrays import Floats
 
 MULTIPLES = (4, 2, 1, 0.5, 0.25)  # of delta, in the table
-REHEARSALS, FOR_THE_TABLE, FEWEST = 19, 7, 4
+REHEARSALS, FOR_THE_TABLE, FEWEST = 39, 7, 4
 STEPS, VALUES_A_STEP = 6000, 2000  # the work after which one delta has had rehearsals enough
 STAND_IN_DELTA = 0.1
 STALL_NOISE = 1.3  # the factor to which the stalls between rounds are known

@@ -23,7 +23,7 @@ MOST_SYSTEMS = 10_000  # a larger field is rehearsed on a sample
 SURE_PLACES = 100  # of that sample go to the best-looking systems, which cost the most
 MOST_STEPS, MOST_VALUES = 1500, 2_000_000  # of one rehearsal; the rest of its cost is extrapolated
 MOST_READ = 300_000  # replications, beyond which only their moments are used
-MISFIT = 1.15  # each end of a range is moved out by this factor, since imagined systems are not the real ones
+MISFIT = 1.1  # each end of a range is moved out by this factor, since imagined systems are not the real ones
 
 Range = tuple[float, float]
 

@@ -11,7 +11,8 @@ and a low spread. So a resample here gives each observation a random weight, in 
 
 Systematic sampling turns the weights into as many observations as were given. The constants were fitted on the means
 of normal, exponential and lognormal samples and on a stock's cost; validation/uncertain.py measures the claims.
-Observations that are correlated in their order are weighted, and kept together, in blocks.
+Observations that are correlated in their order are weighted, and kept together, in blocks. A few blocks show little of
+how much such a series wanders, and their weights must share one total, so those are made far more uneven.
 """
 
 from __future__ import annotations
@@ -22,7 +23,6 @@ import numpy as np
 
 from shortlist.base.errors import InputError
 from shortlist.models.streams import Floats, Ints
-from shortlist.models.uncertain.specs import FEWEST_OBSERVATIONS
 
 VARIANCE, FOR_FEW = 0.95, 8.0  # of a weight: the first, plus the second over n, or twice that over the blocks
 TAIL, TAIL_SHAPE, FULL_SKEW = 1.8, 0.25, 1.4  # a column's extra weight: its mean from that skewness on, and its shape
@@ -31,6 +31,8 @@ MOST_TAILS = 3  # columns' worth of it in a wide table
 SUSPECT = 2.2  # standard errors of a sum of autocorrelations
 PLAIN = {1: 4.0, 4: 6.0, 16: 6.0}  # by the number of lags in the sum
 FEWEST_BLOCKS = 8
+FOR_SHORT_SERIES = 40.0  # over its worth, the share by which the variance of a block's log weight grows
+LEAST_WORTH = 15  # of a series that is plainly correlated
 MOST_LOST = 0.5  # of the variance of a mean, by the ends of blocks
 
 
@@ -39,14 +41,15 @@ class Resampler:
 
     def __init__(self, columns: Floats, in_order: bool, field: str) -> None:
         self.columns, self.count = columns, len(columns)
-        self.block, lost = _block_length(columns, field) if in_order else (1, 0.0)
+        self.block, lost, worth = _block_length(columns, field) if in_order else (1, 0.0, math.inf)
         self.blocks = self.count // self.block
-        self.variance = (VARIANCE + FOR_FEW * min(self.block, 2) / self.blocks) / (1 - lost)
+        variance = (VARIANCE + FOR_FEW * min(self.block, 2) / self.blocks) / (1 - lost)
+        self.spread = math.sqrt(math.log1p(variance) * (1 + (self.block > 1) * FOR_SHORT_SERIES / worth))
         self._tails = _tails(columns)
 
     def draw(self, rng: np.random.Generator) -> Ints:
         """Return the places of one resample."""
-        count, blocks, spread = self.count, self.blocks, math.sqrt(math.log1p(self.variance))
+        count, blocks, spread = self.count, self.blocks, self.spread
         weights = rng.lognormal(-(spread**2) / 2, spread, blocks)
         extra = self._tails @ rng.gamma(TAIL_SHAPE, 1 / TAIL_SHAPE, self._tails.shape[1])
         if self.block == 1:
@@ -106,10 +109,11 @@ def _is_sorted(column: Floats) -> bool:
     return bool(np.count_nonzero(steps) >= FEWEST_BLOCKS and ((steps >= 0).all() or (steps <= 0).all()))
 
 
-def _block_length(columns: Floats, field: str) -> tuple[int, float]:
-    """Choose the length of a block, and return it with the share of a mean's variance that such blocks lose.
+def _block_length(columns: Floats, field: str) -> tuple[int, float, float]:
+    """Return the length of a block, the share of a mean's variance that such blocks lose, and the series' worth.
 
     Blocks of b lose G / b of it. The usual length, G^(2/3) n^(1/3), balances that against the noise of few blocks.
+    The worth is in independent observations.
     A table's column that only counts up, such as a day's number, says nothing of the others.
     """
     count, varied = len(columns), columns.T[np.ptp(columns, axis=0) > 0]
@@ -118,12 +122,12 @@ def _block_length(columns: Floats, field: str) -> tuple[int, float]:
     wanted = max(math.ceil(reach ** (2 / 3) * count ** (1 / 3)), math.ceil(reach / MOST_LOST))
     block = max(min(wanted, count // FEWEST_BLOCKS), 1)
     if not found or any(
-        plain and (own > MOST_LOST * block or count < FEWEST_OBSERVATIONS * worth) for own, worth, plain in found
+        plain and (own > MOST_LOST * block or count < LEAST_WORTH * to_one) for own, to_one, plain in found
     ):
         raise InputError(
             field,
             f"its {count:,} observations are so like their neighbours that they cannot be resampled, even in blocks. "
             "If they were sorted, set in_order to false. If they are clock times, give the gaps between them. If they "
-            "drift, give a steady stretch, or a range for the level",
+            "drift, give a steady stretch. Otherwise give a longer series, or a range for the level",
         )
-    return block, min(reach / block, MOST_LOST)
+    return block, min(reach / block, MOST_LOST), count / max(each[1] for each in found)

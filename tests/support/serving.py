@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import httpx
 import psutil
@@ -71,6 +72,16 @@ class Service:
         """The live processes of the simulators, or the coordinators that have a job, as of a second ago."""
         busy = [actor["pid"] for actor in self.client.cluster()["actors"] if actor["role"] == role]
         return running(process for process in self.descendants() if process.pid in busy)
+
+    def kill(self, role):
+        """Kill one of those. One that is listed may have just ended by itself."""
+
+        def killed():
+            with suppress(psutil.NoSuchProcess, IndexError):
+                self.actors(role)[0].kill()
+                return True
+
+        until(killed)
 
     def close(self):
         if self.process is not None and self.process.poll() is None:

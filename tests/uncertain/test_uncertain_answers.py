@@ -55,6 +55,14 @@ def test_the_claims_hold_over_repeated_skewed_data():
         assert stats.binom.cdf(held, made, 0.92) > 0.01
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("problem", "count"), [("stock, correlated demand", 60), ("stock, sticky demand", 200)])
+def test_correlated_data_are_refused_or_keep_the_claims(problem, count):
+    runs, job = 120, {"problem": problem, "observations": count, "whole": False}
+    for held, made in UncertainCell("test", job, runs).measure().values():
+        assert made > runs / 2 and stats.binom.cdf(held, made, 0.92) > 0.01
+
+
 def test_limits_a_baseline_and_a_safer_system():
     def shop(tills, load, rng):
         return {"wait": load - tills + 0.1 * rng.standard_normal()}
