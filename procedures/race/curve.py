@@ -79,6 +79,14 @@ class CurveRace(TradeOff):
         self.set_survivors(possible & ~behind)
         self._plan_round(possible & ~behind)
 
+    @property
+    def _varying(self) -> Mask:
+        """Mark the objectives with noise. One that has varied for no finalist, as a cost often has not, has none.
+
+        The claim states that assumption. Other races wait for more values, which a curve's finalists may never get.
+        """
+        return self._noisy & np.array([not measure.noiseless_at for measure in self.objectives])
+
     def _leads(self) -> tuple[Floats, Floats, Floats]:
         """Return the estimates by system and objective; and by system, rival and objective, the most by which the
         rival may lead and the standard error of its lead.
@@ -86,8 +94,11 @@ class CurveRace(TradeOff):
         k, pairing, everyone = self.problem.k, self.pairing, np.arange(self.problem.k)
         looks = np.stack([measure.estimates for measure in self.objectives], axis=1)
         leads, errors = np.zeros((2, k, k, len(self.objectives)))
-        for j, measure in enumerate(self.objectives):
-            if isinstance(measure, Mean):
+        for j, (measure, varies) in enumerate(zip(self.objectives, self._varying, strict=True)):
+            if isinstance(measure, Mean) and not varies:
+                looks[:, j] = pairing.tables[self._means.index(j)].rows(everyone, 1)[:, 0]
+                leads[:, :, j] = looks[:, j] - looks[:, j, None]
+            elif isinstance(measure, Mean):
                 kept, level = pairing.tables[self._means.index(j)], self._share / max(2 * k * (k - 1), 1)
                 terms = Terms(measure, kept, pairing.filled, self.n0, None, level, [], self.problem.crn, self.rho)
                 looks[:, j] = kept.means(self.problem.crn)
@@ -109,7 +120,7 @@ class CurveRace(TradeOff):
         """Find tolerances at which the claim holds of these survivors, no smaller than those asked for."""
         if not len(survivors):
             return None
-        noisy, deltas, rivals = self._noisy, self._deltas.copy(), np.flatnonzero(self.limits.possible)
+        noisy, deltas, rivals = self._varying, self._deltas.copy(), np.flatnonzero(self.limits.possible)
         own, others = leads[survivors][:, rivals], survivors[:, None] != rivals
         # A rival that is better than every survivor in a known objective can be covered only with a tolerance there.
         nearest = np.maximum(own[:, :, ~noisy] - deltas[~noisy], 0).sum(axis=2).argmin(axis=0)
@@ -120,6 +131,8 @@ class CurveRace(TradeOff):
         may_cover = (known <= deltas[~noisy]).all(axis=2)
         may_beat = others & ((known > deltas[~noisy]) | (ties & (known == 0))).all(axis=2)
         units = np.where(deltas > 0, deltas, self._usual_widths(leads))[noisy]
+        if not np.isfinite(units).all():  # an objective has no bounds yet
+            return None
         scaled = own[:, :, noisy] / units
         to_cover = np.where(may_cover, scaled.max(axis=2), np.inf).min(axis=0).max()
         factor = max(to_cover, np.where(may_beat, scaled.min(axis=2), 0.0).max(), 0.0)
@@ -128,7 +141,7 @@ class CurveRace(TradeOff):
 
     def _usual_widths(self, leads: Floats) -> Floats:
         """Return each objective's usual width of a bound on a lead, which is its unit where no delta is given."""
-        widths = np.nan_to_num((leads + leads.transpose(1, 0, 2))[~np.eye(len(leads), dtype=bool)], posinf=1e100)
+        widths = (leads + leads.transpose(1, 0, 2))[~np.eye(len(leads), dtype=bool)]
         return np.maximum(np.median(widths, axis=0), 1e-100) if len(widths) else np.ones(leads.shape[2])
 
     def _plan_round(self, going: Mask) -> None:

@@ -30,9 +30,11 @@ from shortlist.procedures.search.guide import (
 from shortlist.procedures.search.landscape import Fitted
 from shortlist.procedures.search.surrogate import Means, embed
 from shortlist.procedures.statistics.arrays import Floats
+from shortlist.procedures.statistics.constancy import ROUNDING
 
 DIRECTIONS, FINE_DIRECTIONS = 48, 600  # that hold the front between rounds, and that weigh the finalists
 BEYOND = 0.2  # how far the corner lies past the front's worst, in the front's own extent
+FLAT_EXTENT = 1e6  # of an objective that does not vary, beside which the doubt of its fit is nothing
 GENERATIONS, LAST_GENERATIONS = (0.12, 0.05, 0.02), (0.1, 0.05, 0.03, 0.02, 0.01, 0.005)  # the sizes of their steps
 OFFSPRING, ANYWHERE = 200, 60  # candidates of a generation, and those that ignore the front
 PRUDENCE, LIMIT_PRUDENCE = 0.5, 1.0  # standard deviations taken off a finalist's fitted means
@@ -103,8 +105,10 @@ class FrontGuide(Guide):
         looks = means[: len(self.corner), miss <= np.sort(miss)[min(len(miss), 4) - 1]].T
         beaten = ((looks[:, None] >= looks).all(axis=2) & (looks[:, None] > looks).any(axis=2)).any(axis=0)
         low, high = looks[~beaten].min(axis=0), looks[~beaten].max(axis=0)
-        self.extent = np.maximum(high - low, 0.05 * looks.std(axis=0)) + 1e-12 * np.abs(high) + 1e-300
-        self.corner = low - BEYOND * self.extent
+        extent = np.maximum(high - low, 0.05 * looks.std(axis=0))
+        flat = extent <= ROUNDING * np.abs(high)  # the same for every design, so it must not decide among them
+        self.extent = np.where(flat, FLAT_EXTENT * (1 + np.abs(high)), extent)
+        self.corner = low - np.where(flat, 1.0, BEYOND) * self.extent
 
     def _directions(self, count: int) -> Floats:
         """Spread directions evenly over the positive part of the sphere, by objective and direction."""

@@ -53,6 +53,28 @@ def test_a_curve_keeps_within_a_limit_and_takes_a_known_objective():
 
 
 @shortlist.vectorized
+def ward(nurses, doctors, rng):
+    wait = 60 / (0.7 * nurses + 1.5 * doctors) * (1 + 0.2 * rng.independent().normal())
+    return {"cost": 0.3 * nurses + 0.7 * doctors, "wait": wait, "deaths": 0 * wait}
+
+
+@pytest.mark.parametrize("outputs", [("cost", "wait"), ("cost", "wait", "deaths")], ids=" ".join)
+def test_outputs_without_noise_leave_a_whole_curve_and_a_useful_claim(outputs):
+    objectives, space = [{"output": each, "goal": "min"} for each in outputs], {"nurses": (2, 12), "doctors": (1, 8)}
+    runs, held = 6, 0
+    for seed in range(runs):
+        result = shortlist.search(ward, space, objectives=objectives, budget=500, **HERE | {"seed": seed})
+        deltas, table = result.guarantee["promise"]["figures"]["deltas"], result.to_pandas()
+        assert len(result.survivors) >= 6 and deltas["cost"] < 1 and deltas["wait"] < 10
+        true = np.column_stack(
+            [0.3 * table.nurses + 0.7 * table.doctors, 60 / (0.7 * table.nurses + 1.5 * table.doctors)]
+        )
+        leads = true[result.survivors, None] - true[result.search["finalists"]] - [deltas["cost"], deltas["wait"]]
+        held += (leads <= 1e-9).all(axis=2).any(axis=0).all() and not (leads > 1e-9).all(axis=2).any()
+    assert binom.cdf(held, runs, 0.95) > 0.01
+
+
+@shortlist.vectorized
 def risky(x, y, rng):
     own = rng.independent()
     served = 1 + 4 * y + own.random()
