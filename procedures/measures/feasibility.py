@@ -47,6 +47,11 @@ class Feasibility(Stateful):
             self.missed[systems] |= measure.shown_short_of(roomy, systems, -side, optimism, RHO_OPTIMISTIC)
         self.hold_to_floor(systems, counts)
 
+    def floor(self) -> Ints:
+        """Return the fewest values with which each system could pass every limit."""
+        everyone = np.arange(len(self.missed))
+        return np.max([0 * everyone, *(measure.fewest_to_pass(everyone) for measure in self.measures)], axis=0)
+
     def hold_to_floor(self, systems: Ints, counts: Ints) -> None:
         """Withhold the pass of each system that has too few values for one."""
         for place, measure in enumerate(self.measures):

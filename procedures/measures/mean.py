@@ -24,7 +24,7 @@ class NearlyNormal(Measure):
 
     def __init__(self, formula: str, sign: float, output: OutputRecord) -> None:
         super().__init__(formula, sign)
-        self.output = output
+        self.output, self._enough = output, NOISELESS_AT
         self.skewness: Floats = np.zeros(len(output.moments.n))  # of each system's own values
 
     @property
@@ -56,7 +56,7 @@ class NearlyNormal(Measure):
     def fewest_to_pass(self, systems: Ints) -> Ints:
         """Calm values may hide a rare loss, far larger than any that other systems have shown. Equal ones often do."""
         if self.output.bounds or self.noiseless_at:
-            return super().fewest_to_pass(systems)
+            return np.full(len(systems), self.noiseless_at)
         return np.where(self.output.moments.m2[systems] > 0, PASSES_AT, NOISELESS_AT_IF_SAME)
 
     @property
@@ -70,7 +70,11 @@ class NearlyNormal(Measure):
         moments = self.output.moments
         if self.output.bounds or moments.m2.any() or not moments.n.any():
             return 0
-        return NOISELESS_AT if np.ptp(moments.mean[moments.n > 0]) else NOISELESS_AT_IF_SAME
+        return self._enough if np.ptp(moments.mean[moments.n > 0]) else NOISELESS_AT_IF_SAME
+
+    def trust_constants_from(self, count: int) -> None:
+        """Take the output for noiseless at this count, if it differs by system and has varied in none."""
+        self._enough = count
 
     @property
     def distribution_free(self) -> bool:

@@ -150,7 +150,8 @@ class CurveRace(TradeOff):
         unproved = likely if (likely := unproved & self.limits.likely(0.0)).any() else unproved & ~self.limits.met.any()
         wanted = count * (1 + going)
         if unproved.any():
-            wanted = np.where(unproved, np.maximum(count + np.maximum(count // 3, SHORTEST_RUN), PASSES_AT), count)
+            floor = np.maximum(self.limits.floor(), PASSES_AT)
+            wanted = np.where(unproved, np.maximum(count + np.maximum(count // 3, SHORTEST_RUN), floor), count)
             order = np.argsort(self.limits.excess(), kind="stable")
             too_dear = (wanted - count)[order].cumsum() > max(self.remaining, (wanted - count).max())
             wanted[order[too_dear]] = count[order[too_dear]]

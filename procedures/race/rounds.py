@@ -66,7 +66,10 @@ class RaceInRounds(AnyRace):
                 return Ratio(formula, sign, statistic, k, problem.crn)
             return Quantile(formula, sign, statistic, k)
         if formula == OBJECTIVE:
-            return Mean(formula, sign, self.observed_output, shared=True)
+            objective = Mean(formula, sign, self.observed_output, shared=True)
+            if problem.hints:  # a search's budget may leave most finalists at their first stage
+                objective.trust_constants_from(SHORTEST_RUN)
+            return objective
         bounds = [0.0, 1.0] if formula in problem.conditions else bounds
         return Mean(formula, sign, OutputRecord(Moments(k), Skew(problem.crn), Tails()), bounds)
 

@@ -48,7 +48,7 @@ def find(n: Ints, mean: Floats, m2: Floats, low: Floats, high: Floats, whole: Ma
     have `among` values in all.
     """
     usable = (n >= FEWEST) & (m2 > 0) & (m2 < np.inf)
-    n, whole = n[usable], whole[usable]
+    n, whole = n[usable], (whole & (high > low))[usable]  # rounding can give equal values a variance
     mean, m2, low, high = (each[usable] for each in (mean, m2, low, high))
     least = max(LONE, LONE_PER_LOG * math.log(among))
     found = _lone(n, m2, np.where(high - mean >= mean - low, high, low) - mean, k, least)

@@ -142,6 +142,13 @@ def test_a_budget_leaves_a_table_and_a_checkpoint_goes_on_to_the_whole_one(tmp_p
     assert whole.comparison == shops.comparison and whole.reused == 60
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_constant_whose_mean_has_a_rounding_error_is_a_constant():
+    result = shortlist.compare(lambda x, rng: {"a": 0.1 * x, "b": rng.normal(9)}, {"x": range(1, 9)}, seed=1, workers=0)
+    rows = [row for row in result.comparison if row["output"] == "a"]
+    assert [row["high"] - row["low"] for row in rows] == pytest.approx([0] * 8)
+
+
 @pytest.mark.slow
 def test_any_number_of_workers_gives_the_same_table(shops):
     for workers in (shortlist.VirtualClock(16, seconds=1.0), 2):

@@ -132,6 +132,28 @@ def test_the_cheapest_design_within_a_limit_is_found():
     assert (tried["a"] - tried["b"] <= 3).all()
 
 
+def ward(a, b, rng):
+    wait = 60 / (1 + 0.7 * a + 1.5 * b) * rng.exponential(size=2).mean()
+    return {"cost": 3 * a + 7 * b, "wait": wait, "total": 3 * a + 7 * b + 4 * wait, "turned_away": 0.0}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_on_an_output_that_stays_zero_is_proved_of_one_design(seed):
+    limit = {"output": "turned_away", "at_most": 0.1, "margin": 0.05}
+    result = search(ward, WHOLE, objective="total", subject_to=limit, budget=800, seed=seed)
+    assert result.guarantee["kind"] == "constrained_pgs" and result.best["n"] >= 200
+    objectives = [{"output": each, "goal": "min"} for each in ("cost", "wait")]
+    curve = shortlist.search(ward, WHOLE, objectives=objectives, subject_to=limit, budget=1500, seed=seed, workers=0)
+    assert curve.guarantee["kind"] == "pareto" and len(curve.survivors) > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_design_that_is_proved_is_chosen_though_its_rivals_costs_were_seen_only_a_few_times(seed):
+    limit = {"output": "quantile(wait, 0.9)", "at_most": 8, "margin": 0.5}
+    result = search(ward, WHOLE, objective="cost", subject_to=limit, budget=1200, seed=seed)
+    assert result.guarantee["kind"] == "constrained_pgs" and str(result).startswith("Choose a=")
+
+
 def test_choices_may_be_objects_and_where_a_function():
     class Rule(enum.Enum):
         FIFO, SHORTEST = 3, 0

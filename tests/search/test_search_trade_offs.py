@@ -65,10 +65,10 @@ def test_outputs_without_noise_leave_a_whole_curve_and_a_useful_claim(outputs):
     for seed in range(runs):
         result = shortlist.search(ward, space, objectives=objectives, budget=500, **HERE | {"seed": seed})
         deltas, table = result.guarantee["promise"]["figures"]["deltas"], result.to_pandas()
-        assert len(result.survivors) >= 6 and deltas["cost"] < 1 and deltas["wait"] < 10
         true = np.column_stack(
             [0.3 * table.nurses + 0.7 * table.doctors, 60 / (0.7 * table.nurses + 1.5 * table.doctors)]
         )
+        assert len(result.survivors) >= 6 and ([deltas["cost"], deltas["wait"]] < np.ptp(true, axis=0)).all()
         leads = true[result.survivors, None] - true[result.search["finalists"]] - [deltas["cost"], deltas["wait"]]
         held += (leads <= 1e-9).all(axis=2).any(axis=0).all() and not (leads > 1e-9).all(axis=2).any()
     assert binom.cdf(held, runs, 0.95) > 0.01
