@@ -90,7 +90,7 @@ def _spelt(
     found = {}
     for key, value in change.items():
         if (name := match(key, known)) is None:
-            hint = ". To vary another argument of the model, run the job with its present value in model_params"
+            hint = " (to vary another argument of the model, run the job with its present value in model_params)"
             raise InputError(
                 field, unknown("decision or model parameter", key, known) + hint * (not job.spec.model.name)
             )

@@ -21,6 +21,7 @@ from shortlist.engine.replications.store import Store
 from shortlist.engine.results import Left, ProgressJson
 from shortlist.engine.rounds.told import Told, ToldModel
 from shortlist.engine.run import Run
+from shortlist.engine.stages.confirmation import Confirmation
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import ModelFailed
 from shortlist.engine.standing import Answer
@@ -36,6 +37,7 @@ EVERYTHING = 1 << 40
 REHEARSALS = 7
 FIRST_ROUND, LEAST_GROWTH, MOST_GROWTH = 1.25, 0.45, 5.0  # times the first stage; times the runs so far
 RUNS_TO_TRY, FEWEST_TRIALS = 15, 250  # where systems are tried in turn: the runs of one, and of a round
+GUESSED_SHARE = 0.5  # of what is left of a budget, the most that a round stakes on guesses
 MOST_RUNS = 1_000_000  # of one round, which then fits on a spreadsheet
 
 
@@ -73,6 +75,9 @@ class Playback:
         self.failed: list[Failure] = []
         try:
             self._feed()
+            if self._would_starve_later_stages():
+                self.engine.cut_short()
+                self._feed()
         except ModelFailed as failed:
             raise answer.failure_error(job, failed.failure) from None
         self.engine.store.simulated = len(told.keys)
@@ -110,10 +115,23 @@ class Playback:
                     Chunk([Piece(piece.slot, piece.places[here], piece.keys[here])], Task(piece.keys[here])), done
                 )
 
+    def _lacks_room(self, keeping: int = 0) -> bool:
+        """Tell whether the stage needs more runs than the budget has left. A confirmation can use any number."""
+        if not 0 <= self.room < math.inf:
+            return False
+        needed = len(self.needed()) - len(self.failed)
+        return self.room - keeping < (min(needed, 1) if isinstance(self.engine.stage, Confirmation) else needed)
+
+    def _would_starve_later_stages(self) -> bool:
+        """Runs that were guessed wrongly come out of the procedure's share of a budget, never the confirmation's."""
+        stage = self.engine.stage
+        racing = not self.engine.finished and stage.name == Selecting.name and stage.told > 0
+        return racing and stage.leaves > 0 and self._lacks_room(stage.leaves)
+
     @property
     def finished(self) -> bool:
         """Tell whether the job has ended, or needs more runs than its budget has room for."""
-        return self.engine.finished or (0 <= self.room < math.inf and self.room < len(self.needed()) - len(self.failed))
+        return self.engine.finished or self._lacks_room()
 
     def needed(self) -> Ints:
         """The keys that the job waits for, with every system's earliest first."""
@@ -129,9 +147,11 @@ class Playback:
         """What is needed, and then what is likely to be, up to `size` keys."""
         needed, engine = self.needed(), self.engine
         size = min(self._usual_size(len(needed)) if size is None else size, MOST_RUNS)
-        if self.room < math.inf:  # a run that a fixed-budget rule does not use is lost to it, and is seldom foreseen
-            guesses = not isinstance(getattr(engine.stage, "procedure", None), FixedBudget)
-            size = min(size, int(max(len(needed), self.room * guesses)))
+        if self.room < math.inf:  # a job that spends its whole budget would miss every run that was guessed wrongly
+            fixed = isinstance(getattr(engine.stage, "procedure", None), FixedBudget)
+            guesses = not (fixed or self.run.job.asks.spends_budget)
+            size = min(size, int(max(len(needed), GUESSED_SHARE * (self.room - engine.stage.leaves) * guesses)))
+            size = min(size, int(self.room) + len(self.failed)) if self.room >= 0 else size
         keys = [needed[:size]]
         while (room := size - sum(map(len, keys))) > 0 and (chunk := engine.take(room, room, slow=True)):
             keys.append(chunk.task.keys[~self.told.has(chunk.task.keys)])
@@ -187,9 +207,8 @@ class Playback:
 
     def answer(self) -> Answer:
         """Valid at any time."""
-        concluded = self.run.conclude(
-            self.run.stopped_by if self.engine.finished else "budget" if self.finished else "user"
-        )
+        by_itself = self.engine.finished and self.run.stopped_by == "procedure"
+        concluded = self.run.conclude("procedure" if by_itself else "budget" if self.finished else "user")
         if not self.finished:
             result = concluded.result
             kept = [

@@ -82,7 +82,7 @@ class Stage:
         self.pending: deque[Request] = deque()  # asked for and not yet told
         self.gathered: list[Floats] = []  # values for the oldest of those, when it is simulated in parts
         self.told = 0  # replications
-        self.cut_short = False  # by the clock
+        self.cut_short = False  # by the clock, or in rounds by runs that were made in vain
         self.curves = Curves()  # of the model's series
 
     @property

@@ -136,6 +136,10 @@ class Ranking(RaceInRounds):
                 report.survivors = np.sort(leaders) if self.params.top > 1 else np.union1d(report.survivors, leaders)
             if self.problem.limits and self.params.top == 1 and self.reviewed:
                 report.unconfirmed = self._unconfirmed(report.best)
+                if report.best is not None:  # a leader that has not met the limits has set nobody aside for good
+                    ahead = self.looks() > self.looks()[report.best] + (self.params.delta or 0.0)
+                    undecided = self.limits.possible & ahead & (self.moments.n > 0)
+                    report.survivors = np.union1d(report.survivors, np.flatnonzero(undecided))
         if self.problem.limits or self.params.top > 1:
             report.details["known_objective"] = OBJECTIVE in self.problem.known
         return report

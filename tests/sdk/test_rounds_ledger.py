@@ -170,6 +170,31 @@ def test_a_budget_caps_the_runs_that_are_handed_out(tmp_path, question):
     assert len(rounds.told()) <= 160 and rounds.result().stopped_by == "budget"
 
 
+def played(rounds, model):
+    while not rounds.done:
+        todo = rounds.ask()
+        made = [model(run.x, np.random.default_rng(run.seed)) for run in todo.itertuples()]
+        rounds.tell(pd.concat([todo, pd.DataFrame(made)], axis=1))
+    return rounds.result()
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("delta", [None, 0.01])
+def test_runs_that_were_guessed_wrongly_leave_the_baseline_its_comparison(tmp_path, delta, seed):
+    job = JOB | {"budget": 300, "baseline": 5, "delta": delta, "seed": seed}
+    rounds = Rounds(tmp_path / "job", {"x": range(6)}, **job)
+    result = played(rounds, lambda x, rng: {"wait": rng.normal(x // 2)})
+    assert len(rounds.told()) <= 300 and result.stopped_by == "budget" and result.confirmation["n"] >= 30
+    assert Rounds(tmp_path / "job").result().to_dict() == result.to_dict()
+
+
+def test_a_search_wastes_none_of_its_budget(tmp_path):
+    limit = {"output": "load", "at_most": 5, "margin": 0.2}
+    rounds = Rounds(tmp_path / "job", {"x": (0.0, 10.0)}, subject_to=limit, budget=250, **JOB)
+    result = played(rounds, lambda x, rng: {"wait": rng.normal(-x), "load": rng.normal(x)})
+    assert result.discarded == 0 and result.confirmation["n"] >= 10
+
+
 @pytest.mark.parametrize("question", [JOB | {"delta": "10%"}, {"procedure": "compare", "precision": "10%", "seed": 1}])
 def test_a_share_for_delta_and_a_comparison_go_in_one_growing_sheet(tmp_path, question):
     rounds, sheet = Rounds(tmp_path / "job", PLANS, **question), pd.DataFrame()
