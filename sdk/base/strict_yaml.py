@@ -2,6 +2,7 @@
 
 PyYAML follows YAML 1.1, where 1e-3 is text, 010 is 8, 1:30 is 90 and the country NO is false. Here numbers are
 those of YAML 1.2, and a value that the two versions read differently is an error wherever no schema settles it.
+A plain reader of 1.2 would not do: it gives a model [yes, no] as two texts, both of which count as true.
 """
 
 from __future__ import annotations

@@ -84,7 +84,10 @@ def _sample(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
 
 
 def _detect(head: str) -> str:
-    """The delimiter that splits the most rows, and failing that the most alike."""
+    """Return the delimiter that splits the most rows, and failing that the most alike.
+
+    `csv.Sniffer` fails on a title, a footer or ragged rows. CleverCSV splits a lone column at a space in its header.
+    """
 
     def score(delimiter: str) -> tuple[int, int]:
         widths = Counter(len(row) for row in _sample(io.StringIO(head), delimiter) if len(row) > 1)
