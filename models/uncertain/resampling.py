@@ -31,7 +31,7 @@ MOST_TAILS = 3  # columns' worth of it in a wide table
 SUSPECT = 2.2  # standard errors of a sum of autocorrelations
 PLAIN = {1: 4.0, 4: 6.0, 16: 6.0}  # by the number of lags in the sum
 FEWEST_BLOCKS = 8
-FOR_SHORT_SERIES = 40.0  # over its worth, the share by which the variance of a block's log weight grows
+SHORT_SERIES = 30.0  # the worth at which the variance of a block's log weight is doubled
 LEAST_WORTH = 15  # of a series that is plainly correlated
 MOST_LOST = 0.5  # of the variance of a mean, by the ends of blocks
 
@@ -44,7 +44,7 @@ class Resampler:
         self.block, lost, worth = _block_length(columns, field) if in_order else (1, 0.0, math.inf)
         self.blocks = self.count // self.block
         variance = (VARIANCE + FOR_FEW * min(self.block, 2) / self.blocks) / (1 - lost)
-        self.spread = math.sqrt(math.log1p(variance) * (1 + (self.block > 1) * FOR_SHORT_SERIES / worth))
+        self.spread = math.sqrt(math.log1p(variance) * (1 + (self.block > 1) * (SHORT_SERIES / worth) ** 2))
         self._tails = _tails(columns)
 
     def draw(self, rng: np.random.Generator) -> Ints:

@@ -69,6 +69,7 @@ def test_the_table_by_workers_holds_the_wait_and_the_cpu_time(ahead):
         assert row.cpu_seconds[0] <= timing["cpu_s"] <= row.cpu_seconds[1] < 2 * row.cpu_seconds[0]
 
 
+@pytest.mark.slow
 def test_an_estimate_says_what_a_deadline_needs():
     easy, hopeless = (shortlist.estimate(**job(0), workers=cluster(), deadline=each * MINUTE) for each in (120, 2))
     assert f"needs about {easy.workers_for_deadline} workers" in repr(easy) and "CPU time" in easy._repr_html_()

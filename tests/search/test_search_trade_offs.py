@@ -58,6 +58,7 @@ def ward(nurses, doctors, rng):
     return {"cost": 0.3 * nurses + 0.7 * doctors, "wait": wait, "deaths": 0 * wait}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outputs", [("cost", "wait"), ("cost", "wait", "deaths")], ids=" ".join)
 def test_outputs_without_noise_leave_a_whole_curve_and_a_useful_claim(outputs):
     objectives, space = [{"output": each, "goal": "min"} for each in outputs], {"nurses": (2, 12), "doctors": (1, 8)}

@@ -30,6 +30,7 @@ def holding(service, token):
     return httpx.Client(base_url=service.url, headers={"Authorization": f"Bearer {token}"}, timeout=60, trust_env=False)
 
 
+@pytest.mark.slow
 def test_named_tokens_own_their_jobs_and_can_be_revoked(start_service):
     service = start_service(ray_address=NO_RAY)
     secrets = [
@@ -71,6 +72,7 @@ def test_named_tokens_own_their_jobs_and_can_be_revoked(start_service):
     assert again.delete(bos.headers["location"]).status_code == 204
 
 
+@pytest.mark.slow
 def test_another_owner_reads_the_answer_but_no_code_setting_log_or_error(service):
     with closing(Database(service.data / "shortlist.db")) as db:
         token = Tokens(db).create("curious", True)
@@ -154,6 +156,7 @@ def test_a_log_is_capped_and_keeps_the_latest(service):
     assert log.splitlines()[-1].startswith(" last")
 
 
+@pytest.mark.slow
 def test_a_log_has_the_last_words_of_a_model_that_crashes(service):
     source = "import os\ndef simulate(x, rng):\n    os.write(2, b'the licence has expired\\n')\n    os._exit(1)"
     job = service.client.submit({"source": source}, **TWO, workers=1)
