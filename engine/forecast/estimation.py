@@ -113,6 +113,7 @@ class _Costing:
         self.procedure = self.stage.procedure
         self.m, self.workers, self.cpus = job.common.batch_means, workers, job.spec.workers.cpus
         self.pace = Pace.of(dispatcher)
+        self.before = dispatcher.engine.told - self.stage.told  # to find a warm-up, or the amount of a delta
 
     @cached_property
     def field(self) -> ImaginedField:
@@ -122,8 +123,15 @@ class _Costing:
     def planned(self, job: Job, counts: Floats) -> _Work:
         """Make a range of the counts that a rule has planned. They rest on variances and means from a first stage."""
         total, least = float(counts.sum()), self.procedure.first_stage(self.procedure.params, job.problem())
-        low, high = _with_worlds(job, *(self.m * max(total * each, least) for each in (1 / PLAN_NOISE, PLAN_NOISE)))
+        low, high = self._with_other_stages(
+            job, *(self.m * max(total * each, least) for each in (1 / PLAN_NOISE, PLAN_NOISE))
+        )
         return _Work((low, high), min(high, job.spec.budget.replications or high), PLANNED_ROUNDS, 0.0)
+
+    def _with_other_stages(self, job: Job, low: float, high: float) -> Range:
+        """Add what the earlier stages took, and what uncertain inputs will, to a range of replications."""
+        fewest, most = job.allowance.usual if job.spec.uncertain else (0, 0)
+        return self.before + low + fewest, self.before + high + most
 
     def of(self, job: Job, count: int) -> Cost:
         return self.cost(job, self.rehearsed(job, count), self.workers)
@@ -195,17 +203,11 @@ class _Costing:
                 counted.append(rounds.up_to(end.value.sum()))
             work, values = work + procedure.told / VALUES_A_STEP, values + procedure.told
         least = min(procedure.first_stage(procedure.params, procedure.problem) * field.weights[0], *costs)
-        low, high = _with_worlds(job, *(self.m * (end + job.to_confirm) for end in range_of(costs, least)))
+        low, high = self._with_other_stages(job, *(self.m * (end + job.to_confirm) for end in range_of(costs, least)))
         own_seconds = (time.thread_time() - start) / values / self.m
         return _Work(
             (low, high), min(high, job.spec.budget.replications or high), float(np.median(counted)), own_seconds
         )
-
-
-def _with_worlds(job: Job, low: float, high: float) -> Range:
-    """Add what uncertain inputs take to a range of replications."""
-    fewest, most = job.allowance.usual if job.spec.uncertain else (0, 0)
-    return low + fewest, high + most
 
 
 def _round_delta(field: ImaginedField) -> float:

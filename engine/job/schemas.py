@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -66,6 +66,7 @@ class ProcedureSpec(BaseModel):
     """A procedure's name, beside its parameters. `GET /v1/procedures` gives the schema of each."""
 
     model_config = ConfigDict(extra="allow", frozen=True)
+    usual_keys: ClassVar = ("alpha", "delta", "objectives", "on_error", "outputs", "precision", "top")
 
     name: str = "race"
     code: CodeSpec | None = Field(None, description="Your own procedure class, in place of a built-in one.")

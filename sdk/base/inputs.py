@@ -21,7 +21,9 @@ def validate(schema: type[M], data: Any, prefix: str = "") -> M:
     problem = next((p for p in problems if p["type"] == "extra_forbidden"), problems[0])
     path, owner = _follow(schema, problem["loc"])
     if problem["type"] == "extra_forbidden":
-        message = unknown("key", problem["loc"][-1], owner.model_fields)
+        key, homes = problem["loc"][-1], _homes_of(str(problem["loc"][-1]), owner)
+        misplaced = f"unknown key {key!r} here; put it under {homes[0]!r}" if len(homes) == 1 else ""
+        message = misplaced or unknown("key", key, owner.model_fields)
     elif problem["type"] == "missing":
         about = owner.model_fields[path[-1]].description if path[-1] in owner.model_fields else None
         message = f"is required. {about}" if about else "is required"
@@ -60,6 +62,12 @@ def _follow(schema: type[BaseModel], location: tuple[int | str, ...]) -> tuple[l
         if part in current.model_fields:
             current = _schema_in(current.model_fields[part].annotation) or current
     return path, owner
+
+
+def _homes_of(key: str, schema: type[BaseModel]) -> list[str]:
+    """List the parts of a schema that take a key. One that takes any key names the commonest as its `usual_keys`."""
+    parts = {name: _schema_in(field.annotation) for name, field in schema.model_fields.items()}
+    return [name for name, it in parts.items() if it and key in (*it.model_fields, *getattr(it, "usual_keys", ()))]
 
 
 def _schema_in(annotation: Any) -> type[BaseModel] | None:

@@ -54,3 +54,10 @@ def test_files_are_found_beside_the_job_and_replay_runs_one_replication(tmp_path
     (tmp_path / "job.yaml").write_text("model: model.py:day\nsystems: {file: systems.csv, where: x > 1}\nseed: 1\n")
     command = [*SHORTLIST, "replay", tmp_path / "job.yaml", "--system", "1", "--replication", "4", "--json"]
     assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["value"] == 34
+
+
+@pytest.mark.parametrize(("key", "home"), [("warmup", "model"), ("objective", "model"), ("delta", "procedure")])
+def test_a_key_in_the_wrong_place_is_shown_its_own(tmp_path, key, home):
+    (tmp_path / "job.json").write_text(json.dumps(JOB | {key: 1}))
+    with pytest.raises(InputError, match=f"{key}.*put it under '{home}'"):
+        read_job(tmp_path / "job.json").checked()

@@ -121,6 +121,14 @@ def test_the_table_shows_what_each_delta_costs_and_only_the_first_stage_is_run(u
     assert "With delta=0.2 the job should take" in str(found) and len(found.to_pandas()) == 5
 
 
+def test_the_pilot_that_turns_a_share_into_an_amount_is_counted(no_table):
+    job = {"model": lambda x, rng: rng.normal(100 + 10 * x), "systems": {"x": range(6)}, "goal": "min", "seed": 1}
+    result = shortlist.select(**job, delta="2%", workers=0)
+    pilot = (result.runs()["stage"] == "pilot").sum()
+    share, amount = (shortlist.estimate(**job, delta=each, workers=0) for each in ("2%", result.guarantee["delta"]))
+    assert pilot > 0 and np.subtract(share.replications, amount.replications).tolist() == [pilot, pilot]
+
+
 def test_without_a_delta_the_table_suggests_some():
     found = shortlist.estimate(**normal([0, 1, 2], 3000.0, delta=None, procedure="rinott"), seed=1)
     assert found.delta is found.replications is None and "Choose a delta" in str(found)
