@@ -77,10 +77,17 @@ class RaceByBounds(Ranking):
             return
         if self._known:
             self.sample_more(self._next_in_order())
+        elif (unbounded := self._passed_without_a_bound()).any():
+            self.sample_more(unbounded)
         elif (rung := self.next_to_prove()) is not None:
             self.sample_more(rung)
         else:
             self._plan_round()
+
+    def _passed_without_a_bound(self) -> Mask:
+        """Mark those that a budget must run before any bolder proof: a quantile cannot lead until it has a bound."""
+        passed = np.isin(np.arange(self.problem.k), best_of(self.looks(), self.limits.met, self.params.top))
+        return passed & (self.lower == -np.inf) & bool(self.statistic and self.problem.limits and self.plans_by_budget)
 
     @property
     def _in_line(self) -> Ints:

@@ -152,3 +152,13 @@ def test_an_estimate_holds_their_cost(job, monkeypatch):
         low, high = shortlist.estimate(clinic, {"x": [0, 1]}, goal="min", **job, seed=seed, workers=0).replications
         held += low <= select(seed=seed, **job).replications <= high
     assert held >= stats.binom.ppf(0.01, runs, 0.8)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_system_that_met_its_limit_gets_the_runs_that_its_quantile_needs(seed):
+    def day(risk, rng):
+        return {"cost": rng.normal(10 - 10 * risk), "late": bool(rng.random() < risk)}
+
+    job = {"objective": "quantile(cost, 0.9)", "subject_to": {"output": "late", "at_most": 0.3, "margin": 0.1}}
+    result = shortlist.select(day, {"risk": [0, 0.22, 0.23]}, goal="min", budget=250, seed=seed, workers=0, **job)
+    assert result.guarantee["kind"] == "constrained_pgs"
