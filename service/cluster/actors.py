@@ -57,22 +57,29 @@ class SimulatorActor:
             gc.freeze()
             gc.enable()
 
-    def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | tuple[Any, ...] | None:
-        """Load the model. Return this process's `ProcessId` if it is the user's own, and None if it is built in.
+    def meet(self, version: str) -> dict[str, Any] | tuple[Any, ...]:
+        """Return this process's `ProcessId`, or the node's `version` if that is not the job's.
 
-        If it cannot be loaded, return the error: with `version`, if that is because of this node's.
+        No model is loaded before the pool has this answer, so it always knows which processes may have one to close.
         """
         try:
             here = import_module("shortlist").__version__
         except ImportError:
             return {"version": None}
-        if here != job["version"]:
+        if here != version:
             return {"version": here}
+        from shortlist.service.cluster import leaving
+
+        import_module("shortlist.engine.workers.simulator")  # which is most of the time that loading takes
+        return leaving.ProcessId.own(ray.get_runtime_context().get_node_id())
+
+    def load(self, recipe: bytes, job: SimulatorBriefing) -> dict[str, Any] | None:
+        """Load the model, or return the error."""
         from shortlist.base.errors import ShortlistError
         from shortlist.engine.workers.simulator import Simulator
-        from shortlist.service.cluster import leaving, printing
+        from shortlist.service.cluster import printing
 
-        actors = import_module(__name__)  # naming its functions would make Ray import it before the check above
+        actors = import_module(__name__)  # naming its functions would make Ray import it before the version is checked
 
         def send(text: str) -> None:
             ray.get(job["coordinator"].printed.remote(job["tag"], text))
@@ -80,17 +87,16 @@ class SimulatorActor:
         self.drain: Any = printing.Capture(send, job["tag"], job["scratch"]).drain if job["serving"] else lambda: None
         actors.adopt(job["surroundings"], job["workers"]["runtime_env"])
         try:
-            self.simulator = Simulator(loaded := pickle.loads(recipe))
+            self.simulator = Simulator(pickle.loads(recipe))
         except ShortlistError as error:
             return actors.as_job_error(error).to_dict()
         finally:
             self.drain()
         self.interrupted = self.simulating = False
-        if loaded.model.name is not None:
-            return None
-        signal.signal(signal.SIGINT, self._interrupt)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # which Ray's workers block
-        return leaving.ProcessId.own(ray.get_runtime_context().get_node_id())
+        if job["own_model"]:
+            signal.signal(signal.SIGINT, self._interrupt)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # which Ray's workers block
+        return None
 
     def _interrupt(self, *_: object) -> None:
         self.interrupted = True

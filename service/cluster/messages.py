@@ -53,6 +53,7 @@ class SimulatorBriefing(TypedDict):
     version: str
     tag: str
     coordinator: Any
+    own_model: bool
     serving: bool
     scratch: str | None
     surroundings: Surroundings | None

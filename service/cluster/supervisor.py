@@ -115,6 +115,7 @@ class Supervisor:
             "plan": pickle.dumps(self.job, pickle.HIGHEST_PROTOCOL),
             "recipe": pickle.dumps(self.job.recipe, pickle.HIGHEST_PROTOCOL),
             "workers": cast(Workers, spec.workers.model_dump()),
+            "own_model": spec.model.name is None,
             "own_procedure": spec.procedure.code is not None,
             "opens_on": self._opens_on() if link.serving else None,
             "checkpoint": self.checkpoint,

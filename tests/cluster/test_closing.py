@@ -63,3 +63,28 @@ def test_a_cancelled_job_of_a_service_closes_a_model_in_the_middle_of_a_replicat
     until((tmp_path / "traces.busy").exists)
     running.cancel()
     until(lambda: "closed" in traces(tmp_path))
+
+
+LATECOMER = """
+class Latecomer(Model):
+    def setup(self):
+        super().setup()
+        try:
+            os.mkdir(f"{self.folder}.first")
+        except FileExistsError:  # the job fails meanwhile
+            open(f"{self.folder}.busy", "w").close()
+            time.sleep(1)
+
+    def simulate(self, x, rng):
+        while not os.path.exists(f"{self.folder}.busy"):
+            time.sleep(0.01)
+        return 1 / 0
+"""
+
+
+def test_a_worker_that_is_still_setting_up_when_the_job_ends_is_closed_too(tmp_path):
+    asked = job(tmp_path)
+    asked["model"] |= {"source": SOURCE + LATECOMER, "function": "Latecomer"}
+    with pytest.raises(shortlist.JobError, match="ZeroDivisionError"):
+        shortlist.select(**asked, workers={"min": 2, "max": 2})
+    assert traces(tmp_path) == {"closed"}

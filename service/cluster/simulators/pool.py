@@ -66,10 +66,11 @@ _interrupt = ray.remote(num_cpus=0, max_retries=0)(leaving.interrupt)
 class Member:
     actor: Any
     calls: deque[Future[Any]] = field(default_factory=deque)
+    met: bool = False  # so it has been told to load the model
     live: bool = False
     awaits_node: tuple[float, int] | None = None  # since when, and how many places the cluster had then
     node: str = ""  # looked up only once some node drains
-    process: leaving.ProcessId | None = None  # if it has loaded a user's model, which may need closing
+    process: leaving.ProcessId | None = None  # if it loads a user's model, which may need closing
 
 
 class RayPool(Executor):
@@ -167,13 +168,17 @@ class RayPool(Executor):
         if member.live:
             self.health.returned()
             return [TaskReturned(name, pickle.loads(reply))]
+        if not isinstance(reply, dict) and not member.met:
+            member.met, member.process = True, reply if self.briefing["own_model"] else None
+            self._track(name, member.actor.load.remote(self.recipe, self.briefing))
+            return []
         if not isinstance(reply, dict):
-            member.process = reply
             member.live = self._has_run = True
             self.health.loaded()
             if member.awaits_node and self.places > member.awaits_node[1]:
                 self._arrival = self.now() - member.awaits_node[0]
             return [Joined(name)]
+        member.process = None
         if "version" in reply:
             self.health.has_other_version(member.actor, other_version(reply["version"], self.briefing["version"]))
         else:
@@ -248,7 +253,7 @@ class RayPool(Executor):
 
     def admit(self, name: int, actor: Any) -> None:
         self.members[name] = Member(actor)
-        self._track(name, actor.load.remote(self.recipe, self.briefing))
+        self._track(name, actor.meet.remote(self.briefing["version"]))
 
     def _watch_start(self, now: float, served: bool) -> None:
         if served or (self.places and self._room < 0 and self.embedded):  # or waiting its turn behind other jobs
@@ -289,15 +294,15 @@ class RayPool(Executor):
 
 
 def _end_gently(member: Member) -> None:
-    """End a simulator once its model is closed, interrupting the replication that it is on."""
+    """End a simulator once its model is closed, interrupting the replication that it is on, but not its set-up."""
     assert member.process
     try:
         with suppress(RayError):
             at_rest, closed = member.actor.rest.remote(), member.actor.close.remote()
             if member.process.node == ray.get_runtime_context().get_node_id():
-                if not all(call.done() for call in member.calls):
+                if member.live and not all(call.done() for call in member.calls):
                     leaving.interrupt(member.process)
-            elif not ray.wait([at_rest], timeout=REMOTE_SECONDS)[0]:
+            elif member.live and not ray.wait([at_rest], timeout=REMOTE_SECONDS)[0]:
                 there = NodeAffinitySchedulingStrategy(member.process.node, soft=False)
                 sent = _interrupt.options(scheduling_strategy=there).remote(member.process)
                 ray.wait([sent, at_rest], timeout=leaving.CLOSE_SECONDS)
