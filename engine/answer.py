@@ -43,7 +43,8 @@ def standing(engine: Engine, last: bool = False) -> Standing:
     context, facts, now = engine.context, engine.facts, engine.question.standing(engine.context)
     formulas = (Expression.over(each, [*facts.outputs, *now.table.parameters]) for each in now.problem.watched)
     watched = [name for formula in formulas if formula for name in formula.used]
-    report = run_checks.without_failed_runs(judged := facts.judged(now.report, now, watched), now, context)
+    judged = facts.judged(now.report, now, watched, unlike=run_checks.shown_unlike(context))
+    report = run_checks.without_failed_runs(judged, now, context)
     now.void = facts.void(now, watched) or report is not judged or not engine.opening.finished
     guarantee = notes.with_survivors(report.guarantee, len(report.survivors), getattr(now.params, "top", 1))
     report.guarantee = context.exclusions.qualified(guarantee, now.table)

@@ -97,6 +97,10 @@ class ModelFacts:
     def state_changed(self) -> bool:
         return any(finding.kind == STATE_CHANGED for finding in self.findings)
 
+    @property
+    def systems_seemed_alike(self) -> bool:
+        return any(finding.kind == "same_systems" for finding in self.findings)
+
     def for_another_objective(self) -> None:
         self.booleans, self.checked, self.findings = False, False, self.findings & {Finding(REDRAWN)}
 
@@ -150,14 +154,17 @@ class ModelFacts:
         findings = weighed(self.findings, seen.moments, seen.problem.crn, seen.accepts_crn, watched)
         return any(finding.reason for finding in findings)
 
-    def judged(self, report: Report, seen: Sampled, watched: Iterable[str] = ()) -> Report:
-        """The report with the findings, less the claim that they void. `watched` are other outputs that it rests on."""
+    def judged(self, report: Report, seen: Sampled, watched: Iterable[str] = (), unlike: bool = False) -> Report:
+        """Return the report with the findings, less the claim that they void.
+
+        `watched` are other outputs that it rests on. The systems are `unlike` if the job's runs have shown that.
+        """
         found = (
             self.findings
             | self.passing
             | ({Finding("unchecked")} if self._losses >= MAX_LOSSES and not self.checked else set())
         )
-        if not found:
+        if not (found := {finding for finding in found if not (unlike and finding.kind == "same_systems")}):
             return report
         findings = weighed(found, seen.moments, seen.problem.crn, seen.accepts_crn, watched)
         guarantee = report.guarantee

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from shortlist.base.wording import Message
+from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.claims.exclusions import NAMED
 from shortlist.engine.replications.record import Runs
+from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context
 from shortlist.engine.standing import Standing
 from shortlist.models.adapters.outputs import is_asked_about
@@ -19,6 +21,7 @@ from shortlist.models.run_status import is_about_the_run, systems_with_failures
 from shortlist.models.systems import SystemTable, describe
 from shortlist.procedures import Report
 from shortlist.procedures.protocol.guarantees import no_claim, provided
+from shortlist.procedures.statistics.constancy import ROUNDING
 from shortlist.tables.independence import PLAIN, dependence
 
 
@@ -39,6 +42,20 @@ def assuming_independence(report: Report, runs: Runs | None, table: SystemTable,
             guarantee = no_claim(Message("runs_not_independent")) if found.chance < PLAIN else guarantee
             return replace(report, guarantee=guarantee, warnings=[warning, *report.warnings])
     return report if seeded else replace(report, guarantee=guarantee)
+
+
+def shown_unlike(context: Context) -> bool:
+    """Tell whether two systems gave different values on common random numbers.
+
+    The opening check tries only a few, which in a large field may well be equal.
+    """
+    races = [stage for stage in context.stages if isinstance(stage, Selecting) and stage.told]
+    if not (races and context.job.spec.crn and context.facts.systems_seemed_alike):
+        return False
+    earlier = Earlier.of(context.store, races[-1].used(), races[-1].batch)
+    order = earlier.numbers.argsort(kind="stable")
+    numbers, values = earlier.numbers[order], earlier.column("")[order]
+    return bool(((np.diff(numbers) == 0) & (np.abs(np.diff(values)) > ROUNDING * np.abs(values[1:]))).any())
 
 
 def _marked_failed(now: Standing, context: Context, of_the_run: bool) -> Iterator[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 Pairing pays only where systems move together: without that, it costs up to three times what each system's own bounds
 do. A few systems are run on the first replications to see. The race then tests only later ones, so given the trial its
-form is fixed, and that form's proof holds as it stands.
+form is fixed, and that form's proof holds as it stands. It does allow for any rare jump that the trial has shown.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from shortlist.procedures.race.parameters import AnyRace
 from shortlist.procedures.race.reference import PairedRace
 from shortlist.procedures.race.separate import SeparateRace
 from shortlist.procedures.statistics.arrays import Floats, Ints, ints
+from shortlist.procedures.statistics.jumps import Jumps
 
 PAIRS, COUNT = 5, 9  # of systems that are next to each other in the list, as close rivals often are; and values of each
 SYSTEMS = 2 * PAIRS
@@ -135,6 +136,7 @@ class TrialRace(AnyRace):
     def _begin(self) -> None:
         self.race = self._chosen()
         self.race.spent = self.race.told = self.told
+        self.race.output_tails.note(Jumps(self.output_tails.size, self.output_tails.calm))
         self.race.note_booleans(self.value_range is not None)
         self.race.note_boolean_outputs(self.boolean_outputs)
         self.asked[:] = COUNT

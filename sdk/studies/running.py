@@ -166,7 +166,8 @@ class Runner:
     def run(self, arm: int, seed: int) -> tuple[ResultJson, Arrays]:
         clock = self.clock and replace(self.clock, seed=self.clock.seed ^ seed)
         job = self._load(arm).but(seed=seed)
-        run = in_process(job, clock, keep=bool(job.confirmations))  # whose intervals look at all the values
+        alike = any(finding.kind == "same_systems" for finding in self.findings[arm])
+        run = in_process(job, clock, keep=bool(job.confirmations) or alike)  # both need a look at all the values
         run.engine.facts.checked, run.engine.facts.findings = True, set(self.findings[arm])
         answer = run.drive()
         if answer.result["stopped_by"] == "user":  # the run took Ctrl-C for its own

@@ -59,3 +59,22 @@ def test_the_level_holds_in_slippage_where_either_form_may_be_chosen(correlation
     runs, means = 150, 1.001 * (np.arange(72) == 40)
     good = sum(select(72, correlation, 1.5, means, delta=1, seed=seed).best["index"] == 40 for seed in range(runs))
     assert good >= stats.binom.ppf(0.005, runs, 0.95)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_large_field_of_equals_is_not_taken_for_lost_parameters_unless_all_are_equal(seed):
+    job = {"systems": {"i": range(300)}, "goal": "max", "delta": 0.5, "seed": seed, "workers": 0, "budget": 6000}
+    assert shortlist.select(lambda i, rng: rng.normal(i == 100), **job).warnings == []
+    assert "very same values" in shortlist.select(lambda i, rng: rng.normal(), **job).warnings[0]
+
+
+def test_a_jump_that_only_the_trial_has_shown_is_allowed_for():
+    def day(i, replication, rng):
+        return rng.normal(size=80)[i] + i / 8 + jump * (replication == 4)
+
+    results = []
+    for jump in (0, 40):  # noqa: B007
+        results.append(shortlist.select(day, {"i": range(80)}, goal="max", delta=1, seed=1, workers=0, budget=20_000))
+    calm, jumped = results
+    assert (calm.guarantee["basis"], jumped.guarantee["basis"]) == ("exact", "empirical")
+    assert jumped.replications > 2 * calm.replications
