@@ -33,6 +33,11 @@ def spread_out(size: int) -> list[int]:
     return list(dict.fromkeys([0, size - 1, *places]))
 
 
+def seemed_alike(findings: Iterable[Finding]) -> bool:
+    """Tell whether the systems that the check tried all gave the same values."""
+    return any(finding.kind == "same_systems" for finding in findings)
+
+
 class Sampled(Protocol):
     """A procedure, or a job's standing: what the findings are weighed against."""
 
@@ -96,10 +101,6 @@ class ModelFacts:
     @property
     def state_changed(self) -> bool:
         return any(finding.kind == STATE_CHANGED for finding in self.findings)
-
-    @property
-    def systems_seemed_alike(self) -> bool:
-        return any(finding.kind == "same_systems" for finding in self.findings)
 
     def for_another_objective(self) -> None:
         self.booleans, self.checked, self.findings = False, False, self.findings & {Finding(REDRAWN)}

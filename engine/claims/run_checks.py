@@ -11,6 +11,7 @@ import numpy as np
 from shortlist.base.wording import Message
 from shortlist.engine.claims.earlier import Earlier
 from shortlist.engine.claims.exclusions import NAMED
+from shortlist.engine.claims.model_checks import seemed_alike
 from shortlist.engine.replications.record import Runs
 from shortlist.engine.stages.selecting import Selecting
 from shortlist.engine.stages.stage import Context
@@ -50,7 +51,7 @@ def shown_unlike(context: Context) -> bool:
     The opening check tries only a few, which in a large field may well be equal.
     """
     races = [stage for stage in context.stages if isinstance(stage, Selecting) and stage.told]
-    if not (races and context.job.spec.crn and context.facts.systems_seemed_alike):
+    if not (races and context.job.spec.crn and seemed_alike(context.facts.findings)):
         return False
     earlier = Earlier.of(context.store, races[-1].used(), races[-1].batch)
     order = earlier.numbers.argsort(kind="stable")

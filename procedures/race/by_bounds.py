@@ -77,17 +77,20 @@ class RaceByBounds(Ranking):
             return
         if self._known:
             self.sample_more(self._next_in_order())
-        elif (unbounded := self._passed_without_a_bound()).any():
+        elif (unbounded := self._passed_without_a_bound()) is not None:
             self.sample_more(unbounded)
         elif (rung := self.next_to_prove()) is not None:
             self.sample_more(rung)
         else:
             self._plan_round()
 
-    def _passed_without_a_bound(self) -> Mask:
+    def _passed_without_a_bound(self) -> Mask | None:
         """Mark those that a budget must run before any bolder proof: a quantile cannot lead until it has a bound."""
+        if not (self.statistic and self.problem.limits and self.plans_by_budget):
+            return None
         passed = np.isin(np.arange(self.problem.k), best_of(self.looks(), self.limits.met, self.params.top))
-        return passed & (self.lower == -np.inf) & bool(self.statistic and self.problem.limits and self.plans_by_budget)
+        unbounded = passed & (self.lower == -np.inf)
+        return unbounded if unbounded.any() else None
 
     @property
     def _in_line(self) -> Ints:

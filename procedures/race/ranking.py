@@ -78,12 +78,17 @@ class Ranking(RaceInRounds):
         place = ladder.first_rung(looks[rungs] - least, chances)
         return None if place is None else np.arange(self.problem.k) == rungs[place]
 
+    def _ahead_of(self, system: int) -> Mask:
+        """Mark the systems that look better than one by more than delta."""
+        looks = self.looks()
+        return np.asarray(looks > looks[system] + (self.params.delta or 0.0))
+
     def _unconfirmed(self, selected: int | None) -> Unconfirmed | None:
         """Name the best system that looks within the limits, if it is unproved and would beat the selection."""
         limits, n, looks = self.limits, self.moments.n, self.looks()
         open_ = ~limits.met & (n > 0)
         if selected is not None:
-            open_ &= looks > looks[selected] + (self.params.delta or 0.0)
+            open_ &= self._ahead_of(selected)
         likely = [*best_of(looks, open_ & limits.likely(), 1), *best_of(looks, open_ & limits.likely(0.0), 1)]
         if not likely:
             return None
@@ -137,8 +142,7 @@ class Ranking(RaceInRounds):
             if self.problem.limits and self.params.top == 1 and self.reviewed:
                 report.unconfirmed = self._unconfirmed(report.best)
                 if report.best is not None:  # a leader that has not met the limits has set nobody aside for good
-                    ahead = self.looks() > self.looks()[report.best] + (self.params.delta or 0.0)
-                    undecided = self.limits.possible & ahead & (self.moments.n > 0)
+                    undecided = self.limits.possible & self._ahead_of(report.best) & (self.moments.n > 0)
                     report.survivors = np.union1d(report.survivors, np.flatnonzero(undecided))
         if self.problem.limits or self.params.top > 1:
             report.details["known_objective"] = OBJECTIVE in self.problem.known

@@ -15,6 +15,7 @@ from pydantic import Field
 from shortlist.base.errors import InputError, unknown
 from shortlist.base.inputs import validate
 from shortlist.drafting.draft import Draft, draft, plain
+from shortlist.engine.claims.model_checks import seemed_alike
 from shortlist.engine.job.job import Job
 from shortlist.engine.results import Arrays, ResultJson
 from shortlist.engine.run import in_process
@@ -166,8 +167,8 @@ class Runner:
     def run(self, arm: int, seed: int) -> tuple[ResultJson, Arrays]:
         clock = self.clock and replace(self.clock, seed=self.clock.seed ^ seed)
         job = self._load(arm).but(seed=seed)
-        alike = any(finding.kind == "same_systems" for finding in self.findings[arm])
-        run = in_process(job, clock, keep=bool(job.confirmations) or alike)  # both need a look at all the values
+        keep = bool(job.confirmations) or seemed_alike(self.findings[arm])  # both need a look at all the values
+        run = in_process(job, clock, keep=keep)
         run.engine.facts.checked, run.engine.facts.findings = True, set(self.findings[arm])
         answer = run.drive()
         if answer.result["stopped_by"] == "user":  # the run took Ctrl-C for its own
